@@ -1,0 +1,111 @@
+"""A deterministic truss or frame, and the numbering of its basic forces."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+DIRECTIONS = ("x", "y", "z", "rx", "ry", "rz")
+BASIC_FORCES = ("N", "Mzi", "Mzj", "Myi", "Myj", "T")
+
+
+@dataclass(frozen=True)
+class Member:
+    """A bar or an Euler-Bernoulli beam between two nodes, which are given by index.
+
+    A plane beam bends about its local z axis, so its second moment of area is `Iz`.
+    `releases` names the basic forces that the member never carries, such as "Mzi".
+    """
+
+    id: str
+    nodes: tuple[int, int]
+    E: float
+    A: float
+    type: Literal["bar", "beam"] = "bar"
+    Iz: float = 0.0
+    Iy: float = 0.0
+    J: float = 0.0
+    G: float = 0.0
+    y_axis: tuple[float, float, float] | None = None
+    releases: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """Geometry, stiffness, supports and load patterns.
+
+    The last axis of `restrained` (node, direction) and of `nodal_loads` (pattern, node, direction)
+    follows `directions`. `member_loads` (pattern, member, axis) are uniform, per unit length and in
+    global axes; a bar passes half of its load to each end.
+
+    Basic forces are numbered member by member: N for a bar; N, Mzi, Mzj for a plane beam; N, Mzi,
+    Mzj, Myi, Myj, T in space. N is the force at mid-length, tension positive. At both ends, a positive
+    Mz stretches the local -y face (sagging) and a positive My the local -z face.
+    """
+
+    node_ids: tuple[str, ...]
+    coordinates: np.ndarray
+    restrained: np.ndarray
+    members: tuple[Member, ...]
+    nodal_loads: np.ndarray
+    member_loads: np.ndarray
+
+    @property
+    def dimension(self) -> int:
+        return int(self.coordinates.shape[1])
+
+    @property
+    def pattern_count(self) -> int:
+        return len(self.nodal_loads)
+
+    @cached_property
+    def directions(self) -> tuple[str, ...]:
+        return node_directions(self.dimension, any(member.type == "beam" for member in self.members))
+
+    @cached_property
+    def basic_forces(self) -> tuple[tuple[int, str], ...]:
+        """The member index and the name of each basic force."""
+        per_beam = 3 if self.dimension == 2 else 6
+        return tuple(
+            (index, name)
+            for index, member in enumerate(self.members)
+            for name in BASIC_FORCES[: per_beam if member.type == "beam" else 1]
+        )
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        return np.array([member.nodes for member in self.members], dtype=int).reshape(-1, 2)
+
+    @cached_property
+    def lengths(self) -> np.ndarray:
+        return np.linalg.norm(np.diff(self.coordinates[self.ends], axis=1)[:, 0], axis=1)
+
+    @cached_property
+    def axes(self) -> np.ndarray:
+        """Each member's local x, y and z as rows of three global components.
+
+        x runs from the first node to the second, and y points up: towards global y in the plane and
+        global z in space, or towards `y_axis`. The y of a vertical member is to the left of x in the
+        plane, and global x in space.
+        """
+        x = np.zeros((len(self.members), 3))
+        x[:, : self.dimension] = np.diff(self.coordinates[self.ends], axis=1)[:, 0] / self.lengths[:, None]
+        if self.dimension == 2:
+            y = np.cross([0.0, 0.0, 1.0], x) * np.where(x[:, :1] < -1e-9, -1.0, 1.0)
+        else:
+            vertical = np.hypot(x[:, 0], x[:, 1]) < 1e-6
+            y = np.where(vertical[:, None], [1.0, 0.0, 0.0], [0.0, 0.0, 1.0])
+            for index, member in enumerate(self.members):
+                if member.y_axis is not None:
+                    y[index] = member.y_axis
+            y -= np.sum(x * y, axis=1, keepdims=True) * x
+            y /= np.linalg.norm(y, axis=1, keepdims=True)
+        return np.stack([x, y, np.cross(x, y)], axis=1)
+
+
+def node_directions(dimension: int, has_beams: bool) -> tuple[str, ...]:
+    """The degrees of freedom of a node."""
+    if not has_beams:
+        return DIRECTIONS[:dimension]
+    return ("x", "y", "rz") if dimension == 2 else DIRECTIONS
