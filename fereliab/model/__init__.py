@@ -1,0 +1,1 @@
+"""Model files, and their translation into variables, a structure and failure elements."""

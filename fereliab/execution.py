@@ -1,0 +1,180 @@
+"""One run of an analysis: its workers, seeds, clock, progress and checkpoint.
+
+Work is cut into tasks whose content and seeds never depend on the number of workers or on the clock,
+and results are used in task order. That makes a run repeatable, and a resumed run the same as a whole one.
+"""
+
+import io
+import os
+import shutil
+import signal
+import threading
+import time
+import zipfile
+import zlib
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from fereliab.errors import ModelError
+from fereliab.files import write_atomically
+
+Arrays = dict[str, np.ndarray]
+Progress = Callable[[str, float | None], None]
+
+_SAVE_EVERY = 1.0  # seconds
+
+
+class Run:
+    """Use as a context manager. Inside it, the first Ctrl-C only sets `stopped`."""
+
+    def __init__(
+        self,
+        seed: int = 0,
+        workers: int | None = None,
+        client: Any = None,
+        max_time: float | None = None,
+        progress: Progress | None = None,
+        checkpoint: "Checkpoint | None" = None,
+    ) -> None:
+        if seed < 0 or (workers is not None and workers < 1) or (max_time is not None and not max_time > 0):
+            raise ModelError("the seed must not be negative, and workers and the time limit must be positive.")
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self.seed, self.workers, self.client = seed, workers or cores or 1, client
+        self.report: Progress = progress or (lambda stage, fraction: None)
+        self.checkpoint = checkpoint
+        self._deadline = time.monotonic() + max_time if max_time else None
+        self._interrupted = False
+        self._exit = ExitStack()
+        self._pool: ThreadPoolExecutor | None = None
+        self._sent: dict[int, tuple[Any, Any]] = {}
+
+    def __enter__(self) -> "Run":
+        # BLAS threads would fight ours, and the order of their sums depends on their number.
+        self._exit.enter_context(threadpool_limits(1, "blas"))
+        if self.workers > 1 and self.client is None:
+            self._pool = ThreadPoolExecutor(self.workers)
+            self._exit.callback(self._pool.shutdown, cancel_futures=True)
+        in_main = threading.current_thread() is threading.main_thread()
+        if in_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            signal.signal(signal.SIGINT, self._interrupt)
+            self._exit.callback(signal.signal, signal.SIGINT, signal.default_int_handler)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self.checkpoint:
+            self._exit.callback(self.checkpoint.flush)
+        self._exit.close()
+
+    def _interrupt(self, *_: object) -> None:
+        if self._interrupted:
+            raise KeyboardInterrupt
+        self._interrupted = True
+        self.report("Stopping; press Ctrl-C again to quit without a result", None)
+
+    @property
+    def stopped(self) -> str | None:
+        """Why the run must wind up, if it must."""
+        if self._interrupted:
+            return "the run was interrupted"
+        return "the time limit was reached" if self._deadline and time.monotonic() > self._deadline else None
+
+    def key(self, stage: str, number: int = 0) -> tuple[int, int, int]:
+        """The seed of one task, for `numpy.random.default_rng`."""
+        return self.seed, zlib.crc32(stage.encode()), number
+
+    def map(self, function: Callable[[Any, Any], Any], shared: Any, tasks: Iterable[Any]) -> Iterator[Any]:
+        """`function(shared, task)` for each task, in order. Only a few run ahead of the reader."""
+        if self.client is None and self._pool is None:
+            yield from (function(shared, task) for task in tasks)
+            return
+        ahead = 2 * (sum(self.client.nthreads().values()) or 1) + 2 if self.client else 2 * self.workers
+        waiting = iter(tasks)
+        running = deque(self._submit(function, shared, task) for task in islice(waiting, ahead))
+        try:
+            while running:
+                result = running.popleft().result()
+                running.extend(self._submit(function, shared, task) for task in islice(waiting, 1))
+                yield result
+        finally:
+            for future in running:
+                future.cancel()
+
+    def _submit(self, function: Callable[[Any, Any], Any], shared: Any, task: Any) -> Any:
+        if self._pool:
+            return self._pool.submit(function, shared, task)
+        if id(shared) not in self._sent:
+            # A task, unlike scattered data, is run again when the worker that held its result dies.
+            self._sent[id(shared)] = shared, self.client.submit(_Parcel(shared), pure=False)
+        return self.client.submit(_Remote(function, task), self._sent[id(shared)][1], pure=False)
+
+    def remember(self, name: str, compute: Callable[[], Arrays]) -> Arrays:
+        """The checkpoint's copy of a stage, or else the stage computed and, if it was not cut short, kept."""
+        if self.checkpoint and name in self.checkpoint.stages:
+            return self.checkpoint.stages[name]
+        arrays = compute()
+        if self.checkpoint and not self.stopped:
+            self.checkpoint.add(name, arrays)
+        return arrays
+
+
+class _Parcel:
+    """Keeps Dask from looking inside the data for futures."""
+
+    def __init__(self, content: Any) -> None:
+        self._content = content
+
+    def __call__(self) -> Any:
+        return self._content
+
+
+class _Remote:
+    def __init__(self, function: Callable[[Any, Any], Any], task: Any) -> None:
+        self._function, self._task = function, task
+
+    def __call__(self, shared: Any) -> Any:
+        # A worker's other threads may be in the middle of a task, so the limit is set and left.
+        threadpool_limits(1, "blas")
+        return self._function(shared, self._task)
+
+
+class Checkpoint:
+    """Finished stages as arrays, in a folder that belongs to one model and one set of options."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.stages: dict[str, Arrays] = {}
+        self._pending: Arrays = {}
+        self._saved_at = time.monotonic()
+        for file in sorted(folder.glob("*.npz")):
+            try:
+                with np.load(file) as archive:
+                    contents = {key: archive[key] for key in archive.files}
+            except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+                continue  # A damaged file only means that its stages are computed again.
+            for key, array in contents.items():
+                stage, _, field = key.rpartition("|")
+                self.stages.setdefault(stage, {})[field] = array
+
+    def add(self, name: str, arrays: Arrays) -> None:
+        self._pending |= {f"{name}|{field}": array for field, array in arrays.items()}
+        if time.monotonic() - self._saved_at > _SAVE_EVERY:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._pending:
+            buffer = io.BytesIO()
+            np.savez(buffer, **self._pending)  # type: ignore[arg-type]
+            write_atomically(self._folder / f"{time.time_ns()}.npz", buffer.getvalue())
+        self._pending, self._saved_at = {}, time.monotonic()
+
+    def discard(self) -> None:
+        self._pending = {}
+        shutil.rmtree(self._folder, ignore_errors=True)

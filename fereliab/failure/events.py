@@ -1,0 +1,63 @@
+"""Collapse and first failure as events that the samplers can judge."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from fereliab.execution import Run
+from fereliab.failure.collapse import Collapse, Pushes
+from fereliab.failure.indices import indices_of
+from fereliab.model.problem import Mechanics
+
+_SECONDS_PER_OPERATION = 1.5e-10
+_TASK_SECONDS = 0.02
+
+
+class CollapseEvent:
+    def __init__(self, mechanics: Mechanics, first_only: bool = False) -> None:
+        self.kernel = Collapse(mechanics, first_only)
+        self.terms = mechanics.terms
+        self.dimension, self.local = self.terms.variables.dimension, self.kernel.local
+
+    def cost(self, work: float, draws: int) -> float:
+        return _SECONDS_PER_OPERATION * work + draws * (3e-8 * len(self.terms) + 1e-8 * self.kernel.faces.count + 5e-7)
+
+    def values(self, u: np.ndarray) -> tuple[np.ndarray, float]:
+        factors, work = self.kernel.factors(self.terms.at(u))
+        return factors - 1, self.cost(work, len(u))
+
+    def fails(self, u: np.ndarray) -> tuple[np.ndarray, float]:
+        factors, work = self.kernel.factors(self.terms.at(u), 1.0)
+        return factors < 1, self.cost(work, len(u))
+
+    def trace(self, u: np.ndarray, run: Run, logs: bool = False, unit_cost: float | None = None) -> Pushes:
+        """`Collapse.trace` on all workers."""
+        unit_cost = unit_cost or self.cost(2.0 * self.kernel.faces.count * self.kernel.redundancy**2, 1)
+        size = max(1, int(_TASK_SECONDS / unit_cost))
+        return Pushes.joined(list(run.map(_trace_task, self, [(u[k : k + size], logs) for k in range(0, len(u), size)])))
+
+    def design_points(self, failing: np.ndarray, run: Run) -> np.ndarray:
+        found = indices_of(self.terms, self.kernel.margins(self.trace(failing, run)))
+        return found.design_points(np.flatnonzero(found.betas < np.inf))
+
+    def margins_at(self, u: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarray], bool, float]:
+        mechanics, faces = self.kernel.mechanics, self.kernel.faces
+        terms = self.terms.at(u)
+        pushes = self.kernel.trace(terms)
+        on_strengths = sparse.csr_array(pushes.resisting @ faces.weights).toarray().T
+        on_loads = (pushes.deciding @ self.kernel.demands).T
+
+        def sides(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            resistance = np.einsum("ij,ij->j", on_strengths, np.maximum(mechanics.strengths @ terms, 0.0))
+            return resistance, np.einsum("ij,ij->j", on_loads, mechanics.loads @ terms)
+
+        # A ductile mechanism's virtual work is exact everywhere; any other margin is moved to fit this draw.
+        proves = faces.ductile and faces.linear and not self.kernel.first_only
+        resistance, demand = sides(terms)
+        offset = 0.0 if proves else pushes.factors * demand - resistance
+        return lambda u: np.subtract(*sides(self.terms.at(u))) + offset, proves, self.cost(pushes.work, 3 * len(u))
+
+
+def _trace_task(event: CollapseEvent, task: tuple[np.ndarray, bool]) -> Pushes:
+    return event.kernel.trace(event.terms.at(task[0]), task[1])

@@ -1,0 +1,84 @@
+"""The intact structure solved again for each draw of its stiffness, and the exact slopes of its response."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from fereliab.adapters import matrices
+from fereliab.adapters.elastic import factored
+from fereliab.model.problem import Mechanics
+
+_DENSE_UP_TO = 120  # degrees of freedom
+_SOFTEST = 1e-6  # A drawn stiffness below this part of its mean, or negative, counts as that part.
+
+
+class RandomStiffness:
+    def __init__(self, mechanics: Mechanics) -> None:
+        self._rows, self._structure = mechanics.rigidities, mechanics.layout.structure
+        structure = self._structure
+        self._free = np.flatnonzero(~structure.restrained)
+        self._compatibility = sparse.csr_array(sparse.csc_array(matrices.compatibility(structure))[:, self._free])
+        self._stiffness = matrices.basic_stiffness(structure)
+        self._force_map = sparse.csr_array(self._stiffness @ self._compatibility)
+        self._means = matrices.rigidities(structure)
+        self.fixed_end = matrices.fixed_end_forces(structure)
+        self._loads = matrices.nodal_forces(structure)[self._free] - self._compatibility.T @ self.fixed_end
+        self.random = self._rows is not None
+        free = len(self._free)
+        self.work = (free**3 / 3 + 40 * free**2 + 2000 if free <= _DENSE_UP_TO else 2e6 + 2e4 * free) * self.random
+
+    def ratios(self, terms: np.ndarray) -> np.ndarray:
+        """Each basic force's stiffness over its mean (draw, force)."""
+        if self._rows is None:
+            return np.ones((terms.shape[1], len(self._means)))
+        return np.maximum((self._rows @ terms).T / self._means, _SOFTEST)
+
+    @cached_property
+    def ratio_rows(self) -> sparse.csr_array:
+        assert self._rows is not None
+        return sparse.csr_array(sparse.diags_array(1 / self._means) @ self._rows)
+
+    @cached_property
+    def _assembly(self) -> sparse.csr_array:
+        """Row b is what basic force b adds to the flattened stiffness matrix."""
+        pairs = (sparse.kron(self._compatibility[[b]], self._force_map[[b]]) for b in range(len(self._means)))
+        return sparse.csr_array(sparse.vstack(list(pairs)))
+
+    def _solve(self, ratios: np.ndarray, loads: np.ndarray) -> np.ndarray:
+        """Free displacements (draw, dof, case) for `loads` of the same shape."""
+        free = len(self._free)
+        if free <= _DENSE_UP_TO:
+            return np.linalg.solve((self._assembly.T @ ratios.T).T.reshape(len(ratios), free, free), loads)
+        systems = (self._compatibility.T @ sparse.diags_array(ratio) @ self._force_map for ratio in ratios)
+        return np.array([splu(sparse.csc_array(k)).solve(f) for k, f in zip(systems, loads, strict=True)])
+
+    def _forces(self, ratios: np.ndarray, displacements: np.ndarray) -> np.ndarray:
+        draws, free, cases = displacements.shape
+        strained = self._force_map @ displacements.transpose(1, 0, 2).reshape(free, draws * cases)
+        return strained.reshape(-1, draws, cases).transpose(1, 0, 2) * ratios[:, :, None]
+
+    def patterns(self, ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Forces (draw, force, pattern) and displacements (draw, dof, pattern) of each load pattern."""
+        if not self.random:
+            elastic = factored(self._structure)
+            return elastic.forces[None], elastic.displacements[None]
+        free = self._solve(ratios, np.broadcast_to(self._loads, (len(ratios), *self._loads.shape)))
+        displacements = np.zeros((len(ratios), self._structure.restrained.size, self._loads.shape[1]))
+        displacements[:, self._free] = free
+        return self.fixed_end + self._forces(ratios, free), displacements
+
+    def slips(self, ratios: np.ndarray, indices: np.ndarray) -> np.ndarray:
+        """Forces (draw, force, slip) of a unit slip in each of the basic forces `indices`."""
+        own = ratios[:, None, indices]
+        displacements = self._solve(ratios, self._force_map[indices].toarray().T * own)
+        return self._forces(ratios, displacements) - self._stiffness[indices].toarray().T * own
+
+    def slopes(self, ratios: np.ndarray, forces: np.ndarray, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """d(forces) and d(displacements) by each ratio (columns), for one draw with these `forces` and `loads`."""
+        strained = (forces - self.fixed_end @ loads) / ratios
+        free = -self._solve(ratios[None], (self._compatibility.T.toarray() * strained)[None])
+        displacements = np.zeros((self._structure.restrained.size, len(ratios)))
+        displacements[self._free] = free[0]
+        return self._forces(ratios[None], free)[0] + np.diag(strained), displacements

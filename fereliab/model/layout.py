@@ -1,0 +1,200 @@
+"""From members and loads to the solver's structure: beams under load are cut, idle joints are held."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from fereliab.adapters import Member, Structure
+from fereliab.adapters.matrices import nodal_forces
+from fereliab.adapters.stability import describe_motion, idle_rotations, mechanisms
+from fereliab.adapters.structure import BASIC_FORCES, node_directions
+from fereliab.errors import ModelError
+from fereliab.expressions.algebra import split
+from fereliab.expressions.parser import Tree
+from fereliab.model.members import BoundMember
+from fereliab.model.schema import ModelFile, plain
+from fereliab.model.scope import Scope, at, require
+
+# The moment between two of 16 stations exceeds theirs by at most 0.4 % of wL²/8.
+SEGMENTS = 16
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`pieces` are the structure's members that make up each of the model's, in order.
+
+    Load pattern p is multiplied by `load_terms[p]`. `loose` says what moves when removed members leave a
+    mechanism that the load drives.
+    """
+
+    structure: Structure
+    pieces: dict[str, range]
+    load_terms: list[Tree]
+    supported: np.ndarray
+    loose: str | None
+
+
+def node_points(spec: ModelFile, scope: Scope) -> dict[str, np.ndarray]:
+    points: dict[str, np.ndarray] = {}
+    sizes = [len(coordinates) for coordinates in spec.nodes.values()]
+    usual = min(set(sizes), key=lambda size: (-sizes.count(size), size), default=2)
+    for name, coordinates in spec.nodes.items():
+        with at(f"nodes.{name}"):
+            if len(coordinates) != usual or usual not in (2, 3):
+                raise ModelError(
+                    f"it has {len(coordinates)} coordinates. Give every node two, or every node three, "
+                    "and write no decimal comma."
+                )
+            points[name] = np.array([scope.number(coordinate) for coordinate in coordinates])
+    if not points:
+        raise ModelError("nodes: the members need a table of nodes.")
+    if not np.abs(list(points.values())).max() < 1e30:
+        raise ModelError("nodes: a coordinate is too large to compute with. Choose larger units.")
+    return points
+
+
+def lay_out(spec: ModelFile, scope: Scope, points: dict[str, np.ndarray], members: list[BoundMember]) -> Layout:
+    dimension = len(next(iter(points.values())))
+    directions = node_directions(dimension, any(member.is_beam for member in members))
+    used = {node for member in members for node in member.nodes}
+    by_id = {member.id: member for member in members}
+    with at("removed"):
+        for name in spec.removed:
+            require("member", name, by_id)
+    loads = _bind_loads(spec, scope, points, used, by_id, directions)
+    loaded = {place for kind, place, _, _ in loads if kind == "member"}
+    coordinates = {name: point for name, point in points.items() if name in used}
+    index = {name: position for position, name in enumerate(coordinates)}
+    parts: list[Member] = []
+    pieces = {}
+    for member in members:
+        removed = member.id in spec.removed
+        can_hinge = member.is_beam and not removed and member.strengths.keys() - {"tension", "compression"}
+        count = (member.segments or (SEGMENTS if member.id in loaded else 1)) if can_hinge else 1
+        start, end = (points[node] for node in member.nodes)
+        chain = [member.nodes[0], *(f"{member.id}@{k / count:.4g}" for k in range(1, count)), member.nodes[1]]
+        for k, name in enumerate(chain[1:-1], 1):
+            if name in points:
+                raise ModelError(f'nodes.{name}: that id is kept for a point along member "{member.id}".')
+            index[name], coordinates[name] = len(index), start + (end - start) * k / count
+        pieces[member.id] = range(len(parts), len(parts) + count)
+        parts += _cut(member, [index[name] for name in chain], scope, dimension, removed)
+    terms = list(dict.fromkeys(term for *_, tree in loads for term in split(tree)))
+    nodal = np.zeros((len(terms), len(index), len(directions)))
+    along = np.zeros((len(terms), len(parts), dimension))
+    pattern = {term: position for position, term in enumerate(terms)}
+    for kind, place, axis, tree in loads:
+        for term, coefficient in split(tree).items():
+            if kind == "node":
+                nodal[pattern[term], index[place], axis] += coefficient
+            else:
+                along[pattern[term], pieces[place], axis] += coefficient
+    supported = _supports(spec, points, index, directions)
+    structure = Structure(tuple(index), np.array(list(coordinates.values())), supported, tuple(parts), nodal, along)
+    structure, loose = _hold_idle_motions(structure, bool(spec.removed))
+    return Layout(structure, pieces, terms, supported, loose)
+
+
+def _cut(member: BoundMember, chain: list[int], scope: Scope, dimension: int, removed: bool) -> list[Member]:
+    means = {key: scope.at_means(tree) for key, tree in member.properties.items()}
+    stiffness = {"E": means["E"], "A": means["A"]}
+    if member.is_beam:
+        stiffness |= {"Iz": means["I"]} if dimension == 2 else {key: means[key] for key in ("Iy", "Iz", "J", "G")}
+    count = len(chain) - 1
+    return [
+        Member(
+            member.id if k == 0 else f"{member.id}#{k + 1}",
+            (chain[k], chain[k + 1]),
+            type="beam" if member.is_beam else "bar",
+            y_axis=member.y_axis,
+            releases=frozenset(BASIC_FORCES)
+            if removed
+            else frozenset(force for force in member.releases if k == (count - 1 if force.endswith("j") else 0)),
+            **stiffness,
+        )
+        for k in range(count)
+    ]
+
+
+def _bind_loads(
+    spec: ModelFile,
+    scope: Scope,
+    points: dict[str, np.ndarray],
+    used: set[str],
+    members: dict[str, BoundMember],
+    directions: tuple[str, ...],
+) -> list[tuple[str, str, int, Tree]]:
+    """("node" or "member", its id, the axis, the value) for each component of each load."""
+    keys = {
+        "node": [f"m{d[1]}" if d.startswith("r") else f"f{d}" for d in directions],
+        "member": [f"w{d}" for d in directions if not d.startswith("r")],
+    }
+    loads = []
+    for number, load in enumerate(spec.loads, 1):
+        components = plain(load)
+        with at(f"loads[{number}]"):
+            if ("node" in components) == ("member" in components):
+                raise ModelError("give either node or member.")
+            kind = "node" if "node" in components else "member"
+            place = components.pop(kind)
+            require(kind, place, points if kind == "node" else members)
+            if kind == "node" and place not in used:
+                raise ModelError(f'no member meets node "{place}", so nothing carries this load.')
+        for key, expression in components.items():
+            with at(f"loads[{number}].{key}"):
+                member = members[place] if kind == "member" else None
+                tree = scope.bind(expression, place, member.attribute) if member else scope.bind(expression)
+                if tree != 0 and key not in keys[kind]:
+                    raise ModelError(f"in this model a load on a {kind} takes {', '.join(keys[kind])}.")
+            if tree != 0:
+                loads.append((kind, place, keys[kind].index(key), tree))
+    return loads
+
+
+def _supports(
+    spec: ModelFile, points: dict[str, np.ndarray], index: dict[str, int], directions: tuple[str, ...]
+) -> np.ndarray:
+    held = np.zeros((len(index), len(directions)), dtype=bool)
+    possible = node_directions(2 if "z" not in directions else 3, has_beams=True)
+    for name, support in spec.supports.items():
+        with at(f"supports.{name}"):
+            require("node", name, points)
+            if isinstance(support, str):
+                support = [d for d in directions if support == "fixed" or not d.startswith("r")]
+            if extra := [direction for direction in support if direction not in possible]:
+                raise ModelError(f"a plane model has no direction {extra[0]}. Use x, y or rz.")
+        if name in index:
+            held[index[name]] = [direction in support for direction in directions]
+    return held
+
+
+def _hold_idle_motions(structure: Structure, damaged: bool) -> tuple[Structure, str | None]:
+    """Hold what can move without the load doing work: spinning joints, and what removed members let go."""
+    loads = nodal_forces(structure)
+    if any(member.type == "beam" for member in structure.members):
+        idle = idle_rotations(structure)
+        translations = np.arange(len(structure.directions)) < structure.dimension
+        spins = mechanisms(replace(structure, restrained=structure.restrained | translations)) if (
+            idle.any() and structure.nodal_loads[:, :, ~translations].any()
+        ) else []
+        if not _driven(spins, loads):
+            structure = replace(structure, restrained=structure.restrained | idle)
+    motions = mechanisms(structure)
+    if not len(motions):
+        return structure, None
+    if not damaged:
+        motion = describe_motion(structure, motions)
+        raise ModelError(f"the intact structure is a mechanism: {motion}. Add a brace or a support.")
+    if _driven(motions, loads):
+        return structure, describe_motion(structure, motions)
+    held = structure.restrained.copy()
+    held.flat[linalg.qr(motions.reshape(len(motions), -1), pivoting=True, mode="r")[1][: len(motions)]] = True
+    return replace(structure, restrained=held), None
+
+
+def _driven(motions: np.ndarray | list[np.ndarray], loads: np.ndarray) -> bool:
+    return any(
+        np.any(np.abs(motion.ravel() @ loads) > 1e-8 * np.abs(motion).max() * np.abs(loads).sum(axis=0))
+        for motion in motions
+    )

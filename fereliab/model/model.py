@@ -1,0 +1,121 @@
+"""The model that users hold."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from fereliab.errors import ModelError, did_you_mean
+from fereliab.model.problem import Problem, build_problem
+from fereliab.model.schema import ModelFile, plain, to_id, validate
+from fereliab.model.scope import TIME, at
+
+
+class Model:
+    """A checked, unchanging model. The keywords are the top-level keys of the model file.
+
+    >>> model = Model(variables={"R": {"distribution": "normal", "mean": 5, "std": 1}}, limit_states={"g": "R - 2"})
+    >>> model.with_values({"R.mean": 6}).to_dict()["variables"]["R"]["mean"]
+    6
+    """
+
+    def __init__(self, **tables: Any) -> None:
+        self._build(tables, "")
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], source: str = "") -> "Model":
+        """A model from the contents of a model file. Errors name `source`."""
+        model = cls.__new__(cls)
+        model._build(data, source)
+        return model
+
+    def _build(self, data: Mapping[str, Any], source: str) -> None:
+        self._source = source
+        with at(source):
+            self._spec = validate(data)
+            self._problem = build_problem(self._spec)
+
+    @property
+    def title(self) -> str:
+        return self._spec.title
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is legal in this model, but probably wrong."""
+        return list(self._problem.warnings)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents of the model file, as a fresh copy."""
+        return plain(self._spec)
+
+    def with_values(self, values: Mapping[str, Any]) -> "Model":
+        """A copy with values changed by path: "H.mean", "k", "sections.bar.A" or "members.3.strength"."""
+        data = self.to_dict()
+        with at(self._source):
+            for path, value in values.items():
+                set_value(data, path, value)
+        return Model.from_dict(data, self._source)
+
+    def without(self, members: Iterable[str | int]) -> "Model":
+        """A copy with `members` taken out. Loads along them stay, on their end nodes."""
+        names = [members] if isinstance(members, str | int) else members
+        removed = list(dict.fromkeys([*self._spec.removed, *map(to_id, names)]))
+        return Model.from_dict(self.to_dict() | {"removed": removed}, self._source)
+
+    def __repr__(self) -> str:
+        counts = (f"{len(getattr(self._spec, key))} {key}" for key in ("variables", "members", "limit_states"))
+        return f"<Model {self.title!r}: {', '.join(counts)}>"
+
+    def _repr_html_(self) -> str:
+        from fereliab.report.notebook import model_html
+
+        return model_html(self)
+
+
+def problem_of(model: Model) -> Problem:
+    return model._problem
+
+
+def spec_of(model: Model) -> ModelFile:
+    return model._spec
+
+
+def source_of(model: Model) -> str:
+    return model._source
+
+
+# Setting one of these makes the other contradict it.
+_RIVALS = {"std": "cov", "cov": "std", "behaviour": "residual", "behavior": "residual", "residual": "behaviour"}
+
+
+def _locate(data: dict[str, Any], path: str) -> tuple[dict[str, Any], str]:
+    """The table that holds `path`, and the key in it."""
+    variables = data.setdefault("variables", {})
+    head, _, key = path.strip().partition(".")
+    if head in variables or (head == TIME and "inspection" in data):
+        if not key:
+            return variables, head
+        if not isinstance(variables.get(head), dict):
+            raise ModelError(f'cannot set {path}: "{head}" is a constant. Set it as {head}=VALUE.')
+        return variables[head], key
+    if head == "variables" and key:
+        return _locate(data, key)
+    if head in ("design", "inspection") and key and head in data:
+        return data[head], key
+    if head in ("sections", "members") and "." in key:
+        name, _, key = key.rpartition(".")
+        if name not in data.get(head, {}):
+            raise ModelError(f'cannot set {path}: "{name}" does not exist.{did_you_mean(name, data.get(head, {}))}')
+        return data[head][name], key
+    raise ModelError(f'cannot set {path}: variable "{head}" does not exist.{did_you_mean(head, variables)}')
+
+
+def set_value(data: dict[str, Any], path: str, value: Any) -> None:
+    table, key = _locate(data, path)
+    if table is not data["variables"]:
+        table.pop(_RIVALS.get(key), None)
+    table["behaviour" if key == "behavior" and table is not data["variables"] else key] = copy.copy(value)
+
+
+def get_value(data: dict[str, Any], path: str) -> Any:
+    table, key = _locate(data, path)
+    return table.get(key)

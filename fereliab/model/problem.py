@@ -1,0 +1,140 @@
+"""A model made ready for analysis: variables, terms, structure, failure elements and limit states."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from fereliab.errors import ModelError
+from fereliab.expressions.algebra import bind
+from fereliab.expressions.parser import Tree
+from fereliab.model.elements import Elements, find_elements
+from fereliab.model.layout import Layout, lay_out, node_points
+from fereliab.model.members import BoundMember, bind_members
+from fereliab.model.schema import ModelFile, to_id
+from fereliab.model.scope import Scope, at, require
+from fereliab.model.terms import Terms
+from fereliab.model.warnings import doubts
+from fereliab.probability.joint import Variables
+
+_RIGIDITY = {"N": ("E", "A"), "Mz": ("E", "Iz"), "My": ("E", "Iy"), "T": ("G", "J")}
+
+
+@dataclass(frozen=True, eq=False)
+class Mechanics:
+    """The structure and its random strengths, loads and stiffness, as rows over `terms`.
+
+    `face_strengths` (face, term of the face) points into the rows of `strengths`. `rigidities` has a row
+    for each basic force, and is None when no stiffness is random.
+    """
+
+    terms: Terms
+    members: list[BoundMember]
+    layout: Layout
+    elements: Elements
+    strengths: sparse.csr_array
+    face_strengths: np.ndarray
+    loads: sparse.csr_array
+    rigidities: sparse.csr_array | None
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`families` lists the random variables that each declared variable stands for."""
+
+    variables: Variables
+    families: dict[str, list[str]]
+    mechanics: Mechanics | None
+    limit_states: dict[str, Tree]
+    cut_sets: list[list[str]]
+    scope: Scope
+    warnings: list[str]
+
+    def structural(self, purpose: str) -> Mechanics:
+        if self.mechanics is None:
+            raise ModelError(f"{purpose} needs a structure, and this model has only limit states.")
+        if self.mechanics.layout.loose:
+            raise ModelError(f"without the removed members the structure falls: {self.mechanics.layout.loose}.")
+        return self.mechanics
+
+
+def build_problem(spec: ModelFile) -> Problem:
+    scope = Scope(spec)
+    if not spec.members:
+        if not spec.limit_states or spec.nodes or spec.loads or spec.supports or spec.removed:
+            raise ModelError("the model has no members. Add [members], or give [limit_states] alone.")
+        limit_states = _limit_states(spec, scope, None, None)
+        return _finish(spec, scope, scope.variables(), None, limit_states)
+    if spec.system:
+        raise ModelError("system: cut sets are for a model without a structure. Remove [system].")
+    points = node_points(spec, scope)
+    members = bind_members(spec, scope, points)
+    layout = lay_out(spec, scope, points, members)
+    elements = find_elements(members, layout, set(spec.removed))
+    limit_states = _limit_states(spec, scope, layout, elements)
+    variables = scope.variables()
+    strengths = {tree: None for face in elements.faces for tree in face.strengths}
+    position = {tree: row for row, tree in enumerate(strengths)}
+    face_strengths = np.zeros((len(elements.faces), max((len(f.forces) for f in elements.faces), default=1)), int)
+    for row, face in enumerate(elements.faces):
+        face_strengths[row, : len(face.forces)] = [position[tree] for tree in face.strengths]
+    rigidities = _random_rigidities(members, layout)
+    terms = Terms(variables, [*strengths, *layout.load_terms, *rigidities])
+    mechanics = Mechanics(
+        terms,
+        members,
+        layout,
+        elements,
+        terms.rows(list(strengths)),
+        face_strengths,
+        terms.rows(layout.load_terms),
+        terms.rows(rigidities) if rigidities else None,
+    )
+    return _finish(spec, scope, variables, mechanics, limit_states)
+
+
+def _finish(
+    spec: ModelFile, scope: Scope, variables: Variables, mechanics: Mechanics | None, limit_states: dict[str, Tree]
+) -> Problem:
+    cut_sets = spec.system.cut_sets if spec.system else [[name] for name in limit_states]
+    with at("system.cut_sets"):
+        for name in (name for cut_set in cut_sets for name in cut_set):
+            require("limit state", name, limit_states)
+    families = {name: list(scope.copies[name].values()) if name in scope.copies else [name] for name in scope.marginals}
+    warnings = [*variables.warnings, *doubts(spec, scope, mechanics and mechanics.layout)]
+    cut_sets = [list(dict.fromkeys(cut_set)) for cut_set in cut_sets]
+    return Problem(variables, {n: c for n, c in families.items() if c}, mechanics, limit_states, cut_sets, scope, warnings)
+
+
+def _random_rigidities(members: list[BoundMember], layout: Layout) -> list[Tree]:
+    if not any(isinstance(tree, tuple) for m in members for key, tree in m.properties.items() if key != "density"):
+        return []
+    owner = {piece: member for member in members for piece in layout.pieces[member.id]}
+    trees = []
+    for piece, force in layout.structure.basic_forces:
+        modulus, shape = _RIGIDITY[force[:2]]
+        properties = owner[piece].properties
+        shape = "I" if shape == "Iz" and layout.structure.dimension == 2 else shape
+        trees.append(bind(("mul", properties[modulus], properties[shape]), lambda leaf: leaf))
+    return trees if any(isinstance(tree, tuple) for tree in trees) else []
+
+
+def _limit_states(spec: ModelFile, scope: Scope, layout: Layout | None, elements: Elements | None) -> dict[str, Tree]:
+    def response(leaf: Tree) -> Tree | None:
+        if leaf[0] != "response" or layout is None or elements is None:
+            return None
+        kind, name = leaf[1], to_id(leaf[2]) if leaf[2].strip().isprintable() and leaf[2].strip() else leaf[2]
+        if kind == "displacement":
+            require("node", name, dict.fromkeys(layout.structure.node_ids))
+            require("direction", leaf[3], dict.fromkeys(layout.structure.directions))
+        else:
+            forces = layout.structure.basic_forces
+            of_kind = {i: f for i, f in elements.force_ids.items() if (forces[f][1] == "N") == (kind == "force")}
+            require("member" if kind == "force" else "beam end", name, of_kind)
+        return ("response", kind, name, *leaf[3:])
+
+    trees = {}
+    for name, expression in spec.limit_states.items():
+        with at(f"limit_states.{name}"):
+            trees[name] = scope.bind(expression, special=response)
+    return trees

@@ -1,0 +1,301 @@
+"""The shape of a format-1 model, and plain words for what does not fit it."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+from numbers import Real
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError, model_validator
+
+from fereliab.errors import ModelError, did_you_mean
+
+FORMAT = 1
+MAX_MEMBERS = 50_000
+MAX_VARIABLES = 10_000
+
+
+def to_number(value: Any) -> float:
+    """A finite number, also from quotes or from a percentage."""
+    if isinstance(value, str):
+        text = value.strip().replace("−", "-")
+        if re.fullmatch(r"[-+]?[\d.\s]*\d,\d[\d,.]*([eE][-+]?\d+)?\s*%?", text[:50]):
+            raise ValueError(f'"{value}" has a decimal comma or a thousands mark. Write it as 1234.5.')
+        try:
+            value = float(f"{float(text[:-1]) / 100:.15g}") if text.endswith("%") else float(text)
+        except ValueError:
+            raise ValueError(f'"{value[:60]}" is not a number.') from None
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ValueError(f"a number is needed here, not {str(value)[:60]}.")
+    if not abs(value) < 1e300:
+        raise ValueError(f"{'nan' if value != value else 'infinity'} is not a usable number.")
+    return value if type(value) is int else float(value)
+
+
+def _expression(value: Any) -> float | str:
+    if not isinstance(value, str):
+        return to_number(value)
+    try:
+        return value.strip() if value.strip().isidentifier() else to_number(value)
+    except ValueError:
+        return value.strip()
+
+
+def to_id(value: Any) -> str:
+    """Ids are text, so that 1, 1.0 and "1" are the same."""
+    if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e18:
+        return str(math.floor(value)) if value == math.floor(value) else str(value)
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError(f"an id is a word or a whole number, not {str(value)[:60]!r}.")
+    if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in value.strip()):
+        raise ValueError(f"the id {value[:60]!r} has a control character.")
+    return unicodedata.normalize("NFC", value.strip())
+
+
+def _word(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _unique_ids(table: Any) -> Any:
+    if not isinstance(table, Mapping):
+        return table
+    by_id: dict[str, Any] = {}
+    for key, value in table.items():
+        if to_id(key) in by_id:
+            raise ValueError(f'the id "{to_id(key)}" is used twice. Rename one.')
+        by_id[to_id(key)] = value
+    return by_id
+
+
+def _list(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _support(value: Any) -> str | list[str]:
+    if _word(value) in ("pinned", "fixed"):
+        return _word(value)
+    directions = re.split(r"[\s,]+", value.strip()) if isinstance(value, str) else value
+    if not isinstance(directions, list | tuple) or any(_word(d) not in get_args(Direction) for d in directions):
+        raise ValueError(f'a support is "pinned", "fixed" or a list out of x y z rx ry rz, not {value!r:.60}.')
+    return [_word(direction) for direction in directions]
+
+
+Direction = Literal["x", "y", "z", "rx", "ry", "rz"]
+Number = Annotated[float, PlainValidator(to_number, json_schema_input_type=float | str)]
+Expression = Annotated[float | str, PlainValidator(_expression, json_schema_input_type=float | str)]
+Id = Annotated[str, PlainValidator(to_id, json_schema_input_type=str | int)]
+Support = Annotated[Any, PlainValidator(_support, json_schema_input_type=Literal["pinned", "fixed"] | list[Direction])]
+AnyCase = BeforeValidator(_word)
+ById = BeforeValidator(_unique_ids)
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        if "behavior" in data and "behaviour" not in data:
+            data = {"behaviour" if key == "behavior" else key: value for key, value in data.items()}
+        for key in data.keys() - cls.model_fields.keys():
+            raise ValueError(f'unknown key "{key!s:.60}".{did_you_mean(str(key), cls.model_fields)}')
+        return data
+
+
+class Variable(Table):
+    """A random variable: mean with std or cov, or the native parameters of its distribution."""
+
+    distribution: Annotated[Any, Field(json_schema_extra={"type": "string"})]
+    mean: Number | None = None
+    std: Number | None = None
+    cov: Number | None = None
+    per_member: bool = False
+    rho: Number | None = None
+    location: Number | None = None
+    scale: Number | None = None
+    shape: Number | None = None
+    shape_a: Number | None = None
+    shape_b: Number | None = None
+    log_mean: Number | None = None
+    log_std: Number | None = None
+    lower: Number | None = None
+    upper: Number | None = None
+    rate: Number | None = None
+    dof: Number | None = None
+    truncate_below: Number | None = None
+    truncate_above: Number | None = None
+
+
+def _variable(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return Variable.model_validate(value)
+    return Variable(distribution=value) if hasattr(value, "ppf") or hasattr(value, "slope") else to_number(value)
+
+
+class Correlation(Table):
+    between: tuple[Id, Id]
+    rho: Number
+
+
+class Residuals(Table):
+    """The fraction of its strength that an element keeps after failing on each side."""
+
+    tension: Number | None = None
+    compression: Number | None = None
+    moment: Number | None = None
+    sagging: Number | None = None
+    hogging: Number | None = None
+
+
+def _residual(value: Any) -> Any:
+    return Residuals.model_validate(value) if isinstance(value, Mapping) else to_number(value)
+
+
+class Section(Table):
+    """Defaults for members. A strength that is left out never fails."""
+
+    type: Annotated[Literal["bar", "beam"], AnyCase] | None = None
+    E: Expression | None = None
+    A: Expression | None = None
+    I: Expression | None = None
+    Iy: Expression | None = None
+    Iz: Expression | None = None
+    J: Expression | None = None
+    G: Expression | None = None
+    y_axis: tuple[Number, Number, Number] | None = None
+    density: Expression | None = None
+    strength: Expression | None = None
+    tension: Expression | None = None
+    compression: Expression | None = None
+    moment: Expression | None = None
+    moment_y: Expression | None = None
+    moment_z: Expression | None = None
+    sagging: Expression | None = None
+    hogging: Expression | None = None
+    behaviour: Annotated[Literal["ductile", "brittle"], AnyCase] | None = None
+    residual: Annotated[Any, PlainValidator(_residual, json_schema_input_type=float | Residuals)] = None
+    interaction: Annotated[Literal["none", "linear", "aisc", "tubular"], AnyCase] | None = None
+    releases: list[Id] | None = None
+    segments: Annotated[int, Field(ge=1, le=200)] | None = None
+
+
+class Member(Section):
+    nodes: tuple[Id, Id]
+    section: Id | None = None
+
+
+class Load(Table):
+    """Forces and moments at a node, or forces per length along a member, in global axes."""
+
+    node: Id | None = None
+    member: Id | None = None
+    fx: Expression | None = None
+    fy: Expression | None = None
+    fz: Expression | None = None
+    mx: Expression | None = None
+    my: Expression | None = None
+    mz: Expression | None = None
+    wx: Expression | None = None
+    wy: Expression | None = None
+    wz: Expression | None = None
+
+
+class System(Table):
+    cut_sets: Annotated[list[Annotated[list[Id], Field(min_length=1)]], Field(min_length=1)]
+
+
+class DesignVariable(Table):
+    """Either bounds, or the sizes to choose from."""
+
+    lower: Number | None = None
+    upper: Number | None = None
+    sizes: list[Number] | None = None
+
+
+class Design(Table):
+    variables: Annotated[dict[str, DesignVariable], ById, Field(min_length=1)]
+    target_beta: Number | None = None
+    criterion: Annotated[Literal["collapse", "first_failure", "element"], AnyCase] = "collapse"
+    objective: Expression = "weight"
+
+
+class Inspection(Table):
+    """The service life, what inspections find, and what everything costs."""
+
+    life: Number
+    min_beta: Number
+    detectable: Number
+    inspection_cost: Expression
+    repair_cost: Expression
+    building_cost: Expression = 0
+    discount_rate: Number = 0
+    max_inspections: Annotated[int, Field(ge=0, le=12)] = 4
+    quality: tuple[Number, Number] = (0.1, 1.0)
+
+
+class ModelFile(Table):
+    """A fereliab model, format 1."""
+
+    format: Literal[1] = 1
+    title: Annotated[str, BeforeValidator(lambda title: str(title) if isinstance(title, Real) else title)] = ""
+    variables: Annotated[
+        dict[str, Annotated[Any, PlainValidator(_variable, json_schema_input_type=float | Variable)]],
+        ById,
+        Field(max_length=MAX_VARIABLES),
+    ] = {}
+    correlations: list[Correlation] = []
+    nodes: Annotated[
+        dict[str, Annotated[list[Expression], BeforeValidator(_list)]], ById, Field(max_length=2 * MAX_MEMBERS)
+    ] = {}
+    supports: Annotated[dict[str, Support], ById] = {}
+    sections: Annotated[dict[str, Section], ById] = {}
+    members: Annotated[dict[str, Member], ById, Field(max_length=MAX_MEMBERS)] = {}
+    removed: list[Id] = []
+    loads: Annotated[list[Load], Field(max_length=4 * MAX_MEMBERS)] = []
+    limit_states: Annotated[dict[str, Expression], ById, Field(max_length=MAX_VARIABLES)] = {}
+    system: System | None = None
+    design: Design | None = None
+    inspection: Inspection | None = None
+
+
+def validate(data: Any) -> ModelFile:
+    if not isinstance(data, Mapping):
+        raise ModelError("a model is a table of keys such as variables, nodes and members.")
+    if (version := data.get("format", FORMAT)) not in (FORMAT, str(FORMAT)):
+        raise ModelError(f"format: this version reads format {FORMAT}, not {version!r:.20}. Upgrade fereliab.")
+    try:
+        return ModelFile.model_validate({key: data[key] for key in data if key != "$schema"} | {"format": FORMAT})
+    except ValidationError as error:
+        raise ModelError(_explain(error.errors()[0])) from None
+
+
+def _explain(error: Any) -> str:
+    path = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"]).lstrip(".")
+    kind, context, given = error["type"], error.get("ctx", {}), f"{error['input']!r:.60}"
+    if kind == "value_error":
+        message = str(context["error"])
+    elif kind == "missing":
+        message = "this is required."
+    elif kind == "too_long":
+        message = f"{context['actual_length']} entries are more than the limit of {context['max_length']}."
+    elif kind in ("model_type", "dict_type"):
+        message = f"a table of keys is needed here, not {given}."
+    elif kind in ("tuple_type", "list_type"):
+        message = f"a list is needed here, not {given}."
+    else:
+        message = f"{error['msg'].replace('Input should', 'this must')}, not {given}."
+        message += " For a semi-brittle member give residual." * path.endswith("behaviour")
+    return f"{path}: {message}" if path else message
+
+
+def plain(value: Any) -> Any:
+    """A validated table as dicts and lists, with only the keys that were given."""
+    if isinstance(value, BaseModel):
+        given = value.model_fields_set
+        return {key: plain(part) for key, part in value.__dict__.items() if key in given and part is not None}
+    if isinstance(value, dict):
+        return {key: plain(part) for key, part in value.items()}
+    return [plain(part) for part in value] if isinstance(value, list | tuple) else value

@@ -1,0 +1,69 @@
+"""What the samplers need to know about a failure event, and what they return."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from fereliab.execution import Run
+
+
+class Performance(Protocol):
+    """A failure event in standard normal space.
+
+    Each call also returns its cost in nominal seconds. That is counted from operations and never timed, so
+    that every choice made from it is repeatable. `local` marks coordinates that matter to few modes.
+    """
+
+    dimension: int
+    local: np.ndarray
+
+    def values(self, u: np.ndarray) -> tuple[np.ndarray, float]:
+        """For each row of u, a number that is negative on failure and falls on the way there."""
+        ...
+
+    def fails(self, u: np.ndarray) -> tuple[np.ndarray, float]: ...
+
+    def design_points(self, failing: np.ndarray, run: Run) -> np.ndarray:
+        """The design points of the modes by which these draws fail, as far as they are known."""
+        ...
+
+
+class Linearisable(Performance, Protocol):
+    def margins_at(self, u: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarray], bool, float]:
+        """A cheap margin for each row of u that is exact there, and whether its being negative proves failure."""
+        ...
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Independent unbiased `values` of the probability, and the failing `points` whose `weights` sum to theirs."""
+
+    values: np.ndarray
+    points: np.ndarray
+    weights: np.ndarray
+    cost: float
+    draws: int
+
+    @classmethod
+    def joined(cls, batches: list["Batch"]) -> "Batch":
+        return cls(
+            np.concatenate([batch.values for batch in batches]),
+            np.vstack([batch.points for batch in batches]),
+            np.concatenate([batch.weights for batch in batches]),
+            sum(batch.cost for batch in batches),
+            sum(batch.draws for batch in batches),
+        )
+
+
+class Sampler(Protocol):
+    name: str
+
+    def sample(self, performance: Performance, size: int, rng: np.random.Generator) -> Batch: ...
+
+
+def systematic(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """`count` indices, each as often as its weight deserves, to within one."""
+    edges = np.cumsum(weights / weights.sum())
+    return np.minimum(np.searchsorted(edges, (np.arange(count) + rng.random()) / count), len(weights) - 1)

@@ -1,0 +1,133 @@
+"""Small models for the tests, and seeded random ones."""
+
+import itertools
+import math
+
+import numpy as np
+
+
+def normal(mean, cov, **more):
+    return {"distribution": "normal", "mean": mean, "cov": cov, **more}
+
+
+def lognormal(mean, cov, **more):
+    return {"distribution": "lognormal", "mean": mean, "cov": cov, **more}
+
+
+def gumbel(mean, cov, **more):
+    return {"distribution": "gumbel", "mean": mean, "cov": cov, **more}
+
+
+def _loads(rng, nodes, dimension):
+    return [
+        {"node": node} | {f"f{axis}": f"{rng.normal():.3f} * {rng.choice(['P', 'Q'])}" for axis in "xyz"[:dimension]}
+        for node in nodes
+        if node == nodes[-1] or rng.random() < 0.5
+    ]
+
+
+_VARIABLES = {"P": gumbel(10, 0.3), "Q": normal(5, 0.6), "R": lognormal(60, 0.2, per_member=True)}
+
+
+def random_truss(seed, dimension=2, **section):
+    """Each node is tied to enough earlier ones to stand, and often to more."""
+    rng = np.random.default_rng(seed)
+    count = dimension + int(rng.integers(3, 8))
+    nodes = [f"n{i}" for i in range(count)]
+    members = {}
+    for i in range(dimension, count):
+        for j in rng.choice(i, min(i, dimension + int(rng.integers(0, 3))), replace=False):
+            members[str(len(members) + 1)] = {"nodes": [nodes[j], nodes[i]], "section": "s", "A": rng.uniform(1, 4)}
+    return {
+        "variables": dict(_VARIABLES),
+        "nodes": {node: rng.uniform(0, 10, dimension).tolist() for node in nodes},
+        "supports": dict.fromkeys(nodes[:dimension], "pinned"),
+        "sections": {"s": {"E": 1e4, "tension": "R * member.A", "compression": "0.7 * R * member.A", **section}},
+        "members": members,
+        "loads": _loads(rng, nodes[dimension:], dimension),
+    }
+
+
+def random_frame(seed, dimension=2, member_loads=True, **section):
+    """A skewed frame of one or two storeys, with some braces, releases and loads along members."""
+    rng = np.random.default_rng(seed)
+    shape = (int(rng.integers(2, 4)), int(rng.integers(2, 4))) if dimension == 2 else (2, 2, int(rng.integers(2, 4)))
+    places = list(itertools.product(*map(range, shape)))
+    name = {place: "n" + "".join(map(str, place)) for place in places}
+    members, loads = {}, _loads(rng, [name[place] for place in places if place[-1]], dimension)
+    for place, axis in itertools.product(places, range(dimension)):
+        other = tuple(index + (k == axis) for k, index in enumerate(place))
+        if other not in name or not other[-1]:
+            continue
+        member = {"nodes": [name[place], name[other]][:: rng.choice([1, -1])], "section": "beam"}
+        member["sagging"] = f"{rng.uniform(0.6, 1.5):.2f} * R"
+        members[f"m{len(members)}"] = member
+        if axis < dimension - 1:
+            if rng.random() < 0.2:
+                member["releases"] = ["start"]
+            if member_loads and rng.random() < 0.3:
+                member["segments"] = 4
+                loads.append({"member": f"m{len(members) - 1}", "w" + "xyz"[dimension - 1]: "-0.4 * P", "wx": "0.1 * Q"})
+            if rng.random() < 0.3:
+                members[f"b{len(members)}"] = {"nodes": [name[(*place[:-1], place[-1] - 1)], name[other]], "section": "bar"}
+    bending = {"I": 0.05} if dimension == 2 else {"Iy": 0.03, "Iz": 0.05, "J": 0.02, "G": 4e3}
+    return {
+        "variables": dict(_VARIABLES),
+        "nodes": {name[p]: (4 * np.array(p) + rng.uniform(-0.4, 0.4, dimension)).tolist() for p in places},
+        "supports": {name[place]: "fixed" for place in places if not place[-1]},
+        "sections": {
+            "beam": {"type": "beam", "E": 1e4, "A": 1, "moment": "R", "strength": "3 * R", **bending, **section},
+            "bar": {"E": 1e4, "A": 0.05, "strength": "0.3 * R"},
+        },
+        "members": members,
+        "loads": loads,
+    }
+
+
+def beam(supports, loads, count=1, **section):
+    """A straight beam of length 10 from node 0 to node `count`."""
+    return {
+        "variables": {"M": lognormal(100, 0.1), "W": gumbel(5, 0.2)},
+        "nodes": {str(i): [10 * i / count, 0] for i in range(count + 1)},
+        "supports": supports,
+        "sections": {"s": {"type": "beam", "E": 2e8, "A": 1e-2, "I": 1e-4, "moment": "M", **section}},
+        "members": {f"e{i}": {"nodes": [i, i + 1], "section": "s"} for i in range(count)},
+        "loads": loads,
+    }
+
+
+def hangers(count, strength, load, **section):
+    """`count` equal bars side by side under one load."""
+    return {
+        "variables": {"R": strength, "S": load},
+        "nodes": {"top": [0, 1], "end": [0, 0]},
+        "supports": {"top": "pinned", "end": ["x"]},
+        "sections": {"s": {"E": 1000, "A": 1, "strength": "R", **section}},
+        "members": {str(i + 1): {"nodes": ["top", "end"], "section": "s"} for i in range(count)},
+        "loads": [{"node": "end", "fy": "-S"}],
+    }
+
+
+def transformed(data, length=1.0, force=1.0, angle=0.0, shuffle=None):
+    """The same pinned truss in other units, turned about z, and numbered otherwise."""
+    c, s = math.cos(angle), math.sin(angle)
+    order = np.random.default_rng(shuffle).permutation if shuffle else range
+    nodes, members = list(data["nodes"].items()), list(data["members"].items())
+    section = data["sections"]["s"]
+    return data | {
+        "nodes": {
+            name: [length * v for v in (c * p[0] - s * p[1], s * p[0] + c * p[1], *p[2:])]
+            for name, p in (nodes[i] for i in order(len(nodes)))
+        },
+        "members": dict(members[i] for i in order(len(members))),
+        "sections": {
+            "s": section | {"E": section["E"] * force} | {k: f"{force} * {section[k]}" for k in ("tension", "compression")}
+        },
+        "loads": [
+            load
+            | {"fx": f"{force} * ({c} * {load['fx']} - {s} * {load['fy']})"}
+            | {"fy": f"{force} * ({s} * {load['fx']} + {c} * {load['fy']})"}
+            | ({"fz": f"{force} * {load['fz']}"} if "fz" in load else {})
+            for load in data["loads"]
+        ],
+    }
