@@ -34,6 +34,14 @@ def idle_rotations(structure: Structure, released: Sequence[int] = ()) -> np.nda
     return idle
 
 
+def strain_ratio(structure: Structure, motion: np.ndarray) -> float:
+    """How much `motion` (node, direction) deforms the members, as a part of its own size."""
+    rows, scale = _deformation_rows(structure, ())
+    scaled = (motion / scale).ravel()
+    size = np.abs(scaled).max()
+    return float(np.abs(rows @ scaled).max(initial=0) / size) if size else np.inf
+
+
 def describe_motion(structure: Structure, motions: np.ndarray) -> str:
     """Words such as 'nodes U3, U4 can move in x' for a basis of mechanisms."""
     size = np.abs(motions).max(axis=0)

@@ -1,9 +1,40 @@
 """How a truss or frame will collapse, and how likely that is."""
 
 from pathlib import Path as _Path
+from typing import TYPE_CHECKING
+
+from fereliab.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from fereliab.adapters import MechanismError, SolverError
+    from fereliab.analysis import analyze
+    from fereliab.errors import ConvergenceError, ModelError
+    from fereliab.model.model import Model
+    from fereliab.model.storage import load, save
+    from fereliab.queries import cutsets, margins, solve
+    from fereliab.result import Margin, Mode, Result, load_result
+    from fereliab.checks.crosscheck import crosscheck
+    from fereliab.exchange.live_opensees import from_opensees
+    from fereliab.exchange.convert import export_model, import_model
+    from fereliab.report.folder import write_report
+    from fereliab.decisions.sweep import sweep
+    from fereliab.decisions.robustness import robustness
+    from fereliab.decisions.sizing import design
+    from fereliab.decisions.planning import inspect
+    from fereliab import graphs
+    from fereliab import plot
+    from fereliab import probability
 
 __version__ = "0.1.0"
 
 # In a checkout, adapters/ and graphs/ lie beside this folder instead of inside it.
 if not (_Path(__file__).parent / "adapters").is_dir():
     __path__.append(str(_Path(__file__).parent.parent))
+
+__all__ = ['ConvergenceError', 'Margin', 'MechanismError', 'Mode', 'Model', 'ModelError', 'Result', 'SolverError', 'analyze', 'crosscheck', 'cutsets', 'design', 'export_model', 'from_opensees', 'graphs', 'import_model', 'inspect', 'load', 'load_result', 'margins', 'plot', 'probability', 'robustness', 'save', 'solve', 'sweep', 'write_report']
+
+__getattr__ = lazy_names(__name__, {'adapters': ['MechanismError', 'SolverError'], 'analysis': ['analyze'], 'errors': ['ConvergenceError', 'ModelError'], 'model.model': ['Model'], 'model.storage': ['load', 'save'], 'queries': ['cutsets', 'margins', 'solve'], 'result': ['Margin', 'Mode', 'Result', 'load_result'], 'checks.crosscheck': ['crosscheck'], 'exchange.live_opensees': ['from_opensees'], 'exchange.convert': ['export_model', 'import_model'], 'report.folder': ['write_report'], 'decisions.sweep': ['sweep'], 'decisions.robustness': ['robustness'], 'decisions.sizing': ['design'], 'decisions.planning': ['inspect'], 'graphs': ['graphs'], 'plot': ['plot'], 'probability': ['probability']})
+
+
+def __dir__() -> list[str]:
+    return __all__

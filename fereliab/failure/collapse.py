@@ -24,6 +24,7 @@ class Pushes:
     """What happened to each draw. Rows of `deciding`, `resisting` and `mechanism` are multipliers of faces."""
 
     factors: np.ndarray
+    triggers: np.ndarray
     work: float
     deciding: sparse.csr_array
     resisting: sparse.csr_array
@@ -32,10 +33,12 @@ class Pushes:
 
     @classmethod
     def joined(cls, parts: list["Pushes"]) -> "Pushes":
+        if len(parts) == 1:
+            return parts[0]
         rows = zip(*((part.deciding, part.resisting, part.mechanism) for part in parts), strict=True)
         deciding, resisting, mechanism = (sparse.csr_array(sparse.vstack(blocks)) for blocks in rows)
-        factors, work = np.concatenate([part.factors for part in parts]), sum(part.work for part in parts)
-        return cls(factors, work, deciding, resisting, mechanism, [log for part in parts for log in part.logs])
+        factors, triggers = (np.concatenate(arrays) for arrays in zip(*((p.factors, p.triggers) for p in parts), strict=True))
+        return cls(factors, triggers, sum(part.work for part in parts), deciding, resisting, mechanism, [log for part in parts for log in part.logs])
 
 
 class Collapse:
@@ -80,39 +83,46 @@ class Collapse:
 
     def factors(self, terms: np.ndarray, limit: float = NEVER) -> tuple[np.ndarray, float]:
         """The load factor of each draw (a column of `terms`), or `limit` if it gets that far, and the work."""
-        return self._run(terms, limit, np.zeros((0, 3, 0)), np.zeros((0, 0), np.int32))
+        factors, _, work = self._run(terms, limit, np.zeros((0, 3, 0)), np.zeros((0, 0), np.int32))
+        return factors, work
 
     def trace(self, terms: np.ndarray, logs: bool = False) -> Pushes:
         """Push each draw to collapse and keep its margin, its mechanism and, with `logs`, its events."""
         count = self.faces.count
-        factors, work, parts, events = [], 0.0, [], []
+        parts = []
         for start in range(0, terms.shape[1], step := max(1, _CHUNK_NUMBERS // (8 * count + 200))):
             chunk = terms[:, start : start + step]
             traces = np.zeros((chunk.shape[1], 3, count))
             log = np.zeros((chunk.shape[1], 10 * count + 200) if logs else (0, 0), np.int32)
-            reached, cost = self._run(chunk, NEVER, traces, log)
-            traces[reached >= NEVER] = 0.0
-            factors.append(reached)
-            work += cost
-            parts.append(sparse.csr_array(traces.reshape(len(traces), -1)))
-            events += [row[: np.count_nonzero(row)].copy() for row in log]
-        stacked = sparse.csr_array(sparse.vstack(parts))
-        stacked.data /= self._scale[self.faces.forces[stacked.indices % count, 0]]
-        deciding, resisting, mechanism = (stacked[:, k * count : (k + 1) * count] for k in range(3))
-        return Pushes(np.concatenate(factors), work, deciding, resisting, mechanism, events)
+            factors, triggers, work = self._run(chunk, NEVER, traces, log)
+            traces[factors >= NEVER] = 0.0
+            traces /= self._scale[self.faces.forces[:, 0]]
+            deciding, resisting, mechanism = (sparse.csr_array(traces[:, k]) for k in range(3))
+            events = [row[:length].copy() for row, length in zip(log, np.count_nonzero(log, axis=1), strict=True)]
+            parts.append(Pushes(factors, triggers, work, deciding, resisting, mechanism, events))
+        return Pushes.joined(parts)
 
     def margins(self, pushes: Pushes) -> sparse.csr_array:
         """Each draw's deciding margin as a row over the terms, at the mean stiffness and in no set unit."""
         demand = sparse.csr_array(pushes.deciding @ self.demands) @ self.mechanics.loads
         return sparse.csr_array(pushes.resisting @ self.faces.capacities - demand)
 
-    def _run(self, terms: np.ndarray, limit: float, traces: np.ndarray, logs: np.ndarray) -> tuple[np.ndarray, float]:
+    def intact_margins(self) -> sparse.csr_array:
+        return sparse.csr_array(self.faces.capacities - sparse.csr_array(self.demands) @ self.mechanics.loads)
+
+    def events(self, terms: np.ndarray, depth: int) -> tuple[np.ndarray, np.ndarray, float]:
+        """Whether each draw collapses by its full load, its first `depth` events, and the work."""
+        logs = np.zeros((terms.shape[1], depth), np.int32)
+        factors, _, work = self._run(terms, 1.0, np.zeros((0, 3, 0)), logs)
+        return factors < 1, logs, work
+
+    def _run(self, terms: np.ndarray, limit: float, traces: np.ndarray, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         step = max(1, _CHUNK_NUMBERS // len(self._scale) ** 2) if self.resolves else max(1, terms.shape[1])
-        factors, work = np.empty(terms.shape[1]), 0.0
+        factors, triggers, work = np.empty(terms.shape[1]), np.empty(terms.shape[1], int), 0.0
         for start in range(0, terms.shape[1], step):
             part = slice(start, start + step)
             chunk = terms[:, part]
-            factors[part], cost = push(
+            factors[part], triggers[part], cost = push(
                 np.ascontiguousarray((self.mechanics.strengths @ chunk).T),
                 np.ascontiguousarray((self.mechanics.loads @ chunk).T),
                 *self._stiffness_tables(chunk),
@@ -126,7 +136,7 @@ class Collapse:
             work += cost + self.resolves * self._stiffness.work * chunk.shape[1] * (1 if self.first_only else 4)
         if np.isnan(factors).any():
             raise ConvergenceError("the collapse path of a draw did not end. Please report this model.")
-        return factors, work
+        return factors, triggers, work
 
     def _stiffness_tables(self, terms: np.ndarray) -> tuple[np.ndarray, ...]:
         if not self.resolves:

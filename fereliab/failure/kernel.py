@@ -42,9 +42,10 @@ def push(
     first_only: bool,
     traces: np.ndarray,
     logs: np.ndarray,
-) -> tuple[np.ndarray, float]:
-    """Collapse load factors, capped at `limit` and nan where the path cycled, and the work in operations.
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Each draw's collapse load factor and the last face that the rising load reached, and the work done.
 
+    A factor is capped at `limit`, and is nan where the path cycled.
     `strengths` and `loads` have a row for each draw; `elastic`, `influence` and `flexibility` have one, or
     one for each draw. Unless they are empty, `traces` (draw, 3, face) receives the multipliers of the deciding
     margin, those times the faces' remaining strength, and the mechanism; and `logs` receives face + 1
@@ -62,7 +63,7 @@ def push(
     active, slots = np.empty(room, np.int64), np.arange(room)
     slip, coupling, forward = np.empty(room), np.empty(room), np.empty(room)
     scratch, correction = np.empty(room), np.empty(room)
-    factors, work = np.full(len(loads), np.nan), 0.0
+    factors, triggers, work = np.full(len(loads), np.nan), np.full(len(loads), -1), 0.0
 
     for draw in range(len(loads)):
         own = draw if len(elastic) > 1 else 0
@@ -151,7 +152,7 @@ def push(
             else:
                 load_factor += step
             if first_only:
-                factors[draw] = load_factor
+                factors[draw], triggers[draw] = load_factor, reached
                 if len(traces):
                     traces[draw, 0, reached] = traces[draw, 1, reached] = abs(normals[reached, 0])
                 break
@@ -240,6 +241,8 @@ def push(
                 state[reached], restart = PASSED_OVER, changed
                 continue
             logged = _record(logs, draw, logged, reached + 1)
+            if not shedding:
+                triggers[draw] = reached
             if outcome == GONE:
                 factors[draw] = load_factor
                 break
@@ -256,7 +259,7 @@ def push(
                 # A broken element slips freely both ways, so it never unloads.
                 state[first_face[owner[reached]] : first_face[owner[reached] + 1]] = GONE
                 state[reached] = BROKEN
-    return factors, work
+    return factors, triggers, work
 
 
 @compiled

@@ -75,10 +75,13 @@ class RandomStiffness:
         displacements = self._solve(ratios, self._force_map[indices].toarray().T * own)
         return self._forces(ratios, displacements) - self._stiffness[indices].toarray().T * own
 
-    def slopes(self, ratios: np.ndarray, forces: np.ndarray, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """d(forces) and d(displacements) by each ratio (columns), for one draw with these `forces` and `loads`."""
-        strained = (forces - self.fixed_end @ loads) / ratios
-        free = -self._solve(ratios[None], (self._compatibility.T.toarray() * strained)[None])
-        displacements = np.zeros((self._structure.restrained.size, len(ratios)))
+    def slopes(self, ratios: np.ndarray, strained: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rates of forces and displacements for each column of `changes` to the ratios.
+
+        `strained` is the draw's basic forces less their fixed-end part.
+        """
+        locked = changes * (strained / ratios)[:, None]
+        free = -self._solve(ratios[None], (self._compatibility.T @ locked)[None])
+        displacements = np.zeros((self._structure.restrained.size, changes.shape[1]))
         displacements[self._free] = free[0]
-        return self._forces(ratios[None], free)[0] + np.diag(strained), displacements
+        return locked + self._forces(ratios[None], free)[0], displacements

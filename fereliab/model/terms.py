@@ -95,6 +95,8 @@ class Terms:
     def _texts(self) -> list[str]:
         return ["", *map(text_of, self.trees[1:])]
 
-    def text(self, row: sparse.csr_array) -> str:
+    def text(self, rows: sparse.csr_array, row: int = 0) -> str:
         """One row of coefficients as an expression."""
-        return combination((c, self._texts[t]) for t, c in sorted(zip(row.indices, row.data, strict=True)) if c)
+        span = slice(rows.indptr[row], rows.indptr[row + 1])
+        entries = sorted(zip(rows.indices[span].tolist(), rows.data[span].tolist(), strict=True))
+        return combination((coefficient, self._texts[term]) for term, coefficient in entries if coefficient)

@@ -66,4 +66,4 @@ def descend(
             u, gradient = np.where(better[owner], trial, u), np.where(better[owner], new_gradient, gradient)
             values = np.where(better, new_values, values)
         alphas = np.nan_to_num(-gradient / np.sqrt(dot(gradient, gradient))[owner], posinf=0.0, neginf=0.0)
-    return Descent(np.where(np.abs(betas) > OUT_OF_REACH, np.sign(betas) * np.inf, betas), u, alphas)
+    return Descent(np.where(np.abs(betas) > OUT_OF_REACH, np.copysign(np.inf, betas), betas), u, alphas)

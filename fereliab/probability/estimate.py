@@ -34,6 +34,7 @@ class Estimate:
     history: tuple[tuple[int, float, float], ...] = ()
     points: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)), repr=False)
     weights: np.ndarray = field(default_factory=lambda: np.zeros(0), repr=False)
+    cost: float = field(default=0.0, repr=False)
 
     @property
     def beta(self) -> float:
@@ -181,4 +182,5 @@ def _summary(tally: _Tally, sampler: Sampler, doubt: str | None) -> Estimate:
         (*(entry for entry in tally.history if entry[0] < tally.draws), (tally.draws, pf, cov)),
         np.vstack([batch.points for batch in kept]),
         np.concatenate([batch.weights for batch in kept]),
+        tally.cost,
     )

@@ -114,3 +114,9 @@ def _trimmed(mixture: Mixture) -> Mixture:
     kept = np.argsort(-mixture.weights[:-1], kind="stable")[:room]
     kept = kept[mixture.weights[kept] > 1e-5]
     return replace(mixture, centres=mixture.centres[kept], weights=_with_defence(mixture.weights[kept]))
+
+
+def blend(first: Mixture, second: Mixture, part: float) -> Mixture:
+    """Both sets of centres, with `part` of the weight on those of `second`."""
+    weights = np.r_[(1 - part) * first.weights[:-1], part * second.weights[:-1]]
+    return replace(first, centres=np.vstack([first.centres, second.centres]), weights=_with_defence(weights))

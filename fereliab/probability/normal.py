@@ -23,7 +23,7 @@ def log_density(z: ArrayLike) -> np.ndarray:
 
 def log_mass(low: ArrayLike, high: ArrayLike) -> np.ndarray:
     """ln(Φ(high) - Φ(low)), and -inf for an empty interval."""
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         mirrored = np.add(low, high) > 0
         near = log_ndtr(np.where(mirrored, np.negative(low), high))
         far = log_ndtr(np.where(mirrored, np.negative(high), low))

@@ -11,6 +11,7 @@ from fereliab.probability.mixture import Mixture, mixture_on
 from fereliab.probability.performance import Batch, Performance, Sampler, systematic
 from fereliab.probability.samplers import CrudeSampler, LineSampler, PointSampler
 from fereliab.probability.subset import SubsetSampler, subset_pilot
+from fereliab.probability.tilting import TiltedSampler
 
 # Nominal seconds. Above the first a draw is worth integrating along a line; below the second, a subset
 # pilot that owes nothing to the design points is affordable as a check on them.
@@ -18,6 +19,7 @@ _COSTLY = 1e-4
 _CHEAP = 1.5e-4
 _ROUND_SECONDS = 0.8
 _POPULATION = 1000
+_POOR = 50.0  # A relative variance per draw above this usually hides a larger one.
 _FEWEST_REPLICATES = 24
 
 
@@ -31,8 +33,11 @@ def estimate(performance: Performance, seeds: np.ndarray, goal: Goal, run: Run, 
         return converge(performance, CrudeSampler(), least, unit_cost, goal, run, stage)
     if kind == "subset":
         return by_subsets(performance, goal, run, stage)
-    mixture = Mixture(plan["centres"], plan["weights"], ~performance.local, float(plan["spread"]))
-    result = converge(performance, _sampler(kind, mixture), least, unit_cost, goal, run, stage)
+    if kind == "tilted":
+        sampler: Sampler = TiltedSampler(performance.local, plan["shift"], plan["edges"], plan["chances"])
+    else:
+        sampler = _sampler(kind, Mixture(plan["centres"], plan["weights"], ~performance.local, float(plan["spread"])))
+    result = converge(performance, sampler, least, unit_cost, goal, run, stage)
     rough = float(plan["rough"])
     if result.cov is not None and not result.pf > rough / 6:
         result = replace(result, doubt=result.doubt or f"a rough subset simulation gave {rough:.1e}, far above this")
@@ -82,7 +87,7 @@ def _plan(performance: Performance, seeds: np.ndarray, goal: Goal, run: Run, sta
     run.report(f"{stage}: pilot runs", None)
     origin = np.zeros((1, performance.dimension))
     radii = np.linalg.norm(seeds, axis=1)
-    (value,), cost = performance.values(seeds[[radii.argmin()]] if len(seeds) else origin)
+    _, cost = performance.values(seeds[[radii.argmin()]] if len(seeds) else origin)
     if (radii.min(initial=np.inf) < 3 or not len(seeds)) and performance.fails(origin)[0][0]:
         return chosen("crude", np.clip(2 / cost, 100, 4000), cost)
     rough, found = 0.0, None
@@ -105,6 +110,8 @@ def _plan(performance: Performance, seeds: np.ndarray, goal: Goal, run: Run, sta
         batch = _pilot(performance, _sampler(kind, mixture), size, run, f"{stage} pilot {round_}")
         if not len(batch.points):
             mixture, variance = replace(mixture, centres=1.15 * mixture.centres), math.inf
+            if rough:
+                break
             continue
         before, unit_cost = variance, batch.cost / size
         variance = float(np.var(batch.values / batch.values.mean(), ddof=1))
@@ -113,13 +120,28 @@ def _plan(performance: Performance, seeds: np.ndarray, goal: Goal, run: Run, sta
         mixture = mixture.fitted(batch.points, batch.weights)
         if round_ and (variance > 0.7 * before or variance / goal.cov**2 < 3 * size) and variance < size / 100 + 2:
             break
-    if rough and variance > size / 12:
+    if found and rough and variance > _POOR:
+        if performance.local.any():
+            tilted, variance = _tilt(performance, found, size, run, stage)
+            if variance < size / 12:
+                fields = {"shift": tilted.shift, "edges": tilted.edges, "chances": tilted.chances}
+                return chosen("tilted", max(300 * variance, 0.7 * variance / goal.cov**2), cost, rough=rough, **fields)
         return chosen("subset", 0, cost)
     # Stopping as soon as the error looks small favours runs that have missed their large weights.
     floor = 1000 if kind == "points" else np.clip(3 / unit_cost, 24, 400)
     least = max(floor, 0.5 * min(variance, 30.0) / goal.cov**2)
     fields = {"centres": mixture.centres, "weights": mixture.weights, "spread": mixture.spread}
     return chosen(kind, least, unit_cost, rough=rough, **fields)
+
+
+def _tilt(performance: Performance, found: Batch, size: int, run: Run, stage: str) -> tuple[TiltedSampler, float]:
+    """A tilt fitted to the subset pilot and refitted to its own draws, with its relative variance."""
+    for round_ in range(3):
+        sampler = TiltedSampler.fitted(performance.local, found.points, found.weights)
+        found = _pilot(performance, sampler, size, run, f"{stage} tilt {round_}")
+        if len(found.points) < 30:
+            return sampler, math.inf
+    return sampler, float(np.var(found.values / found.values.mean(), ddof=1))
 
 
 def _pilot(performance: Performance, sampler: Sampler, size: int, run: Run, stage: str) -> Batch:

@@ -1,7 +1,7 @@
 """Series and parallel systems of linear normal margins. Margin i fails when αᵢ·u ≥ βᵢ."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +25,10 @@ class Probability:
 
     pf: float
     error: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "pf", float(self.pf))
+        object.__setattr__(self, "error", float(self.error))
 
     @property
     def beta(self) -> float:
@@ -109,23 +113,36 @@ def union(alphas: np.ndarray, betas: np.ndarray, rtol: float = 2e-3, seed: int =
         both = bivariate_cdf(-betas[0], -betas[1], alphas[0] @ alphas[1]) if len(betas) == 2 else 0.0
         pf = float(ndtr(-betas).sum() - both)
         return Probability(pf, 1e-8 * pf)
-    rng = np.random.default_rng(seed)
-    log_sum = logsumexp(log_ndtr(-betas))
-    chances = np.exp(log_ndtr(-betas) - log_sum)
-    correlation = alphas @ alphas.T
-    size = max(2000, 400_000 // len(betas))
-    rows, count, total, squares = np.arange(size), 0, 0.0, 0.0
+    log_sum, count, total, squares = logsumexp(log_ndtr(-betas)), 0, 0.0, 0.0
+    draws = _at_least_one(alphas, betas, seed)
     while True:
-        chosen = rng.choice(len(betas), size, p=chances / chances.sum())
-        z = rng.standard_normal((size, alphas.shape[1])) @ alphas.T
-        z += (draw_tail(betas[chosen], rng) - z[rows, chosen])[:, None] * correlation[chosen]
-        shares = 1 / np.maximum((z >= betas - 1e-9).sum(axis=1), 1)
-        count, total, squares = count + size, total + shares.sum(), squares + shares @ shares
+        shares = 1 / np.maximum(next(draws).sum(axis=1), 1)
+        count, total, squares = count + len(shares), total + float(shares.sum()), squares + shares @ shares
         mean = total / count
         # The 1 keeps the error honest while no overlap has been seen.
         error = 3 * math.sqrt(max(squares - total * mean, 0.0) + 1) / count
         if error <= rtol * mean or count * len(betas) > _MAX_NUMBERS:
             return Probability(min(1.0, math.exp(log_sum) * mean), math.exp(log_sum) * error)
+
+
+def union_shares(alphas: np.ndarray, betas: np.ndarray) -> np.ndarray:
+    """Each margin's part of the union; a draw that fails several is split evenly between them."""
+    failing = next(_at_least_one(alphas, betas, 0))
+    counts = np.maximum(failing.sum(axis=1, keepdims=True), 1)
+    shares = (failing / counts**2).sum(axis=0)
+    return shares / shares.sum()
+
+
+def _at_least_one(alphas: np.ndarray, betas: np.ndarray, seed: int) -> Iterator[np.ndarray]:
+    """Batches (draw, margin) of which margins fail."""
+    rng, correlation = np.random.default_rng(seed), alphas @ alphas.T
+    chances = np.exp(log_ndtr(-betas) - log_ndtr(-betas.min()))
+    size = max(2000, 400_000 // len(betas))
+    while True:
+        chosen = rng.choice(len(betas), size, p=chances / chances.sum())
+        z = rng.standard_normal((size, alphas.shape[1])) @ alphas.T
+        z += (draw_tail(betas[chosen], rng) - z[np.arange(size), chosen])[:, None] * correlation[chosen]
+        yield z >= betas - 1e-9
 
 
 def intersection(

@@ -1,0 +1,134 @@
+"""OpenSeesPy as a solver. Node and element tags are indices plus one."""
+
+import numpy as np
+
+from .external import ExternalSolver
+from .matrices import force_layout
+from .opensees_process import Command, OpenSeesProcess
+from .protocol import Response
+from .structure import Member, Structure
+
+LINEAR_ANALYSIS: list[Command] = [
+    ["constraints", "Plain"],
+    ["numberer", "RCM"],
+    ["system", "BandGeneral"],
+    ["algorithm", "Linear"],
+    ["integrator", "LoadControl", 1.0],
+    ["analysis", "Static"],
+]
+
+
+class OpenSeesSolver(ExternalSolver):
+    """Rebuilds each damaged state in one long-lived child process."""
+
+    name = "opensees"
+
+    def __init__(self, timeout: float | None = None) -> None:
+        self._timeout = timeout
+        self._directions: tuple[str, ...] = ()
+        self._process = OpenSeesProcess(timeout)
+
+    def analyse(self, structure: Structure) -> Response | None:
+        # Truss elements of all models share static matrices, which keep stale entries from another layout.
+        stale, self._directions = self._directions not in ((), structure.directions), structure.directions
+        if stale or not self._process.close.alive:
+            self._process.close()
+            self._process = OpenSeesProcess(self._timeout)
+        present = [index for index, member in enumerate(structure.members) if is_present(member)]
+        if not present:
+            return None
+        self._process.run([*model_commands(structure), ["timeSeries", "Constant", 1], *LINEAR_ANALYSIS])
+        if not structure.member_loads.any():  # Adding an element load makes OpenSees discard its factor.
+            self._process.run([["algorithm", "Linear", "-factorOnce"]])
+        forces = np.zeros((len(structure.members), 6, structure.pattern_count))
+        displacements = np.zeros((*structure.restrained.shape, structure.pattern_count))
+        for case in range(structure.pattern_count):
+            *_, failed, basic, moved, _, _ = self._process.run(
+                [
+                    ["pattern", "Plain", case + 1, 1],
+                    *load_commands(structure, structure.nodal_loads[case], structure.member_loads[case]),
+                    ["analyze", 2],  # The second step takes up the first one's rounding.
+                    ["each", "basicForce", [index + 1 for index in present]],
+                    ["each", "nodeDisp", list(range(1, len(structure.node_ids) + 1))],
+                    ["remove", "loadPattern", case + 1],
+                    ["reset"],
+                ]
+            )
+            if failed:
+                return None
+            forces[present, :, case] = [values + [0.0] * (6 - len(values)) for values in basic]
+            displacements[:, :, case] = moved
+        return Response(_in_our_signs(structure, forces), displacements)
+
+    def close(self) -> None:
+        self._process.close()
+
+
+def is_present(member: Member) -> bool:
+    return "N" not in member.releases or (member.type == "beam" and len(member.releases) < 6)
+
+
+def node_commands(structure: Structure) -> list[Command]:
+    commands: list[Command] = [["wipe"], ["model", "basic", "-ndm", structure.dimension, "-ndf", len(structure.directions)]]
+    commands += [["node", tag, *point] for tag, point in enumerate(structure.coordinates.tolist(), 1)]
+    held = structure.restrained.astype(int).tolist()
+    return commands + [["fix", tag, *flags] for tag, flags in enumerate(held, 1) if any(flags)]
+
+
+def model_commands(structure: Structure) -> list[Command]:
+    commands = node_commands(structure)
+    materials = {modulus: tag for tag, modulus in enumerate({m.E: None for m in structure.members if m.type == "bar"}, 1)}
+    commands += [["uniaxialMaterial", "Elastic", tag, float(modulus)] for modulus, tag in materials.items()]
+    for index, member in enumerate(structure.members):
+        ends = [node + 1 for node in member.nodes]
+        if member.type == "beam" and is_present(member):
+            commands += beam_commands(structure, index, ends)
+        elif is_present(member):
+            commands.append(["element", "Truss", index + 1, *ends, float(member.A), materials[member.E]])
+    return commands
+
+
+def beam_commands(structure: Structure, index: int, ends: list[int]) -> list[Command]:
+    member, tag = structure.members[index], index + 1
+    area, twist = member.A * ("N" not in member.releases), member.J * ("T" not in member.releases)
+    about_z, about_y = ((f"M{a}i" in member.releases) + 2 * (f"M{a}j" in member.releases) for a in "zy")
+    if structure.dimension == 2:
+        orientation, section, releases = [], [area, member.E, member.Iz], {"-release": about_z}
+    else:
+        orientation = structure.axes[index, 2].tolist()
+        section = [area, member.E, member.G, twist, member.Iy, member.Iz]
+        releases = {"-releasez": about_z, "-releasey": about_y}
+    flags = [part for flag, code in releases.items() if code for part in (flag, code)]
+    return [
+        ["geomTransf", "Linear", tag, *orientation],
+        ["element", "elasticBeamColumn", tag, *ends, *map(float, section), tag, *flags],
+    ]
+
+
+def load_commands(structure: Structure, nodal: np.ndarray, along: np.ndarray) -> list[Command]:
+    """Commands for loads on the nodes (node, direction) and along the members (member, axis)."""
+    nodal, commands = nodal.astype(float), []
+    for index in np.flatnonzero(along.any(axis=1)).tolist():
+        member = structure.members[index]
+        if member.type == "bar" or not is_present(member):
+            nodal[list(member.nodes), : structure.dimension] += along[index] * structure.lengths[index] / 2
+            continue
+        x, y, z = (structure.axes[index, :, : structure.dimension] @ along[index]).tolist()
+        local = [y, z, x] if structure.dimension == 3 else [y * _facing(structure)[index], x]
+        commands.append(["eleLoad", "-ele", index + 1, "-type", "-beamUniform", *map(float, local)])
+    return [["load", node + 1, *nodal[node].tolist()] for node in np.flatnonzero(nodal.any(axis=1)).tolist()] + commands
+
+
+def _facing(structure: Structure) -> np.ndarray:
+    """-1 for a plane member whose local y, which points up, is opposite to that of OpenSees."""
+    return structure.axes[:, 2, 2] if structure.dimension == 2 else np.ones(len(structure.members))
+
+
+def _in_our_signs(structure: Structure, forces: np.ndarray) -> np.ndarray:
+    """OpenSees has moments anticlockwise on both ends, and a beam's axial force at its second end."""
+    forces = forces * np.array([1, -1, 1, 1, -1, 1])[:, None]
+    forces[:, 1:3] *= _facing(structure)[:, None, None]
+    loaded = np.array([member.type == "beam" and is_present(member) for member in structure.members])
+    axial = np.einsum("pmd,md->mp", structure.member_loads, structure.axes[:, 0, : structure.dimension])
+    forces[:, 0] += axial * (loaded * structure.lengths / 2)[:, None]
+    return forces[force_layout(structure)]

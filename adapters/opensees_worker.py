@@ -1,0 +1,51 @@
+"""The child process that holds OpenSeesPy, which has one global model and may call exit().
+
+It is run as a script and needs only the standard library. Each request is a JSON line: a list of
+[command, *arguments]. The reply has every command's result, or an error.
+"""
+
+import ctypes
+import importlib.util
+import json
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+
+def import_opensees() -> Any:
+    # The Linux wheel ships libblas but does not find it on a system that has none of its own.
+    wheel = importlib.util.find_spec("openseespylinux")
+    for folder in (wheel and wheel.submodule_search_locations) or ():
+        for library in Path(folder).glob("lib/libblas.so*"):
+            with suppress(OSError):
+                ctypes.CDLL(str(library))
+    import openseespy.opensees as ops
+
+    return ops
+
+
+def _run(ops: Any, command: str, *arguments: Any) -> Any:
+    if command == "each":
+        name, tags, *rest = arguments
+        return [getattr(ops, name)(tag, *rest) for tag in tags]
+    return getattr(ops, command)(*arguments)
+
+
+def main() -> None:
+    replies = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)  # OpenSees prints, and must not do so into the replies.
+    ops = None
+    for line in sys.stdin:
+        try:
+            ops = ops or import_opensees()
+            reply: dict[str, Any] = {"results": [_run(ops, *command) for command in json.loads(line)]}
+        except Exception as error:
+            reply = {"error": f"{type(error).__name__}: {error}"}
+        print(json.dumps(reply), file=replies, flush=True)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,33 @@
+"""What the two published methods share: a series system of linearised margins."""
+
+import numpy as np
+from scipy import sparse
+
+from fereliab.failure.findings import Findings, Study
+from fereliab.failure.indices import gradients_of
+from fereliab.failure.influence import from_surface, hazard
+from fereliab.probability.approximations import ditlevsen_bounds
+from fereliab.probability.normal import beta_of
+from fereliab.result import Influence
+
+LIMIT = 38.0  # An infinite β is held here, where it still has no probability that a float can show.
+
+
+def series_bounds(betas: np.ndarray, alphas: np.ndarray) -> tuple[float, float]:
+    correlation = np.clip(alphas @ alphas.T, -1, 1)
+    np.fill_diagonal(correlation, 1.0)
+    return ditlevsen_bounds(betas, correlation)
+
+
+def influence_of_margins(study: Study, pf: float, rows: sparse.csr_array, points: np.ndarray, shares: np.ndarray, rates: np.ndarray) -> dict[str, Influence]:
+    """For margins `rows` with design `points`, where `rates` is -d(ln pf)/dβ of each."""
+    if not 0 < pf < 1 or not points.shape[1]:
+        return {}
+    assert study.states
+    terms = study.states.mechanics.terms
+    by_x = gradients_of(terms, rows, terms.variables.to_physical(points))[1]
+    return from_surface(study.problem, points, by_x, shares, rates / hazard(beta_of(pf)))
+
+
+def nothing_fails() -> Findings:
+    return Findings(0.0, None, (0.0, 0.0), approximate=True)

@@ -1,0 +1,141 @@
+"""The kernel's record of one collapse, and the failure tree and modes that a solver makes of such records."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import sparse
+
+from fereliab.adapters import MechanismError
+from fereliab.execution import Run
+from fereliab.failure.collapse import Collapse, Pushes
+from fereliab.failure.indices import indices_of
+from fereliab.failure.kinematics import Mechanism
+from fereliab.failure.states import Damage, States
+from fereliab.probability.normal import pf_of
+from fereliab.result import Mode, Step, finite
+
+# A large structure yields in hundreds of places. The tree shows how a mode starts and how it ends.
+_LISTED_STEPS = 24
+_SHAPES = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """`failures` has each element's first failure and the state that it happened in."""
+
+    failures: list[tuple[int, Damage]]
+    deciding: tuple[int, Damage]
+    mechanism: Mechanism
+    kernel_margin: sparse.csr_array
+    share: float
+    variants: int = 1
+
+    @property
+    def scale(self) -> float:
+        """What turns a mechanism's hinge rotations into small whole numbers, as they are written by hand."""
+        faces, slips = self.mechanism.faces.tolist(), np.abs(self.mechanism.slips)
+        whole = slips / slips.min()
+        by_hand = set(faces) == {self.deciding[0], *dict(self.deciding[1])} and whole.max() < 20
+        return round(whole[faces.index(self.deciding[0])]) if by_hand and np.allclose(whole, np.round(whole), 0, 1e-9) else 1.0
+
+
+def failures_in(log: np.ndarray, owner: np.ndarray, residual: np.ndarray, states_for: int = 0) -> list[tuple[int, Damage]]:
+    """First failures in order, the first `states_for` of them with the state before."""
+    yielding: dict[int, float] = {}
+    levels: dict[int, float] = {}
+    failures: list[tuple[int, Damage]] = []
+    for event in log.tolist():
+        face = abs(event) - 1
+        if event < 0:
+            yielding.pop(face, None)
+            continue
+        if owner[face] not in levels:
+            levels[owner[face]] = float(residual[face])
+            failures.append((face, tuple(yielding.items()) if len(failures) < states_for else ()))
+        yielding[face] = levels[owner[face]]
+    return failures
+
+
+def path_of(kernel: Collapse, pushes: Pushes, draw: int, share: float) -> Path:
+    faces, trigger = kernel.faces, int(pushes.triggers[draw])
+    deciding, resisting, moving = (rows[[draw]] for rows in (pushes.deciding, pushes.resisting, pushes.mechanism))
+    levels = np.round(resisting.toarray()[0, deciding.indices] / deciding.data, 12)
+    state = tuple((face, level) for face, level in zip(deciding.indices.tolist(), levels.tolist(), strict=True) if face != trigger)
+    margin = kernel.margins(replace(pushes, deciding=deciding, resisting=resisting)) / deciding[0, trigger]
+    return Path(
+        failures_in(pushes.logs[draw], faces.owner, faces.residual, _LISTED_STEPS),
+        (trigger, state),
+        Mechanism(kernel.mechanics, moving.indices, moving.data),
+        sparse.csr_array(margin),
+        share,
+    )
+
+
+@dataclass
+class _Draft:
+    parent: int | None
+    face: int
+    source: tuple[int, Damage]
+    fallback: sparse.csr_array
+    skipped: int = 0
+    collapse: bool = False
+
+
+@dataclass
+class _Tree:
+    drafts: list[_Draft] = field(default_factory=list)
+    children: dict[tuple[int | None, object], int] = field(default_factory=dict)
+
+    def add(self, path: Path, sides: Sequence[tuple[int, str]]) -> int:
+        last = None
+        for face, state in path.failures[:_LISTED_STEPS]:
+            last = self._child(sides[face], _Draft(last, face, (face, state), path.kernel_margin))
+        if (skipped := len(path.failures) - _LISTED_STEPS) > 0:
+            draft = _Draft(last, path.deciding[0], path.deciding, path.kernel_margin, skipped - 1)
+            last = self._child(id(path), draft)
+        assert last is not None
+        self.drafts[last].collapse = True
+        return last
+
+    def _child(self, key: object, draft: _Draft) -> int:
+        if (draft.parent, key) not in self.children:
+            self.children[draft.parent, key] = len(self.drafts)
+            self.drafts.append(draft)
+        return self.children[draft.parent, key]
+
+
+def modes_and_tree(
+    paths: list[Path], states: States, solver_name: str | None, run: Run, max_steps: int = 300
+) -> tuple[list[Mode], list[Step], list[str]]:
+    """Every margin comes from `states`. The tree takes the paths in order while it has room."""
+    elements, terms = states.mechanics.elements, states.mechanics.terms
+    sides = [(int(owner), face.side) for owner, face in zip(elements.owner, elements.faces, strict=True)]
+    tree = _Tree()
+    leaves = [tree.add(path, sides) if len(tree.drafts) < max_steps else None for path in paths]
+    wanted = {draft.source: draft.fallback for draft in tree.drafts} | {path.deciding: path.kernel_margin for path in paths}
+    if not wanted:
+        return [], [], []
+    states.prefetch((state for _, state in wanted), solver_name, run)
+    rows, warnings = [], set()
+    for done, ((face, state), fallback) in enumerate(wanted.items()):
+        run.report("Deriving margins", done / len(wanted))
+        try:
+            rows.append(states.margins(state, [face]))
+        except (MechanismError, np.linalg.LinAlgError):
+            warnings.add("a damaged state is nearly a mechanism; its margin is the collapse kernel's own.")
+            rows.append(fallback)
+    betas = indices_of(terms, sparse.vstack(rows, format="csr")).betas
+    row_of = dict(zip(wanted, rows, strict=True))
+    found = {source: (terms.text(row), float(beta)) for source, row, beta in zip(wanted, rows, betas, strict=True)}
+    steps = [
+        Step(d.parent, elements.id_of(d.face), sides[d.face][1], found[d.source][0], finite(found[d.source][1]), d.collapse, d.skipped)
+        for d in tree.drafts
+    ]
+    modes = []
+    for rank, (path, leaf) in enumerate(zip(paths, leaves, strict=True)):
+        text, beta = terms.text(row_of[path.deciding] * path.scale), found[path.deciding][1]
+        sequence = [elements.id_of(face) for face, _ in path.failures]
+        shape = path.mechanism.shape() if rank < _SHAPES else {}
+        modes.append(Mode(sequence, path.mechanism.cut_set, text, finite(beta), finite(pf_of(beta)), path.share, leaf, path.variants, shape))
+    return modes, steps, sorted(warnings)

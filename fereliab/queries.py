@@ -1,0 +1,65 @@
+"""Questions about one state of a model, which need no sampling."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from fereliab.adapters import Solver, open_solver
+from fereliab.errors import ConvergenceError
+from fereliab.expressions.printing import text_of
+from fereliab.failure.kinematics import minimal_cut_sets
+from fereliab.failure.margins import Solution, State, element_margins, solution, state_after
+from fereliab.failure.states import States
+from fereliab.graphs.sets import minimal_sets
+from fereliab.model.model import Model, problem_of, source_of
+from fereliab.model.scope import at
+from fereliab.result import Margin, finite
+
+Failed = Iterable[str | int]
+
+
+@contextmanager
+def damaged(model: Model, failed: Failed, solver: str | Solver, purpose: str) -> Iterator[tuple[States, State]]:
+    with at(source_of(model)), open_solver(solver) as started:
+        states = States(problem_of(model).structural(purpose), started)
+        yield states, state_after(states, failed.split(",") if isinstance(failed, str) else failed)
+
+
+def solve(model: Model, failed: Failed = (), *, solver: str | Solver = "builtin") -> Solution:
+    """Forces, displacements and reactions with every variable at its mean.
+
+    The elements in `failed` fail in that order, and each keeps its residual force. "3:compression" picks
+    the side; the default is the likelier one.
+    """
+    with damaged(model, failed, solver, "solve") as (states, state):
+        return solution(states, state)
+
+
+def margins(model: Model, failed: Failed = (), *, solver: str | Solver = "builtin", all_sides: bool = False) -> list[Margin]:
+    """The margin of each surviving element on its likelier side, likeliest first, then the limit states."""
+    problem, failed, found = problem_of(model), failed if isinstance(failed, str) else list(failed), []
+    if problem.mechanics or failed:
+        with damaged(model, failed, solver, "failing an element") as (states, state):
+            found = element_margins(states, state, all_sides) if states.faces.count else []
+    if problem.limit_states and not failed:
+        from fereliab.failure.limit_states import limit_state_margins
+        from fereliab.probability.first_order import form_of
+
+        for name, margin in limit_state_margins(problem).items():
+            try:
+                index = form_of(margin)
+                found.append(Margin(name, "limit state", text_of(margin.tree), finite(index.beta), index.pf))
+            except ConvergenceError:
+                found.append(Margin(name, "limit state", text_of(margin.tree), None, None))
+    return found
+
+
+def cutsets(model: Model, order: int = 2) -> list[list[str]]:
+    """The minimal sets of at most `order` elements whose removal leaves the structure unstable, whatever the load.
+
+    For a model without a structure, they are the minimal cut sets of its limit states.
+    """
+    problem = problem_of(model)
+    if problem.mechanics is None:
+        return [cut_set for cut_set in minimal_sets(problem.cut_sets) if len(cut_set) <= order]
+    with at(source_of(model)):
+        return minimal_cut_sets(problem.structural("cutsets"), order)

@@ -1,0 +1,243 @@
+"""What an analysis found. A result is plain data, so that it reads back whole from its JSON."""
+
+import json
+import math
+import os
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import Field, TypeAdapter, ValidationError
+
+from fereliab.errors import ModelError
+from fereliab.files import read_text, write_atomically
+from fereliab.model.scope import at
+from fereliab.model.storage import parse_json
+from fereliab.probability.normal import beta_of
+
+if TYPE_CHECKING:
+    import networkx as nx
+    import sympy
+
+FORMAT = 1
+_MAX_BYTES = 500_000_000
+MarginText = Annotated[str, Field(alias="margin")]
+
+
+def finite(value: float | None) -> float | None:
+    """JSON has no infinity and no nan."""
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def jsonable(value: Any) -> Any:
+    """Dicts, lists, text and finite numbers only."""
+    if isinstance(value, dict):
+        return {key: jsonable(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(part) for part in value]
+    if isinstance(value, float):
+        return finite(value)
+    if hasattr(value, "tolist"):
+        return jsonable(value.tolist())
+    return value if value is None or isinstance(value, str | int) else repr(value)
+
+
+@cache
+def _adapter(kind: type) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+class Record:
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form."""
+        return jsonable(_adapter(type(self)).dump_python(self, by_alias=True, warnings=False))
+
+
+class _HasMargin(Record):
+    margin_text: str
+
+    @cached_property
+    def margin(self) -> "sympy.Expr":
+        """The safety margin, negative on failure, in the model's own variable names."""
+        from fereliab.expressions.symbolic import expression_of
+
+        return expression_of(self.margin_text)
+
+    @property
+    def latex(self) -> str:
+        from fereliab.expressions.symbolic import latex_of
+
+        return latex_of(self.margin_text)
+
+    def _repr_latex_(self) -> str:
+        return f"${self.latex}$"
+
+
+@dataclass(frozen=True)
+class Margin(_HasMargin):
+    """One element's margin in one state. `beta` is None if it is infinite (`pf` is 0 or 1) or was not found."""
+
+    element: str
+    side: str
+    margin_text: MarginText
+    beta: float | None
+    pf: float | None
+
+
+@dataclass(frozen=True)
+class Element(Margin):
+    """A failure element of the intact structure. `share` is the part of `pf` with it in the cut set."""
+
+    member: str
+    share: float
+
+
+@dataclass(frozen=True)
+class Step(_HasMargin):
+    """An edge of the failure tree. `parent` is the step before it, or None at the intact structure.
+
+    `skipped` failures that are not listed come between the parent and this step.
+    """
+
+    parent: int | None
+    element: str
+    side: str
+    margin_text: MarginText
+    beta: float | None
+    collapse: bool = False
+    skipped: int = 0
+
+
+@dataclass(frozen=True)
+class Mode(_HasMargin):
+    """One way to collapse. `step` is its last step in `Result.steps`, if it is in the tree.
+
+    `variants` counts the near-identical mechanisms whose shares it holds. `shape` is the mechanism's nodal
+    movement, and `event` the conditions of an enumerated sequence.
+    """
+
+    sequence: list[str]
+    cut_set: list[str]
+    margin_text: MarginText
+    beta: float | None
+    pf: float | None
+    share: float
+    step: int | None = None
+    variants: int = 1
+    shape: dict[str, list[float]] = field(default_factory=dict, repr=False)
+    event: list[str] = field(default_factory=list, repr=False)
+
+
+@dataclass(frozen=True)
+class Chance(Record):
+    """The probability of one event, with its own error."""
+
+    pf: float
+    beta: float | None
+    cov: float | None
+    interval: tuple[float, float]
+    converged: bool
+
+
+@dataclass(frozen=True)
+class LimitState(_HasMargin, Chance):
+    """A limit state on its own: sampled, and by FORM where that converges."""
+
+    margin_text: MarginText
+    form_beta: float | None
+    design_point: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Influence(Record):
+    """A variable's part of the scatter at failure, and the slopes of the system's β. Copies move together."""
+
+    importance: float
+    dbeta_dmean: float | None
+    dbeta_dstd: float | None
+    dbeta_dmean_error: float | None = None
+    dbeta_dstd_error: float | None = None
+
+
+@dataclass(frozen=True)
+class Result(Record):
+    """The fields are the keys of the JSON, which docs/results.md describes."""
+
+    method: str
+    solver: str
+    seed: int
+    converged: bool
+    pf: float
+    cov: float | None
+    interval: tuple[float, float]
+    first_failure: Chance
+    modes: list[Mode] = field(repr=False)
+    cut_sets: list[list[str]] = field(repr=False)
+    warnings: list[str]
+    reason: str | None = None
+    approximate: bool = False
+    title: str = ""
+    sampler: str | None = None
+    draws: int = 0
+    solvers: dict[str, str] = field(default_factory=dict, repr=False)
+    collapse: Chance | None = field(default=None, repr=False)
+    limit_states: dict[str, LimitState] = field(default_factory=dict, repr=False)
+    elements: list[Element] = field(default_factory=list, repr=False)
+    member_shares: dict[str, float] = field(default_factory=dict, repr=False)
+    variables: dict[str, Influence] = field(default_factory=dict, repr=False)
+    steps: list[Step] = field(default_factory=list, repr=False)
+    fundamental_mechanisms: list[Mode] = field(default_factory=list, repr=False)
+    history: list[tuple[int, float, float, float]] = field(default_factory=list, repr=False)
+    assumptions: list[str] = field(default_factory=list, repr=False)
+    geometry: dict[str, Any] | None = field(default=None, repr=False)
+    model: dict[str, Any] = field(default_factory=dict, repr=False)
+    options: dict[str, Any] = field(default_factory=dict, repr=False)
+    versions: dict[str, str] = field(default_factory=dict, repr=False)
+
+    @property
+    def beta(self) -> float:
+        """-Φ⁻¹(pf), which is infinite when `pf` is 0 or 1."""
+        return beta_of(self.pf)
+
+    @cached_property
+    def tree(self) -> "nx.DiGraph":
+        """Damaged states as nodes, from the intact `()`. Edges have element, side, margin and beta."""
+        from fereliab.graphs.tree import failure_tree
+
+        return failure_tree({**vars(step), "margin": step.margin} for step in self.steps)
+
+    def to_dict(self) -> dict[str, Any]:
+        data = super().to_dict()
+        head = {key: data.pop(key) for key in ("method", "solver", "seed", "converged", "pf")}
+        return {"format": FORMAT, **head, "beta": finite(self.beta), **data}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the JSON that `load_result` reads."""
+        write_atomically(Path(path), json.dumps(self.to_dict(), allow_nan=False))
+
+    def _repr_html_(self) -> str:
+        from fereliab.report.notebook import result_html
+
+        return result_html(self)
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Read a saved result: the file, or the folder that holds result.json."""
+    file = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
+    text = read_text(file, _MAX_BYTES)
+    with at(str(file)):
+        data = parse_json(text)
+        if not isinstance(data, dict) or "pf" not in data:
+            raise ModelError("this is not a result. Make one with: fereliab analyze MODEL -o DIR")
+        if data.get("format") != FORMAT:
+            raise ModelError(f"this version reads results of format {FORMAT}, not {data.get('format')!r:.20}.")
+        try:
+            result: Result = _adapter(Result).validate_python(data)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise ModelError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}. The result is damaged.") from None
+        links = [*((step.parent, k) for k, step in enumerate(result.steps)), *((m.step, len(result.steps)) for m in result.modes)]
+        if any(link is not None and not 0 <= link < end for link, end in links):
+            raise ModelError("a step of the failure tree does not exist. The result is damaged.")
+    return result
