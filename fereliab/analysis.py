@@ -12,6 +12,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fereliab import __version__
 from fereliab.adapters import Solver, open_solver
 from fereliab.errors import ModelError, did_you_mean
@@ -48,6 +50,7 @@ def analyze(
     cov: float = 0.02,
     seed: int = 0,
     solver: str | Solver = "builtin",
+    target_beta: float | None = None,
     workers: int | None = None,
     client: Any = None,
     max_time: float | None = None,
@@ -84,11 +87,11 @@ def analyze(
         result = _result(model, study, _findings(study, method, own), method, options, solver)
         if saved and not run.stopped:
             saved.discard()
-    return result
+    return result if target_beta is None else result.against(target_beta)
 
 
 @contextmanager
-def open_study(model: Model, solver: str | Solver, goal: Goal, run: Run) -> Iterator[Study]:
+def open_study(model: Model, solver: str | Solver, goal: Goal, run: Run, hints: np.ndarray | None = None) -> Iterator[Study]:
     problem = problem_of(model)
     with ExitStack() as stack, at(source_of(model)):
         states = None
@@ -97,7 +100,7 @@ def open_study(model: Model, solver: str | Solver, goal: Goal, run: Run) -> Iter
             if not isinstance(solver, str) or solver != "builtin":
                 started.solve(problem.mechanics.layout.structure)  # A solver that cannot start says so before the work.
             states = States(problem.mechanics, started, forgiving=True)
-        yield Study(problem, states, solver if isinstance(solver, str) else None, goal, run)
+        yield Study(problem, states, solver if isinstance(solver, str) else None, goal, run, hints)
 
 
 def _method_options(method: str, given: dict[str, Any]) -> dict[str, Any]:
@@ -120,8 +123,7 @@ def _findings(study: Study, method: str, own: dict[str, Any]) -> Findings:
     if mechanics and mechanics.layout.loose:
         warning = f"without the removed members the structure is a mechanism under its load: {mechanics.layout.loose}."
         return Findings(1.0, 0.0, (1.0, 1.0), warnings=[warning], first_failure=chance_of(certain(1.0)))
-    if mechanics and not study.can_collapse and not study.problem.limit_states:
-        raise ModelError("no member has a strength, so nothing can fail. Give strength, tension, compression or moment.")
+    study.require_failure()
     if method in ("auto", "simulate"):
         return Sampled(study, own.get("sampler")).findings()
     if study.problem.limit_states:

@@ -1,8 +1,11 @@
 """Reading text as people save it, and writing files so that a failure loses nothing."""
 
 import codecs
+import csv
+import io
 import os
 import uuid
+from collections.abc import Iterable
 from pathlib import Path
 
 from fereliab.errors import ModelError
@@ -67,3 +70,10 @@ def write_atomically(path: Path, content: str | bytes) -> None:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise ModelError(f"{path}: cannot be written: {error.strerror}.") from None
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    """CSV that a spreadsheet opens as UTF-8, with an apostrophe before text that it would take for a formula."""
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows([f"'{c}" if isinstance(c, str) and c[:1] in tuple("=+-@'\t\r") else c for c in row] for row in rows)
+    return "\ufeff" + buffer.getvalue()

@@ -12,7 +12,7 @@ from fereliab.failure.states import States
 from fereliab.graphs.sets import minimal_sets
 from fereliab.model.model import Model, problem_of, source_of
 from fereliab.model.scope import at
-from fereliab.result import Margin, finite
+from fereliab.result import Margin, Margins, finite
 
 Failed = Iterable[str | int]
 
@@ -34,12 +34,13 @@ def solve(model: Model, failed: Failed = (), *, solver: str | Solver = "builtin"
         return solution(states, state)
 
 
-def margins(model: Model, failed: Failed = (), *, solver: str | Solver = "builtin", all_sides: bool = False) -> list[Margin]:
+def margins(model: Model, failed: Failed = (), *, solver: str | Solver = "builtin", all_sides: bool = False) -> Margins:
     """The margin of each surviving element on its likelier side, likeliest first, then the limit states."""
-    problem, failed, found = problem_of(model), failed if isinstance(failed, str) else list(failed), []
+    problem, failed, found = problem_of(model), failed if isinstance(failed, str) else list(failed), Margins()
     if problem.mechanics or failed:
         with damaged(model, failed, solver, "failing an element") as (states, state):
-            found = element_margins(states, state, all_sides) if states.faces.count else []
+            found += element_margins(states, state, all_sides) if states.faces.count else []
+            found.warnings = state.warnings
     if problem.limit_states and not failed:
         from fereliab.failure.limit_states import limit_state_margins
         from fereliab.probability.first_order import form_of

@@ -3,10 +3,11 @@
 import json
 import math
 import os
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, TypeAdapter, ValidationError
 
@@ -14,7 +15,7 @@ from fereliab.errors import ModelError
 from fereliab.files import read_text, write_atomically
 from fereliab.model.scope import at
 from fereliab.model.storage import parse_json
-from fereliab.probability.normal import beta_of
+from fereliab.probability.normal import beta_of, pf_of
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -83,6 +84,17 @@ class Margin(_HasMargin):
     margin_text: MarginText
     beta: float | None
     pf: float | None
+
+
+class Margins(list[Margin]):
+    """A list that a notebook shows as a table."""
+
+    warnings: Sequence[str] = ()
+
+    def _repr_html_(self) -> str:
+        from fereliab.report.notebook import margins_html
+
+        return margins_html(self)
 
 
 @dataclass(frozen=True)
@@ -161,6 +173,14 @@ class Influence(Record):
 
 
 @dataclass(frozen=True)
+class Target(Record):
+    """The `verdict` is "undecided" when the interval holds the target, or the run did not converge."""
+
+    beta: float
+    verdict: Literal["pass", "fail", "undecided"]
+
+
+@dataclass(frozen=True)
 class Result(Record):
     """The fields are the keys of the JSON, which docs/results.md describes."""
 
@@ -177,6 +197,7 @@ class Result(Record):
     warnings: list[str]
     reason: str | None = None
     approximate: bool = False
+    target: Target | None = None
     title: str = ""
     sampler: str | None = None
     draws: int = 0
@@ -206,6 +227,16 @@ class Result(Record):
         from fereliab.graphs.tree import failure_tree
 
         return failure_tree({**vars(step), "margin": step.margin} for step in self.steps)
+
+    def against(self, target_beta: float) -> "Result":
+        """A copy that is judged against a target index."""
+        if not math.isfinite(target_beta):
+            raise ModelError("the target β must be a finite number.")
+        allowed = pf_of(target_beta)
+        trusted = self.converged or self.method == "enumerate" or self.cov is None  # These give bounds.
+        if self.interval[0] > allowed:
+            return replace(self, target=Target(target_beta, "fail"))
+        return replace(self, target=Target(target_beta, "pass" if trusted and self.interval[1] <= allowed else "undecided"))
 
     def to_dict(self) -> dict[str, Any]:
         data = super().to_dict()

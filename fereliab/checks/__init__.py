@@ -1,0 +1,1 @@
+"""The same analysis through other solvers, compared."""

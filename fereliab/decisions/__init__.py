@@ -1,0 +1,1 @@
+"""From analysis to decisions: sweeps, robustness, sizing and inspection plans."""

@@ -15,7 +15,6 @@ from fereliab.probability.performance import systematic
 
 _SECONDS = 0.7  # nominal, for tracing draws again
 _MAX_DRAWS = 3000
-_MAX_MODES = 60
 _MAX_MODE_ELEMENTS = 2500
 _ALIKE = (0.8, 0.6)
 
@@ -39,7 +38,7 @@ def resample(weights: np.ndarray, unit_cost: float, run: Run) -> tuple[np.ndarra
     return picks, repeats / count
 
 
-def attribute(event: CollapseEvent, points: np.ndarray, shares: np.ndarray, seeds: np.ndarray, unit_cost: float, run: Run) -> Attribution:
+def attribute(event: CollapseEvent, points: np.ndarray, shares: np.ndarray, seeds: np.ndarray, unit_cost: float, run: Run, max_modes: int = 60) -> Attribution:
     """Design points in `seeds` add the modes that no draw took, and the tidiest sequence of those that some did."""
     run.report("Tracing the modes", None)
     seeds = seeds[np.argsort(np.linalg.norm(seeds, axis=1), kind="stable")[: int(min(0.3 * _SECONDS / unit_cost, 100))]]
@@ -63,7 +62,7 @@ def attribute(event: CollapseEvent, points: np.ndarray, shares: np.ndarray, seed
         for draw, share in zip(leaders, totals, strict=True)
     ]
     paths, budget = [], _MAX_MODE_ELEMENTS
-    for leader, share, variants in _families(event, pushes, traced, leaders, totals, triggers)[:_MAX_MODES]:
+    for leader, share, variants in _families(event, pushes, traced, leaders, totals, triggers)[:max_modes]:
         if budget > 0:
             paths.append(replace(path_of(event.kernel, pushes, leader, share), variants=variants))
             budget -= len(moving[leader])

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from fereliab.errors import ModelError
 from fereliab.execution import Run
 from fereliab.failure.events import CollapseEvent
 from fereliab.failure.indices import Indices, indices_of
@@ -25,10 +26,15 @@ class Study:
     solver_name: str | None
     goal: Goal
     run: Run
+    hints: np.ndarray | None = None
 
     @property
     def can_collapse(self) -> bool:
         return self.states is not None and self.states.faces.count > 0
+
+    def require_failure(self) -> None:
+        if not self.can_collapse and not self.problem.limit_states:
+            raise ModelError("no member has a strength, so nothing can fail. Give strength, tension, compression or moment.")
 
     @cached_property
     def event(self) -> CollapseEvent:
@@ -56,7 +62,7 @@ class Study:
 
     @cached_property
     def seeds(self) -> np.ndarray:
-        return self.run.remember("search", lambda: {"points": search(self.event, self.intact, self.run)})["points"]
+        return self.run.remember("search", lambda: {"points": search(self.event, self.intact, self.run, self.hints)})["points"]
 
     @cached_property
     def collapse(self) -> Estimate:

@@ -17,6 +17,7 @@ from fereliab.result import Mode, Step, finite
 
 # A large structure yields in hundreds of places. The tree shows how a mode starts and how it ends.
 _LISTED_STEPS = 24
+_MAX_STEPS = 300
 _SHAPES = 20
 
 
@@ -105,14 +106,30 @@ class _Tree:
         return self.children[draft.parent, key]
 
 
+def _grow(paths: list[Path], states: States, max_steps: int) -> tuple[_Tree, list[int | None]]:
+    elements, tree = states.mechanics.elements, _Tree()
+    sides = [(int(owner), face.side) for owner, face in zip(elements.owner, elements.faces, strict=True)]
+    return tree, [tree.add(path, sides) if len(tree.drafts) < max_steps else None for path in paths]
+
+
+def tree_states(paths: list[Path], states: States) -> list[Damage]:
+    """The states of the reported tree, each mode's followed by its mechanism."""
+    tree, leaves = _grow(paths, states, _MAX_STEPS)
+    found, done = [], 0
+    for path, leaf in zip(paths, leaves, strict=True):
+        if leaf is not None:
+            found += [draft.source[1] for draft in tree.drafts[done : leaf + 1]]
+            found += [path.deciding[1]] + [tuple((int(face), 0.0) for face in path.mechanism.faces)] * (not states.faces.compound.any())
+            done = max(done, leaf + 1)
+    return found
+
+
 def modes_and_tree(
-    paths: list[Path], states: States, solver_name: str | None, run: Run, max_steps: int = 300
+    paths: list[Path], states: States, solver_name: str | None, run: Run, max_steps: int = _MAX_STEPS
 ) -> tuple[list[Mode], list[Step], list[str]]:
     """Every margin comes from `states`. The tree takes the paths in order while it has room."""
     elements, terms = states.mechanics.elements, states.mechanics.terms
-    sides = [(int(owner), face.side) for owner, face in zip(elements.owner, elements.faces, strict=True)]
-    tree = _Tree()
-    leaves = [tree.add(path, sides) if len(tree.drafts) < max_steps else None for path in paths]
+    tree, leaves = _grow(paths, states, max_steps)
     wanted = {draft.source: draft.fallback for draft in tree.drafts} | {path.deciding: path.kernel_margin for path in paths}
     if not wanted:
         return [], [], []
@@ -129,7 +146,7 @@ def modes_and_tree(
     row_of = dict(zip(wanted, rows, strict=True))
     found = {source: (terms.text(row), float(beta)) for source, row, beta in zip(wanted, rows, betas, strict=True)}
     steps = [
-        Step(d.parent, elements.id_of(d.face), sides[d.face][1], found[d.source][0], finite(found[d.source][1]), d.collapse, d.skipped)
+        Step(d.parent, elements.id_of(d.face), elements.faces[d.face].side, found[d.source][0], finite(found[d.source][1]), d.collapse, d.skipped)
         for d in tree.drafts
     ]
     modes = []

@@ -61,6 +61,27 @@ class Sampled:
             return self._estimate(study.event, lambda: study.seeds, "Collapse")
         return study.collapse
 
+    def performance(self) -> Performance:
+        """The event whose probability `system` gives."""
+        study = self._study
+        return self._system(study.problem.cut_sets, study.can_collapse) if self._margins else study.event
+
+    def governing(self, total: Estimate) -> str | None:
+        """The cut set, of elements or of limit states, that most of the failing draws go by."""
+        study = self._study
+        if not len(total.weights):
+            return None
+        picks, shares = resample(total.weights, max(total.cost / total.draws, 3e-3), study.run)
+        points, found = total.points[picks], []
+        collapsed = np.zeros(len(points), dtype=bool) if study.invulnerable else study.event.fails(points)[0]
+        if collapsed.any():
+            paths = attribute(study.event, points[collapsed], shares[collapsed], points[:0], total.cost / total.draws, study.run, 1).paths
+            found += [(path.share, path.mechanism.cut_set) for path in paths]
+        if self._margins and not collapsed.all():
+            cut_set = self._system(study.problem.cut_sets).governing(points[~collapsed])[0]
+            found += zip(np.bincount(cut_set, shares[~collapsed]), study.problem.cut_sets, strict=False)
+        return ", ".join(max(found, key=lambda pair: pair[0])[1]) if found else None
+
     def system(self) -> Estimate:
         """Collapse, or the failure of any cut set of limit states."""
         study = self._study

@@ -11,17 +11,26 @@ from fereliab.probability.polyhedron import nearest_point
 _BUDGET = 1.5  # nominal seconds, beyond one start in each distinct direction
 _ROUNDS = 7
 _MAX_STARTS = 400
+_MAX_HINTS = 100
 _NUDGE = 1.002  # A design point lies on the surface; this puts it on the failing side.
 
 Chain = tuple[np.ndarray, list[tuple[np.ndarray, float]]]  # a point, and the planes that it must stay beyond
 
 
-def search(event: CollapseEvent, first: Indices, run: Run) -> np.ndarray:
-    """Points of u at which the structure is about to collapse, each as near the origin as its mode allows."""
+def search(event: CollapseEvent, first: Indices, run: Run, hints: np.ndarray | None = None) -> np.ndarray:
+    """Points of u at which the structure is about to collapse, each as near the origin as its mode allows.
+
+    `hints` are such points of a similar model. They are followed first, and stand in for most of the starts.
+    """
     starts, essential = _starts(first, event.local)
     found: list[np.ndarray] = []
     seen: set[bytes] = set()
     done, spent, size = 0, 0.0, 2
+    if hints is not None and len(hints):
+        affordable = int(np.clip(_BUDGET / 4 / event.values(hints[:1])[1], 1, _MAX_HINTS))
+        nearest_hints = hints[np.argsort(np.linalg.norm(hints, axis=1), kind="stable")[:affordable]]
+        spent = _follow(event, [(hint, []) for hint in nearest_hints], found, seen, run)
+        starts = starts[: essential + _MAX_STARTS // 10]
     while done < len(starts) and (done < essential or spent < _BUDGET) and not (run.stopped and found):
         run.report("Searching for modes", min(1.0, max(spent / _BUDGET, done / len(starts))))
         group = starts[done : done + size]

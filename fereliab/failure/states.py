@@ -30,7 +30,7 @@ class States:
         self.failure: str | None = None
         self._forgiving = forgiving
         self._scale = factored(self.structure).scale[:, None]
-        self._noise = 10 * getattr(solver, "precision", 1e-12)
+        self._noise = max(1e-11, getattr(solver, "precision", 0.0))
         self._solved: dict[tuple[int, ...], Response | MechanismError] = {}
         self._held = 0
 

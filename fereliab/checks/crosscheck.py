@@ -1,0 +1,175 @@
+"""`crosscheck`: the states and collapses of an analysis, done again by other solvers."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from fereliab.adapters import MechanismError, Solver, SolverError, open_solver, solver_names
+from fereliab.adapters.opensees_process import OpenSeesProcess
+from fereliab.analysis import open_study
+from fereliab.checks.comparison import Check, CrossCheck
+from fereliab.checks.linear import LinearChecks, comparable
+from fereliab.checks.nonlinear import Draw
+from fereliab.errors import ModelError
+from fereliab.execution import Progress, Run
+from fereliab.failure.attribution import attribute, resample
+from fereliab.failure.collapse import NEVER
+from fereliab.failure.findings import Study
+from fereliab.failure.indices import indices_of
+from fereliab.failure.paths import Path, tree_states
+from fereliab.failure.states import Damage, States
+from fereliab.model.model import Model
+from fereliab.probability.estimate import Goal
+
+_STATE_BUDGET = 600_000  # released forces times basic forces, summed over the states
+
+
+def crosscheck(
+    model: Model,
+    solvers: Sequence[str | Solver] | None = None,
+    *,
+    modes: int = 3,
+    draws: int = 3,
+    max_states: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    client: Any = None,
+    progress: Progress | None = None,
+) -> CrossCheck:
+    """Compare the built-in solver and the collapse kernel with every installed solver, or with `solvers`.
+
+    Collapses are compared at the design points of the leading `modes` and at random `draws`.
+    """
+    if min(modes, draws, max_states or 0) < 0:
+        raise ModelError("modes, draws and max_states must not be negative.")
+    with Run(seed, workers, client, progress=progress) as run, open_study(model, "builtin", Goal(0.1, max_cost=60), run) as study, ExitStack() as stack:
+        study.problem.structural("crosscheck")
+        session = _Session(study)
+        others = session.start(solvers, stack)
+        paths = _paths(study)
+        session.compare_states(others, paths, max_states)
+        if not study.invulnerable:
+            session.compare_collapses(others, _draws(study, paths[:modes], draws))
+        if run.stopped:
+            session.errors.append(f"{run.stopped}, so the checks are incomplete.")
+    checks = [check for check in session.checks if check.count]
+    if not checks and not session.errors:
+        raise SolverError(f"there is nothing to compare with. {' '.join(session.unchecked)}".strip())
+    disagreements = [f"{check.solver}, {check.check}: differs by {check.difference:.2g} in {check.where}" for check in checks if not check.agree]
+    return CrossCheck(not disagreements and not session.errors, checks, disagreements, list(dict.fromkeys(session.unchecked)), session.errors)
+
+
+def _paths(study: Study) -> list[Path]:
+    if study.invulnerable or not len((estimate := study.collapse).weights):
+        return []
+    unit_cost = estimate.cost / estimate.draws
+    picks, shares = resample(estimate.weights, unit_cost, study.run)
+    return attribute(study.event, estimate.points[picks], shares, study.seeds, unit_cost, study.run).paths
+
+
+def _draws(study: Study, paths: list[Path], count: int) -> list[Draw]:
+    event, rng = study.event, np.random.default_rng(study.run.key("crosscheck"))
+    points = {f"random draw {k + 1}": rng.standard_normal(event.dimension) for k in range(count if event.dimension else 1)}
+    for number, path in enumerate(paths, 1):
+        if np.isfinite((found := indices_of(event.terms, path.kernel_margin)).betas[0]):
+            # Symmetry makes exact ties at a design point, which two programs may fairly break differently.
+            points[f"the design point of mode {number}"] = found.design_points(np.array([0]))[0] + 1e-2 * rng.standard_normal(event.dimension)
+    draws = [Draw(event.kernel, event.terms.at(u[None])[:, 0], name) for name, u in points.items()]
+    return [draw for draw in draws if 1e-9 < draw.factor < NEVER]
+
+
+class _Session:
+    def __init__(self, study: Study) -> None:
+        assert study.states
+        self._study, self._reference = study, study.states
+        self.checks: list[Check] = []
+        self.unchecked: list[str] = []
+        self.errors: list[str] = []
+
+    def _check(self, *fields: Any) -> Check:
+        self.checks.append(Check(*fields))
+        return self.checks[-1]
+
+    def start(self, solvers: Sequence[str | Solver] | None, stack: ExitStack) -> list[tuple[States, str | None]]:
+        """A solver that was named must work. One that was not is passed over if it cannot take this structure."""
+        others = []
+        for solver in [solvers] if isinstance(solvers, str) else solver_names() if solvers is None else solvers:
+            if solver == "builtin":
+                continue
+            try:
+                states = States(self._reference.mechanics, stack.enter_context(open_solver(solver)))
+                if solver == "calculix" and len(states.structure.directions) > states.structure.dimension:
+                    raise SolverError("CalculiX is used for trusses only, and this structure has beams.")
+            except SolverError as error:
+                if solvers is not None:
+                    raise
+                self.unchecked.append(str(error))
+            else:
+                others.append((states, solver if isinstance(solver, str) else None))
+        return others
+
+    def compare_states(self, others: list[tuple[States, str | None]], paths: list[Path], max_states: int | None) -> None:
+        everything: list[Damage] = list({frozenset(dict(state)): state for state in [(), *tree_states(paths, self._reference)]}.values())
+        cost = np.cumsum([(len(state) + 3) * len(self._reference.structure.basic_forces) for state in everything])
+        chosen = everything[: max(1, int(np.sum(cost <= _STATE_BUDGET)) if max_states is None else max_states)]
+        if len(chosen) < len(everything) and others:
+            self.unchecked.append(f"{len(everything) - len(chosen)} of the tree's {len(everything)} states, to save time; raise max_states for more.")
+        for states, name in others:
+            checks = LinearChecks(self._reference, states)
+            self.checks += checks.rows
+            usable = [state for state in chosen if comparable(self._reference, state, checks.precision)]
+            if len(usable) < len(chosen):
+                self.unchecked.append(f"{len(chosen) - len(usable)} states that are too near a mechanism for the digits of {states.solver.name}.")
+            try:
+                states.prefetch(usable, name, self._study.run)
+                for state in usable:
+                    if not self._study.run.stopped:
+                        checks.compare(state)
+            except SolverError as error:
+                self.errors.append(str(error))
+
+    def compare_collapses(self, others: list[tuple[States, str | None]], draws: list[Draw]) -> None:
+        faces, run = self._reference.faces, self._study.run
+        if not faces.ductile:
+            return self._by_removal([states for states, _ in others], draws)
+        programme = self._check("collapse load", "limit analysis", 1e-4)
+        for draw in draws:
+            draw.against_limit_analysis(programme)
+        if faces.compound.any():
+            return self.unchecked.append("a pushover, since OpenSees has no hinge with these interaction surfaces.")
+        if not any(name == "opensees" for _, name in others):
+            return self.unchecked.append("a pushover, which needs opensees.")
+        load, yielding = self._check("collapse load", "opensees", 5e-3), self._check("elements that yield", "opensees", 0.03)
+        for done, draw in enumerate(draws):
+            if run.stopped:
+                break
+            run.report("Pushing an OpenSees model to collapse", done / len(draws))
+            process = OpenSeesProcess()
+            try:
+                self.unchecked += filter(None, [draw.against_pushover(process, load, yielding)])
+            except SolverError as error:
+                self.errors.append(f"the pushover at {draw.name}: {error}")
+            finally:
+                process.close()
+        return None
+
+    def _by_removal(self, others: list[States], draws: list[Draw]) -> None:
+        self.unchecked.append("the order in which a cascade sheds force, since OpenSees has no such material; its sequences are checked by removal.")
+        if self._reference.mechanics.rigidities is not None or self._reference.faces.compound.any():
+            return self.unchecked.append("brittle sequences, since removal takes neither random stiffness nor interaction.")
+        if unloading := [draw.name for draw in draws if (draw.log < 0).any()]:
+            self.unchecked.append(f"the sequence at {', '.join(unloading)}, where a yielded element unloads, which removal cannot show.")
+        for states in others:
+            check = self._check("sequence by removal", states.solver.name, max(1e-6, 100 * getattr(states.solver, "precision", 0.0)))
+            for draw in draws:
+                try:
+                    if draw.name not in unloading and not self._study.run.stopped:
+                        draw.against_removal(states, check)
+                except MechanismError:
+                    check.note(1.0, f"{draw.name}: the structure falls before the kernel's last failure")
+                except SolverError as error:
+                    self.errors.append(str(error))
+                    break
+        return None

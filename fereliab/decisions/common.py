@@ -1,0 +1,119 @@
+"""What the studies share: one light analysis of a variant, weights and costs, and writing the outcome."""
+
+import io
+import json
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from fereliab.analysis import open_study
+from fereliab.execution import Run
+from fereliab.failure.findings import chance_of
+from fereliab.failure.sampled import Sampled
+from fereliab.files import csv_text, write_atomically
+from fereliab.model.model import Model, problem_of, spec_of
+from fereliab.probability.estimate import Goal, certain
+from fereliab.result import Chance, Record
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+LOAD_FACTOR = "load_factor"
+
+
+class Outcome(Record, ABC):
+    """A study's result: JSON from `to_dict`, rows from `table`, a picture from `plot`."""
+
+    _name: ClassVar[str]
+
+    @abstractmethod
+    def table(self) -> list[dict[str, Any]]: ...
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        from fereliab.report import study_plots
+
+        return getattr(study_plots, self._name)(self, ax)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the JSON, the CSV and the picture into `folder`."""
+        from matplotlib.figure import Figure
+
+        rows, picture, figure = self.table(), io.BytesIO(), Figure(figsize=(7, 4.5), layout="constrained")
+        self.plot(figure.add_subplot())
+        figure.savefig(picture, format="png", dpi=150)
+        table = csv_text([list(rows[0]), *(row.values() for row in rows)] if rows else [])
+        contents: dict[str, str | bytes] = {"json": json.dumps(self.to_dict()), "csv": table, "png": picture.getvalue()}
+        for suffix, content in contents.items():
+            write_atomically(Path(folder) / f"{self._name}.{suffix}", content)
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """`modes` are design points to start a similar model from. The factors are load factors at the means."""
+
+    chance: Chance
+    governing: str | None
+    modes: np.ndarray | None = None
+    safety_factor: float | None = None
+    collapse_factor: float | None = None
+
+
+def analyse_variant(model: Model, goal: Goal, run: Run, hints: np.ndarray | None) -> Variant:
+    problem = problem_of(model)
+    if problem.mechanics and problem.mechanics.layout.loose:
+        return Variant(chance_of(certain(1.0)), f"a mechanism: {problem.mechanics.layout.loose}")
+    usable = hints if hints is not None and hints.shape[1] == problem.variables.dimension else None
+    with open_study(model, "builtin", goal, run, usable) as study:
+        study.require_failure()
+        sampled = Sampled(study)
+        total = sampled.system()
+        if study.invulnerable:
+            return Variant(chance_of(total), sampled.governing(total))
+        means = study.event.terms.means[:, None]
+        first, last = (float(event.kernel.factors(means)[0][0]) for event in (study.first_event, study.event))
+        return Variant(chance_of(total), sampled.governing(total), study.seeds, *(f if f < 1e8 else None for f in (first, last)))
+
+
+def variant_task(shared: tuple[Model, Goal, int, np.ndarray | None], change: tuple[Mapping[str, Any], list[str]]) -> Variant:
+    """One changed model on one worker. Every variant has the same seed, so their differences are less noisy."""
+    model, goal, seed, hints = shared
+    values, removed = change
+    variant = analyse_variant(model.without(removed) if removed else changed(model, values), goal, Run(seed, workers=1), hints)
+    return Variant(variant.chance, variant.governing, None, variant.safety_factor, variant.collapse_factor)
+
+
+def changed(model: Model, values: Mapping[str, Any]) -> Model:
+    """`Model.with_values`, where "load_factor", unless it is a variable, multiplies every load."""
+    if LOAD_FACTOR not in values or LOAD_FACTOR in spec_of(model).variables:
+        return model.with_values(values)
+    problem_of(model).structural(LOAD_FACTOR)
+    data = model.to_dict()
+    for load in data.get("loads", []):
+        load |= {key: f"{float(values[LOAD_FACTOR])!r} * ({value})" for key, value in load.items() if key not in ("node", "member")}
+    return Model.from_dict(data).with_values({path: value for path, value in values.items() if path != LOAD_FACTOR})
+
+
+def weight_of(model: Model) -> float:
+    """Σ density × A × length at the means; the density is 1 where none is given."""
+    problem = problem_of(model)
+    members = (m for m in problem.structural("the weight").members if m.id not in spec_of(model).removed)
+    return sum(m.length * problem.scope.at_means(m.properties["A"]) * problem.scope.at_means(m.properties.get("density", 1.0)) for m in members)
+
+
+def value_of(model: Model, expression: float | str, **given: float) -> float:
+    """A cost or an objective, with each variable at its mean and `weight` as the structure's."""
+    scope = problem_of(model).scope
+
+    def special(leaf: tuple[str, ...]) -> float | None:
+        if leaf[0] != "name" or leaf[1] in given:
+            return given.get(leaf[1]) if leaf[0] == "name" else None
+        if leaf[1] == "weight" and "weight" not in spec_of(model).variables:
+            return weight_of(model)
+        return scope.marginals[leaf[1]].mean if leaf[1] in scope.marginals else None
+
+    return scope.at_means(scope.bind(expression, special=special))

@@ -1,0 +1,98 @@
+"""What a design must meet, as indices that an optimiser can follow."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from scipy.special import log_ndtr, logsumexp, ndtri_exp
+
+from fereliab.analysis import open_study
+from fereliab.errors import ConvergenceError
+from fereliab.execution import Run
+from fereliab.failure.findings import Study
+from fereliab.failure.linear_systems import LIMIT
+from fereliab.failure.sampled import Sampled
+from fereliab.model.model import Model
+from fereliab.probability.estimate import Goal
+from fereliab.probability.mixture import blend, mixture_on
+from fereliab.probability.performance import Performance
+from fereliab.queries import margins
+
+Surrogate = Callable[[Model], np.ndarray]
+
+_SECONDS = 0.06  # nominal, for one evaluation of a surrogate
+
+
+class Criterion(Protocol):
+    """`step` is the size of a finite difference that its noise allows."""
+
+    step: float
+
+    def assess(self, model: Model, cov: float) -> tuple[float, Surrogate]:
+        """The index of this design, and a cheap function for the indices of those near it."""
+        ...
+
+
+class EachElement:
+    """FORM for every element and limit state, with the forces of the design at hand."""
+
+    step = 1e-3
+
+    def assess(self, model: Model, cov: float) -> tuple[float, Surrogate]:
+        return float(self.indices(model).min()), self.indices
+
+    @staticmethod
+    def indices(model: Model) -> np.ndarray:
+        found = sorted(margins(model), key=lambda margin: (margin.element, margin.side == "limit state"))
+        if unknown := [margin.element for margin in found if margin.pf is None]:
+            raise ConvergenceError(f"FORM did not converge for {', '.join(unknown[:5])}, so the design has no index there.")
+        return np.array([(LIMIT if margin.pf == 0 else -LIMIT) if margin.beta is None else margin.beta for margin in found])
+
+
+class WholeSystem:
+    """Collapse or first failure. Each assessment searches for modes again, starting from those already met.
+
+    Its surrogate judges one fixed set of draws with the real kernel, softening the verdict so that it has a
+    slope. A mode that nobody has named therefore still counts as soon as the design lets it in.
+    """
+
+    step = 0.025
+
+    def __init__(self, first_failure: bool, run: Run) -> None:
+        self._first_failure, self._run = first_failure, run
+        self._modes: list[np.ndarray] = []
+
+    def _performance(self, study: Study) -> Performance:
+        return study.first_event if self._first_failure else Sampled(study).performance()
+
+    def assess(self, model: Model, cov: float) -> tuple[float, Surrogate]:
+        with open_study(model, "builtin", Goal(cov, max_cost=120), self._run, self._modes[-1] if self._modes else None) as study:
+            study.require_failure()
+            performance = self._performance(study)
+            estimate = study.first_failure if self._first_failure else Sampled(study).system()
+            seeds = np.zeros((0, performance.dimension)) if study.invulnerable else study.first_points if self._first_failure else study.seeds
+        beta = float(np.clip(estimate.beta, -LIMIT, LIMIT))
+        if not len(estimate.weights):
+            return beta, lambda model: np.array([beta])
+        if not self._first_failure and hasattr(performance, "seeds"):
+            seeds = np.vstack([seeds, performance.seeds()])
+        self._modes = [*self._modes[-3:], seeds if len(seeds) else estimate.points[:50]]
+        mixture = mixture_on(self._modes[-1], performance.local).fitted(estimate.points[:5000], estimate.weights[:5000])
+        for earlier in self._modes[:-1]:
+            mixture = blend(mixture, mixture_on(earlier, performance.local), 0.12)
+        size = int(np.clip(_SECONDS / performance.values(estimate.points[:1])[1], 200, 10_000))
+        components, u = mixture.draw(size, np.random.default_rng(self._run.key("surrogate")))
+        u += mixture.centres_of(components)
+        log_weights, values = -mixture.shares(u)[1] - np.log(size), performance.values(u)[0]
+        softness = 0.8 * size**-0.2 * float(np.median(np.abs(values))) + 1e-12
+
+        def softened(values: np.ndarray) -> float:
+            return float(-ndtri_exp(min(logsumexp(log_weights + log_ndtr(-values / softness)), -1e-9)))
+
+        offset = beta - softened(values)
+
+        def surrogate(nearby: Model) -> np.ndarray:
+            with open_study(nearby, "builtin", Goal(cov), self._run) as study:
+                return np.array([np.clip(offset + softened(self._performance(study).values(u)[0]), -LIMIT, LIMIT)])
+
+        return beta, surrogate

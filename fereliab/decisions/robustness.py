@@ -1,0 +1,76 @@
+"""`robustness`: the alternate-load-path study."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from fereliab.decisions.common import Outcome, analyse_variant, variant_task
+from fereliab.execution import Progress, Run
+from fereliab.model.model import Model, problem_of, source_of, spec_of
+from fereliab.model.scope import at, require
+from fereliab.probability.estimate import Goal
+from fereliab.result import Chance
+
+
+@dataclass(frozen=True)
+class Removal(Chance):
+    """The structure without the members `removed`. `governing` is the cut set by which it then falls."""
+
+    name: str
+    removed: list[str]
+    governing: str | None
+
+
+@dataclass(frozen=True)
+class Robustness(Outcome):
+    """`removals` come worst first."""
+
+    intact: Chance
+    converged: bool
+    removals: list[Removal] = field(repr=False)
+    warnings: list[str]
+    _name = "robustness"
+
+    def table(self) -> list[dict[str, Any]]:
+        return [
+            {"removed": r.name, "pf": r.pf, "beta": r.beta, "pf_low": r.interval[0], "pf_high": r.interval[1], "governing": r.governing, "converged": r.converged}
+            for r in self.removals
+        ]
+
+
+def robustness(
+    model: Model,
+    groups: Mapping[str, Iterable[str | int]] | None = None,
+    *,
+    cov: float = 0.05,
+    seed: int = 0,
+    workers: int | None = None,
+    client: Any = None,
+    max_time: float | None = None,
+    progress: Progress | None = None,
+) -> Robustness:
+    """Remove each member in turn, or each of the named `groups`, and rank what is left by its system β.
+
+    The removal is static, and the loads stay as they are: put any dynamic factor into the model.
+    """
+    spec = spec_of(model)
+    cases = {name: [str(member).strip() for member in members] for name, members in (groups or {}).items()}
+    with at(source_of(model)):
+        problem_of(model).structural("robustness")
+        for member in (member for members in cases.values() for member in members):
+            require("member", member, spec.members)
+    cases = cases or {name: [name] for name in spec.members if name not in spec.removed}
+    removals, warnings = [], model.warnings
+    with Run(seed, workers, client, max_time, progress) as run:
+        intact = analyse_variant(model, Goal(cov), run, None)
+        variants = run.map(variant_task, (model, Goal(cov), seed, intact.modes), (({}, members) for members in cases.values()))
+        for (name, members), variant in zip(cases.items(), variants, strict=False):
+            removals.append(Removal(**vars(variant.chance), name=name, removed=members, governing=variant.governing))
+            run.report("Removing members", len(removals) / len(cases))
+            if run.stopped and len(removals) < len(cases):
+                warnings.append(f"{run.stopped} after {len(removals)} of {len(cases)} removals.")
+                break
+    if failed := sum(not chance.converged for chance in (intact.chance, *removals)):
+        warnings.append(f"{failed} of the analyses did not converge.")
+    ranked = sorted(removals, key=lambda removal: -removal.pf)
+    return Robustness(intact.chance, not failed and len(removals) == len(cases), ranked, warnings)

@@ -1,0 +1,115 @@
+"""`sweep`: the reliability over a range of one or two parameters."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from fereliab.decisions.common import Outcome, analyse_variant, changed, variant_task
+from fereliab.decisions.form_map import can_map, form_map
+from fereliab.errors import ModelError
+from fereliab.execution import Progress, Run
+from fereliab.model.model import Model
+from fereliab.probability.estimate import Goal
+from fereliab.result import Record, finite
+
+MAX_POINTS = 1_000_000
+_SAMPLED_UP_TO = 200
+
+
+@dataclass(frozen=True)
+class SweepPoint(Record):
+    """`safety_factor` and `collapse_factor` multiply the mean loads to first failure and to collapse, at the mean strengths."""
+
+    values: dict[str, float]
+    pf: float | None
+    beta: float | None
+    interval: tuple[float, float] | None
+    converged: bool
+    governing: str | None
+    cov: float | None = None
+    safety_factor: float | None = None
+    collapse_factor: float | None = None
+    limit_states: dict[str, float | None] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Sweep(Outcome):
+    """`points` run through the last parameter first. With the method "form", `limit_states` has each one's β."""
+
+    parameters: dict[str, list[float]]
+    method: str
+    converged: bool
+    points: list[SweepPoint] = field(repr=False)
+    warnings: list[str]
+    _name = "sweep"
+
+    def table(self) -> list[dict[str, Any]]:
+        return [
+            point.values
+            | {"pf": point.pf, "beta": point.beta, **dict(zip(("pf_low", "pf_high"), point.interval or (None, None), strict=True))}
+            | ({"safety_factor": point.safety_factor, "collapse_factor": point.collapse_factor} if self.method != "form" else {})
+            | {f"beta_{name}": beta for name, beta in point.limit_states.items()}
+            | {"governing": point.governing, "converged": point.converged}
+            for point in self.points
+        ]
+
+
+def sweep(
+    model: Model,
+    vary: Mapping[str, Sequence[float]],
+    *,
+    method: str | None = None,
+    cov: float = 0.02,
+    seed: int = 0,
+    workers: int | None = None,
+    client: Any = None,
+    max_time: float | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Analyse the model at each combination of values. A key of `vary` is a path, as in `Model.with_values`.
+
+    "P1.mean,P2.mean" moves both together, and "load_factor" scales every load. The method is "auto" (sampling)
+    or, for formulas, "form"; by default "form" is taken for more than 200 points where it applies.
+    """
+    axes = {name: [float(value) for value in values] for name, values in vary.items()}
+    if not 1 <= len(axes) <= 2 or not 0 < math.prod(map(len, axes.values())) <= MAX_POINTS:
+        raise ModelError(f"a sweep varies one or two parameters, over 1 to {MAX_POINTS:,} points.")
+    grid = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    settings = [{path.strip(): value for name, value in point.items() for path in name.split(",")} for point in grid]
+    middle = changed(model, settings[len(grid) // 2])
+    method = method or ("form" if len(grid) > _SAMPLED_UP_TO and can_map(middle) else "auto")
+    if method not in ("auto", "form") or (method == "form" and not can_map(middle)):
+        raise ModelError('the method of a sweep is "auto", or "form" for formulas in series whose correlated variables are normal.')
+    warnings = model.warnings
+    if method == "form":
+        points = _by_form(model, grid, settings)
+        warnings.append("these are FORM values, which linearise each limit state. Check points that matter with the method auto.")
+    else:
+        points = []
+        with Run(seed, workers, client, max_time, progress) as run:
+            shared = model, Goal(cov), seed, analyse_variant(middle, Goal(0.2), run, None).modes
+            for values, variant in zip(grid, run.map(variant_task, shared, ((setting, []) for setting in settings)), strict=False):
+                chance = variant.chance
+                points.append(SweepPoint(values, chance.pf, chance.beta, chance.interval, chance.converged, variant.governing, chance.cov, variant.safety_factor, variant.collapse_factor))
+                run.report("Sweeping", len(points) / len(grid))
+                if run.stopped and len(points) < len(grid):
+                    warnings.append(f"{run.stopped} after {len(points)} of {len(grid)} points.")
+                    break
+    if failed := sum(not point.converged for point in points):
+        warnings.append(f"{failed} of the points did not converge.")
+    return Sweep(axes, method, not failed and len(points) == len(grid), points, warnings)
+
+
+def _by_form(model: Model, grid: list[dict[str, float]], settings: list[dict[str, float]]) -> list[SweepPoint]:
+    betas, lower, upper = form_map(model, settings)
+    names, table, pf = list(betas), np.array(list(betas.values())).T, (lower + upper) / 2
+    columns = zip(grid, pf.tolist(), (-ndtri(pf)).tolist(), lower.tolist(), upper.tolist(), table.tolist(), np.nan_to_num(table, nan=99).argmin(axis=1), strict=True)
+    return [
+        SweepPoint(values, finite(p), finite(beta), (low, high) if p == p else None, p == p, names[least] if p == p else None, limit_states=dict(zip(names, map(finite, own), strict=True)))
+        for values, p, beta, low, high, own, least in columns
+    ]

@@ -1,0 +1,116 @@
+"""`import_model` and `export_model`, which choose the format by the file's name."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fereliab.adapters import Structure
+from fereliab.adapters.external import load_pairs, with_releases
+from fereliab.adapters.opensees import is_present
+from fereliab.errors import ModelError, did_you_mean
+from fereliab.exchange import writers
+from fereliab.exchange.apdl_reader import read_apdl
+from fereliab.exchange.draft import draft_of, to_model_data
+from fereliab.exchange.tables import read_tables, write_tables
+from fereliab.files import read_text, write_atomically
+from fereliab.model.model import Model, source_of
+from fereliab.model.scope import at
+from fereliab.model.storage import model_text
+from fereliab.queries import Failed, damaged
+
+FORMATS = ("apdl", "opensees", "calculix", "tables")
+_BY_SUFFIX = dict.fromkeys([".ans", ".apdl", ".mac", ".dat", ".txt"], "apdl") | {".py": "opensees", ".inp": "calculix"}
+_BY_SUFFIX |= dict.fromkeys([".xlsx", ".xlsm", ""], "tables")
+_WRITERS: dict[str, Callable[[Structure, str], str]] = {
+    "apdl": writers.apdl_deck,
+    "opensees": writers.opensees_script,
+    "calculix": writers.calculix_deck,
+}
+
+
+def format_of(path: Path, given: str | None, reading: bool) -> str:
+    if given is not None and given not in FORMATS:
+        raise ModelError(f'there is no format "{given}".{did_you_mean(given, FORMATS)}')
+    suffix = "" if path.is_dir() else path.suffix.lower()
+    # ANSYS decks are often called .inp too, and CalculiX decks are not read.
+    found = given or ("apdl" if reading and (suffix == ".inp" or (not suffix and path.is_file())) else _BY_SUFFIX.get(suffix))
+    if found is None:
+        hint = " For CSV tables, give their folder." * (suffix == ".csv")
+        raise ModelError(f"{path}: its name does not tell the format. Give one of {', '.join(FORMATS)} with --format.{hint}")
+    if reading and found == "calculix":
+        raise ModelError("CalculiX decks can be written, but not read.")
+    return found
+
+
+def import_model(source: str | os.PathLike[str], output: str | os.PathLike[str] | None = None, *, format: str | None = None) -> Model:
+    """Read an APDL deck, an OpenSeesPy script or tables, and write the model file `output` if one is named.
+
+    An OpenSeesPy script is executed, in a child process: import only scripts that you trust.
+    """
+    path = Path(source)
+    kind = format_of(path, format, reading=True)
+    notes: dict[str, list[str]] = {}
+    if kind == "tables":
+        data = read_tables(path)
+    elif kind == "apdl":
+        text = read_text(path)
+        with at(str(path)), np.errstate(all="ignore"):
+            data, notes = to_model_data(read_apdl(text))
+    else:
+        from fereliab.exchange.opensees_script import read_script
+
+        with at(str(path)):
+            data, notes = read_script(path)
+    model = Model.from_dict(data, str(path))
+    if output is not None:
+        if Path(output).absolute() == path.absolute():
+            raise ModelError(f"{output}: the model file would overwrite its source.")
+        write_atomically(Path(output), model_text({"format": 1} | model.to_dict(), Path(output), notes))
+    return model
+
+
+def export_model(model: Model, output: str | os.PathLike[str], failed: Failed = (), *, format: str | None = None) -> None:
+    """Write the structure at the means, less the `failed` elements, whose residual forces become loads.
+
+    The tables of an intact model hold all of it, with its variables and strengths.
+    """
+    path = Path(output)
+    kind, failed = format_of(path, format, reading=False), failed if isinstance(failed, str) else list(failed)
+    if kind == "tables" and not failed:
+        return write_tables(model.to_dict(), path)
+    structure = _at_means(model if failed else _uncut(model), failed)
+    with at(source_of(model)):
+        if kind == "tables":
+            return write_tables(to_model_data(draft_of(structure, model.title))[0], path)
+        return write_atomically(path, _WRITERS[kind](structure, model.title))
+
+
+def _uncut(model: Model) -> Model:
+    """An intact elastic beam needs no segments."""
+    data: dict[str, Any] = model.to_dict()
+    if data.get("members"):
+        data.pop("limit_states", None)
+    for member in data.get("members", {}).values():
+        member["segments"] = 1
+    return Model.from_dict(data, source_of(model))
+
+
+def _at_means(model: Model, failed: Failed) -> Structure:
+    with damaged(model, failed, "builtin", "export") as (states, state):
+        structure, faces = states.structure, [face for face, _ in state.damage]
+        if states.faces.compound[faces].any():
+            raise ModelError("a hinge on an interaction surface is no plain release, so this state cannot be exported.")
+        released = states.faces.forces[faces, 0].tolist()
+        loads, held = np.split(states.sources(state.damage) @ states.mechanics.terms.means, [structure.pattern_count])
+        nodal = np.tensordot(loads, structure.nodal_loads, 1) + np.tensordot(held * states.faces.coefficients[faces, 0], load_pairs(structure, released)[1], 1)
+    structure, along = with_releases(structure, released), np.tensordot(loads, structure.member_loads, 1)
+    for index, member in enumerate(structure.members):
+        if not is_present(member):
+            nodal[list(member.nodes), : structure.dimension] += along[index] * structure.lengths[index] / 2
+            along[index] = 0.0
+    nodal[np.abs(nodal) < 1e-13 * np.abs(nodal).max()] = 0.0
+    return replace(structure, nodal_loads=nodal[None], member_loads=along[None])

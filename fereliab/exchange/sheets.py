@@ -1,0 +1,120 @@
+"""Grids of cells from an Excel workbook or a folder of CSV files, and back."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fereliab.errors import ModelError
+from fereliab.files import csv_text, read_bytes, read_text, write_atomically
+
+MAX_ROWS = 250_000
+MAX_COLUMNS = 100
+MAX_UNPACKED_BYTES = 60_000_000
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`rows` has each row that is not empty, under its number. `delimiter` is "" in a workbook."""
+
+    name: str
+    where: str
+    rows: dict[int, list[Any]]
+    delimiter: str
+
+    def cell(self, row: int, column: int) -> str:
+        letters = (chr(64 + column // 26) if column >= 26 else "") + chr(65 + column % 26)
+        return f"{self.where}, cell {letters}{row}"
+
+
+def read_sheets(path: Path) -> list[Sheet]:
+    if not path.is_dir():
+        return _workbook(path)
+    files = sorted(file for file in path.iterdir() if file.suffix.lower() in (".csv", ".tsv") and file.name[0] not in ".~")
+    return [_csv(file) for file in files]
+
+
+def _collect(name: str, where: str, rows: Iterable[Sequence[Any]], delimiter: str) -> Sheet:
+    kept = {}
+    for number, row in enumerate(rows, 1):
+        cells = [(cell.strip(" \t\r\n\xa0\u200b") or None) if isinstance(cell, str) else cell for cell in row]
+        while cells and cells[-1] is None:
+            cells.pop()
+        if number > MAX_ROWS or len(cells) > MAX_COLUMNS:
+            raise ModelError(f"{where}: the table passes the limit of {MAX_ROWS:,} rows or {MAX_COLUMNS} columns.")
+        if cells:
+            kept[number] = cells
+    return Sheet(name, where, kept, delimiter)
+
+
+def _csv(path: Path) -> Sheet:
+    text = read_text(path)
+    if hint := re.match(r'"?sep=([,;\t|])"?.*\n', text):
+        delimiter, text = hint[1], "\n" + text[hint.end() :]
+    else:
+        lines = [re.sub(r'"[^"]*"', "", line[:2000]) for line in text.split("\n", 60)[:60]]
+        # Decimal commas can be in every row but the header, so of two marks the one on more lines wins.
+        delimiter = max(";\t|,", key=lambda mark: sum(mark in line for line in lines) + (mark != ",") * any(mark in line for line in lines) * 1.5)
+    try:
+        return _collect(path.stem, str(path), csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t", strict=True), delimiter)
+    except csv.Error as error:
+        raise ModelError(f"{path}: not readable as CSV: {error}. Check its quotes.") from None
+
+
+def _openpyxl() -> Any:
+    try:
+        import openpyxl
+    except ImportError:
+        raise ModelError("Excel workbooks need openpyxl. Add it with: pip install openpyxl defusedxml") from None
+    return openpyxl
+
+
+def _workbook(path: Path) -> list[Sheet]:
+    openpyxl, content = _openpyxl(), read_bytes(path)
+    try:
+        if sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist()) > MAX_UNPACKED_BYTES:
+            raise ModelError(f"{path}: the workbook unpacks to more than the limit of {MAX_UNPACKED_BYTES // 1_000_000} MB.")
+        with warnings.catch_warnings(action="ignore"):
+            values, formulas = (_worksheets(openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=d), path) for d in (True, False))
+    except ModelError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise.
+        raise ModelError(f"{path}: not readable as an Excel workbook ({type(error).__name__}). Save it as .xlsx.") from None
+    for sheet, written in zip(values, formulas, strict=True):
+        for number, row in written.rows.items():
+            for column, cell in enumerate(row):
+                if cell is not None and sheet.rows.get(number, [])[column : column + 1] in ([], [None]):
+                    raise ModelError(f"{sheet.cell(number, column)}: its formula has no stored value. Open and save the workbook in Excel.")
+    return values
+
+
+def _worksheets(workbook: Any, path: Path) -> list[Sheet]:
+    sheets = []
+    for worksheet in workbook.worksheets:
+        worksheet.reset_dimensions()  # The stated size can be wrong, or enormous.
+        rows = worksheet.iter_rows(max_col=MAX_COLUMNS + 1, values_only=True)
+        sheets.append(_collect(worksheet.title, f"{path}, sheet {worksheet.title}", rows, ""))
+    return sheets
+
+
+def write_sheets(path: Path, tables: dict[str, list[list[Any]]]) -> None:
+    if path.suffix.lower() != ".xlsx":
+        for name, rows in tables.items():
+            write_atomically(path / f"{name}.csv", csv_text(rows))
+        return
+    workbook = _openpyxl().Workbook()
+    workbook.remove(workbook.active)
+    for name, rows in tables.items():
+        worksheet = workbook.create_sheet(name)
+        for row in rows:
+            worksheet.append(row)
+        for cell in (cell for row in worksheet.iter_rows() for cell in row if isinstance(cell.value, str)):
+            cell.data_type = "s"  # Text that starts with = stays text.
+    buffer = io.BytesIO()
+    workbook.save(buffer)
+    write_atomically(path, buffer.getvalue())

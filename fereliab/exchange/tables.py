@@ -1,0 +1,194 @@
+"""A model as tables: one for each of nodes, members, supports, loads and variables, and a few optional ones."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from fereliab.adapters.structure import DIRECTIONS
+from fereliab.errors import ModelError, did_you_mean
+from fereliab.exchange.cells import decimal_marks, id_in, text_in, truth_in, value_in
+from fereliab.exchange.sheets import Sheet, read_sheets, write_sheets
+from fereliab.model import schema
+from fereliab.model.scope import at
+from fereliab.model.storage import parse_json
+
+_SECTION = [*schema.Section.model_fields, *(f"residual_{side}" for side in schema.Residuals.model_fields)]
+# The first column of each table names its row.
+_COLUMNS = {
+    "variables": ["name", "value", *schema.Variable.model_fields],
+    "correlations": ["first", "second", "rho"],
+    "nodes": ["id", "x", "y", "z"],
+    "supports": ["node", "support", *DIRECTIONS],
+    "sections": ["id", *_SECTION],
+    "members": ["id", "start", "end", "section", *_SECTION],
+    "loads": [*schema.Load.model_fields],
+    "limit_states": ["name", "margin"],
+    "model": ["key", "value"],
+}
+_ALIASES = {
+    "variables": {"id": "name", "variable": "name", "dist": "distribution", "sd": "std", "stdev": "std"},
+    "nodes": {"node": "id", "name": "id", "nodeid": "id"},
+    "supports": {"id": "node", "nodeid": "node", "type": "support", "fixed": "support", "restraint": "support", "restraints": "support"}
+    | {f"u{axis}": axis for axis in "xyz"},
+    "sections": {"section": "id", "name": "id", "behavior": "behaviour", "area": "A"},
+    "members": {"member": "id", "name": "id", "element": "id", "memberid": "id", "behavior": "behaviour", "area": "A"}
+    | dict.fromkeys(["from", "node1", "nodei", "startnode", "n1"], "start")
+    | dict.fromkeys(["to", "node2", "nodej", "endnode", "n2"], "end"),
+    "limit_states": {"id": "name", "expression": "margin"},
+}
+_REMARKS = ("note", "notes", "comment", "comments", "description", "remark", "remarks", "readme", "unit", "units")
+_IDS = ("id", "name", "node", "member", "start", "end", "section", "first", "second", "key")
+_WORDS = ("type", "behaviour", "interaction", "distribution", "support", "releases", "y_axis")
+_IN_MODEL_TABLE = ("removed", "system", "design", "inspection")
+
+
+def _key(text: Any) -> str:
+    """A heading without its case, spaces or unit."""
+    return re.sub(r"[\s_-]|\[.*\]|\(.*\)", "", str(text)[:100]).lower()
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    by_key = {_key(name).rstrip("s"): name for name in _COLUMNS}
+    sheets: dict[str, Sheet] = {}
+    for sheet in read_sheets(path):
+        if not sheet.rows or _key(sheet.name) in _REMARKS:
+            continue
+        if (name := by_key.get(_key(sheet.name).rstrip("s"))) is None:
+            raise ModelError(f"{sheet.where}: this is not one of a model's tables.{did_you_mean(sheet.name, _COLUMNS)} A table called notes is passed over.")
+        if sheets.setdefault(name, sheet) is not sheet:
+            raise ModelError(f"{sheet.where}: there are two tables of {name}.")
+    if not sheets:
+        raise ModelError(f"{path}: no tables were found. Expected: nodes, members, supports, loads and variables.")
+    evidence = {name: decimal_marks(cell for row in sheet.rows.values() for cell in row) for name, sheet in sheets.items()}
+    data: dict[str, Any] = {"format": 1}
+    for name in (name for name in _COLUMNS if name in sheets):
+        sheet = sheets[name]
+        marks = evidence[name] or set().union(*(evidence[n] for n in sheets if sheets[n].delimiter == sheet.delimiter))
+        decimal = min(marks) if len(marks) == 1 else None if marks else {",": ".", ";": ","}.get(sheet.delimiter)
+        for where, record in _records(name, sheet, decimal):
+            with at(where):
+                _enter(data, name, record)
+    return data
+
+
+def _records(table: str, sheet: Sheet, decimal: str | None) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each row under the header, with the cell that stands for it in messages."""
+    known = {_key(column): column for column in _COLUMNS[table]} | _ALIASES.get(table, {})
+    scores = {number: len({_key(cell) for cell in row} & known.keys()) for number, row in list(sheet.rows.items())[:30]}
+    header = next((number for number, score in scores.items() if score >= 2), None)
+    if header is None:
+        raise ModelError(f"{sheet.where}: no header row was found. Its columns are: {', '.join(_COLUMNS[table])}.")
+    columns: list[str | None] = []
+    for column, heading in enumerate(sheet.rows[header]):
+        if heading is not None and _key(heading) not in (*known, *_REMARKS):
+            raise ModelError(f'{sheet.cell(header, column)}: unknown column "{heading!s:.40}".{did_you_mean(str(heading), _COLUMNS[table])}')
+        if heading is not None and _key(heading) in known and known[_key(heading)] in columns:
+            raise ModelError(f'{sheet.cell(header, column)}: the column "{heading}" is there twice.')
+        columns.append(None if heading is None else known.get(_key(heading), ""))
+    for number, row in sheet.rows.items():
+        if number <= header or row == sheet.rows[header] or (len(row) == 1 and str(row[0]).startswith("# ")):
+            continue
+        record = {}
+        for column, cell in enumerate(row):
+            name = columns[column] if column < len(columns) else None
+            if cell is not None and name != "":
+                with at(sheet.cell(number, column)):
+                    record[name or ""] = _meaning(table, name, cell, decimal)
+        if record:
+            yield sheet.cell(number, 0), record
+
+
+def _meaning(table: str, column: str | None, cell: Any, decimal: str | None) -> Any:
+    if column is None:
+        raise ModelError("this value has no heading. If a decimal comma split a number, put it in quotes.")
+    if column in _IDS:
+        return id_in(cell)
+    if column == "per_member" or (table == "supports" and column in DIRECTIONS):
+        return truth_in(cell)
+    if column in _WORDS or table == "model":
+        return text_in(cell)
+    value = value_in(cell, decimal)
+    if isinstance(value, str) and (table in ("variables", "correlations") or column.startswith(("residual", "segments"))):
+        raise ModelError(f'"{value[:40]}" is not a number.')
+    return value
+
+
+def _take(record: dict[str, Any], column: str) -> Any:
+    if column not in record:
+        raise ModelError(f'this row has no "{column}".')
+    return record.pop(column)
+
+
+def _enter(data: dict[str, Any], table: str, record: dict[str, Any]) -> None:
+    if table == "correlations":
+        record = {"between": [_take(record, "first"), _take(record, "second")], **record}
+    if table in ("loads", "correlations"):
+        data.setdefault(table, []).append(record)
+        return
+    name = _take(record, _COLUMNS[table][0])
+    entries = data if table == "model" else data.setdefault(table, {})
+    name = name.lower() if table == "model" else name
+    if name in entries:
+        raise ModelError(f'"{name}" is there twice. Remove or rename one.')
+    if table == "model":
+        if name not in ("title", *_IN_MODEL_TABLE):
+            raise ModelError(f'unknown key "{name}".{did_you_mean(name, ["title", *_IN_MODEL_TABLE])}')
+        entries[name] = record.get("value", "") if name == "title" else parse_json(_take(record, "value"))
+    elif table == "nodes":
+        entries[name] = [_take(record, "x"), _take(record, "y"), *record.values()]
+    elif table == "supports":
+        if "support" in record and any(record.get(direction) for direction in DIRECTIONS):
+            raise ModelError("give either support or the directions' columns.")
+        entries[name] = record.get("support") or [direction for direction, held in record.items() if held]
+    elif table == "limit_states":
+        entries[name] = _take(record, "margin")
+    elif table == "variables":
+        given = {key: value for key, value in record.items() if value is not False and str(value).lower() != "constant"}
+        entries[name] = given.popitem()[1] if set(given) in ({"value"}, {"mean"}) else given
+    else:
+        ends = {"nodes": [_take(record, "start"), _take(record, "end")]} if table == "members" else {}
+        entries[name] = ends | _section_keys(record)
+
+
+def _section_keys(record: dict[str, Any]) -> dict[str, Any]:
+    if sides := {key.removeprefix("residual_"): record.pop(key) for key in list(record) if key.startswith("residual_")}:
+        if "residual" in record:
+            raise ModelError("give either residual or the residual of each side.")
+        record["residual"] = sides
+    if "releases" in record:
+        record["releases"] = [id_in(word) for word in re.split(r"\s*[;,]\s*", record["releases"])]
+    if "y_axis" in record:
+        record["y_axis"] = re.split(r"[;\s]+", record["y_axis"])
+    return record
+
+
+def write_tables(data: dict[str, Any], path: Path) -> None:
+    """Everything in the model's tables, so that reading them back gives the same model."""
+
+    def flat(keys: dict[str, Any]) -> dict[str, Any]:
+        row = {key: value for key, value in keys.items() if key != "nodes"} | dict(zip(("start", "end"), keys.get("nodes", ()), strict=False))
+        if isinstance(row.get("residual"), dict):
+            row |= {f"residual_{side}": fraction for side, fraction in row.pop("residual").items()}
+        return row | {key: "; ".join(map(str, value)) for key, value in row.items() if isinstance(value, list)}
+
+    records = {
+        "variables": [{"name": n, **(v if isinstance(v, dict) else {"value": v})} for n, v in data.get("variables", {}).items()],
+        "correlations": [{"first": c["between"][0], "second": c["between"][1], "rho": c["rho"]} for c in data.get("correlations", [])],
+        "nodes": [{"id": name, **dict(zip("xyz", point, strict=False))} for name, point in data.get("nodes", {}).items()],
+        "supports": [{"node": n, "support": s if isinstance(s, str) else " ".join(s)} for n, s in data.get("supports", {}).items()],
+        "sections": [{"id": name, **flat(keys)} for name, keys in data.get("sections", {}).items()],
+        "members": [{"id": name, **flat(keys)} for name, keys in data.get("members", {}).items()],
+        "loads": data.get("loads", []),
+        "limit_states": [{"name": name, "margin": margin} for name, margin in data.get("limit_states", {}).items()],
+        "model": [{"key": "title", "value": " ".join(data.get("title", "").split())}]
+        + [{"key": key, "value": json.dumps(data[key])} for key in _IN_MODEL_TABLE if key in data],
+    }
+    tables = {}
+    for name, rows in records.items():
+        # An empty table is written too where it would otherwise leave an older export's rows in force.
+        if rows or (path / f"{name}.csv").exists():
+            columns = [column for k, column in enumerate(_COLUMNS[name]) if any(column in row for row in rows) or (k < 2 and len(max(rows, key=len, default={})) < 2)]
+            tables[name] = [columns, *([row.get(column) for column in columns] for row in rows)]
+    write_sheets(path, tables)
