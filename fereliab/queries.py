@@ -1,9 +1,9 @@
 """Questions about one state of a model, which need no sampling."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
-from fereliab.adapters import Solver, open_solver
+from fereliab.adapters import MechanismError, Solver, SolverError, open_solver
 from fereliab.errors import ConvergenceError
 from fereliab.expressions.printing import text_of
 from fereliab.failure.kinematics import minimal_cut_sets
@@ -54,13 +54,20 @@ def margins(model: Model, failed: Failed = (), *, solver: str | Solver = "builti
     return found
 
 
-def cutsets(model: Model, order: int = 2) -> list[list[str]]:
+def cutsets(model: Model, order: int = 2, *, solver: str | Solver = "builtin") -> list[list[str]]:
     """The minimal sets of at most `order` elements whose removal leaves the structure unstable, whatever the load.
 
+    They follow from the geometry; any other `solver` than the built-in one is asked to confirm each.
     For a model without a structure, they are the minimal cut sets of its limit states.
     """
     problem = problem_of(model)
     if problem.mechanics is None:
         return [cut_set for cut_set in minimal_sets(problem.cut_sets) if len(cut_set) <= order]
-    with at(source_of(model)):
-        return minimal_cut_sets(problem.structural("cutsets"), order)
+    with at(source_of(model)), open_solver(solver) as started:
+        mechanics = problem.structural("cutsets")
+        found = minimal_cut_sets(mechanics, order)
+        for cut_set in found if solver != "builtin" else ():
+            with suppress(MechanismError):
+                started.solve(mechanics.layout.structure, [mechanics.elements.force_ids[name] for name in cut_set])
+                raise SolverError(f"{started.name} finds the structure stable without {', '.join(cut_set)}.")
+        return found

@@ -1,0 +1,15 @@
+"""The command line. Nothing slow is imported until a command runs."""
+
+import os
+import sys
+
+
+def main() -> None:
+    # Our own workers fill the cores; a pool of BLAS threads would only cost time to start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from fereliab.cli.app import app
+
+    try:
+        app(prog_name="fereliab")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

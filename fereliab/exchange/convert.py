@@ -51,8 +51,15 @@ def import_model(source: str | os.PathLike[str], output: str | os.PathLike[str] 
 
     An OpenSeesPy script is executed, in a child process: import only scripts that you trust.
     """
-    path = Path(source)
-    kind = format_of(path, format, reading=True)
+    model, notes = imported(Path(source), format)
+    if output is not None:
+        write_imported(model, notes, Path(source), Path(output))
+    return model
+
+
+def imported(path: Path, given_format: str | None) -> tuple[Model, dict[str, list[str]]]:
+    """The model, and the comments for its file."""
+    kind = format_of(path, given_format, reading=True)
     notes: dict[str, list[str]] = {}
     if kind == "tables":
         data = read_tables(path)
@@ -65,12 +72,13 @@ def import_model(source: str | os.PathLike[str], output: str | os.PathLike[str] 
 
         with at(str(path)):
             data, notes = read_script(path)
-    model = Model.from_dict(data, str(path))
-    if output is not None:
-        if Path(output).absolute() == path.absolute():
-            raise ModelError(f"{output}: the model file would overwrite its source.")
-        write_atomically(Path(output), model_text({"format": 1} | model.to_dict(), Path(output), notes))
-    return model
+    return Model.from_dict(data, str(path)), notes
+
+
+def write_imported(model: Model, notes: dict[str, list[str]], source: Path, output: Path) -> None:
+    if output.resolve() == source.resolve():
+        raise ModelError(f"{output}: the model file would overwrite its source.")
+    write_atomically(output, model_text(model.to_dict(), output, notes))
 
 
 def export_model(model: Model, output: str | os.PathLike[str], failed: Failed = (), *, format: str | None = None) -> None:

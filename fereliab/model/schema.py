@@ -299,3 +299,11 @@ def plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: plain(part) for key, part in value.items()}
     return [plain(part) for part in value] if isinstance(value, list | tuple) else value
+
+
+def json_schema() -> dict[str, Any]:
+    schema = ModelFile.model_json_schema()
+    schema["properties"]["$schema"] = {"type": "string"}
+    for table in ("Section", "Member"):
+        schema["$defs"][table]["properties"]["behavior"] = schema["$defs"][table]["properties"]["behaviour"]
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -1,0 +1,1 @@
+"""Results for people: the terminal, the page, the tables and the plots."""

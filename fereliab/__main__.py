@@ -1,0 +1,3 @@
+from fereliab.cli import main
+
+main()

@@ -1,0 +1,88 @@
+"""A structure on matplotlib axes, flat or three-dimensional."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from fereliab.report.drawing import view_angles
+from fereliab.report.words import printable
+
+INK, LOAD = "#1c2430", "#0072b2"
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return printable(text).replace("$", r"\$")
+
+
+class Canvas:
+    """On flat axes a space structure is projected; on axes with projection="3d" it is drawn as it is."""
+
+    def __init__(self, geometry: dict[str, Any], ax: Axes | None) -> None:
+        self.geometry, self.ax = geometry, axes_or_new(ax)
+        self.points = {name: np.array(point) for name, point in geometry["nodes"].items()}
+        cloud = np.array(list(self.points.values()))
+        self.size, self._dimension = float(np.ptp(cloud, axis=0).max()), cloud.shape[1]
+        self.thin = float(np.clip(9 / np.sqrt(len(geometry["members"])), 0.25, 1))
+        self._view = np.eye(self._dimension, 3 if self.ax.name == "3d" else 2)
+        if self._view.shape == (3, 2):
+            azimuth, elevation = np.radians(view_angles(geometry))
+            c, s = np.cos(azimuth), np.sin(azimuth)
+            self._view = np.array([[c, -s * np.sin(elevation)], [s, c * np.sin(elevation)], [0, np.cos(elevation)]])
+        self.ax.plot(*(cloud @ self._view).T, linestyle="none")
+        self.ax.set_aspect("equal")
+        self.ax.set_axis_off()
+
+    def chain(self, member: str, moves: dict[str, list[float]] | None = None) -> np.ndarray:
+        return np.array([self.at(node, moves) for node in self.geometry["members"][member]])
+
+    def at(self, node: str, moves: dict[str, list[float]] | None = None) -> np.ndarray:
+        return self.points[node] + 0.08 * self.size * np.array((moves or {}).get(node, 0.0))
+
+    def lines(self, chains: list[np.ndarray], **style: Any) -> Any:
+        if not chains:
+            return None
+        if self.ax.name != "3d":
+            collection = self.ax.add_collection(LineCollection([chain @ self._view for chain in chains], capstyle="round", **style))
+            self.ax.autoscale_view()
+            return collection
+        from mpl_toolkits.mplot3d.art3d import Line3DCollection
+
+        return self.ax.add_collection(Line3DCollection([chain @ self._view for chain in chains], **style), autolim=False)
+
+    def marks(self, points: list[np.ndarray], **style: Any) -> None:
+        if points:
+            self.ax.plot(*(np.array(points) @ self._view).T, linestyle="none", **style)
+
+    def label(self, point: np.ndarray, text: str) -> None:
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 0.8, "alpha": 0.85}
+        self.ax.text(*(point @ self._view), literal(text), fontsize=8, ha="center", va="center", bbox=box, zorder=5)  # type: ignore[call-arg]
+
+    def supports_and_loads(self) -> None:
+        for node, held in self.geometry["supports"].items():
+            rotations = sum(direction.startswith("r") for direction in held)
+            face = INK if len(held) - rotations == self._dimension else "white"
+            self.marks([self.points[node]], marker="s" if rotations else "^", markersize=3 + 6 * self.thin, color=INK, markerfacecolor=face, zorder=4)
+        at_nodes = [(self.points[node], np.array(load[: self._dimension])) for node, load in self.geometry["loads"].items()]
+        along = [
+            (self.chain(member)[0] + part * (self.chain(member)[-1] - self.chain(member)[0]), np.array(load))
+            for member, load in self.geometry["member_loads"].items()
+            for part in np.linspace(0.06, 0.94, 8)
+        ]
+        for loads, full in ((at_nodes, 0.14 if len(at_nodes) < 40 else 0.035), (along, 0.06)):
+            largest, arrows = max((np.linalg.norm(load) for _, load in loads), default=0.0), []
+            for tip, load in ((tip, load) for tip, load in loads if load.any()):
+                shaft = load / np.linalg.norm(load) * full * self.size * (0.35 + 0.65 * np.linalg.norm(load) / largest)
+                side = 0.1 * np.linalg.norm(shaft) * np.linalg.svd(shaft[None])[2][-1]
+                arrows.append(np.array([tip - shaft, tip, tip - 0.25 * shaft + side, tip, tip - 0.25 * shaft - side]))
+            self.lines(arrows, colors=LOAD, linewidths=1.2 * self.thin, alpha=0.8)

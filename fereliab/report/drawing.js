@@ -1,0 +1,182 @@
+"use strict";
+
+// The user's ids reach the page only as text nodes, and are looked up only in Maps.
+const asMap = (table) => new Map(Object.entries(table || {}));
+
+function svgElement(parent, name, attributes, text) {
+  const element = document.createElementNS(parent.namespaceURI, name);
+  for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
+  if (text !== undefined) element.textContent = text;
+  return parent.appendChild(element);
+}
+
+class Drawing {
+  constructor(svg, data) {
+    const geometry = data.geometry;
+    Object.assign(this, { svg, data, colour: "beta", damage: null });
+    for (const key of ["nodes", "members", "hinges", "supports", "loads"]) this[key] = asMap(geometry[key]);
+    this.memberLoads = asMap(geometry.member_loads);
+    this.memberOf = asMap(data.memberOf);
+    const points = [...this.nodes.values()];
+    this.space = points[0].length === 3;
+    const ends = (pick) => points.reduce((best, p) => best.map((v, axis) => pick(v, p[axis])));
+    const [low, high] = [ends(Math.min), ends(Math.max)];
+    this.centre = low.map((v, axis) => (v + high[axis]) / 2);
+    this.size = Math.max(...high.map((v, axis) => v - low[axis]));
+    this.listen();
+    this.reset();
+  }
+
+  reset() {
+    [this.azimuth, this.elevation] = this.data.view.map((degrees) => (degrees * Math.PI) / 180);
+    Object.assign(this, { zoom: 1, shift: [0, 0] });
+    const flat = [...this.nodes.values()].map((p) => this.turn(p.map((v, axis) => v - this.centre[axis])));
+    const half = (axis) => flat.reduce((most, p) => Math.max(most, Math.abs(p[axis])), 1e-9 * this.size);
+    this.scale = Math.min(235 / half(0), 275 / half(1));
+    this.height = Math.max(260, 2 * half(1) * this.scale + 130);
+    this.svg.setAttribute("viewBox", `-300 ${-this.height / 2} 600 ${this.height}`);
+    this.draw();
+  }
+
+  listen() {
+    const redraw = () => {
+      this.waiting ||= requestAnimationFrame(() => ((this.waiting = 0), this.draw()));
+    };
+    this.svg.addEventListener("pointerdown", (event) => this.svg.setPointerCapture(event.pointerId));
+    this.svg.addEventListener("pointermove", (event) => {
+      if (!event.buttons) return;
+      if (this.space && !event.shiftKey) {
+        this.azimuth -= event.movementX / 120;
+        this.elevation = Math.max(-1.57, Math.min(1.57, this.elevation + event.movementY / 120));
+      } else {
+        this.shift = [this.shift[0] + event.movementX, this.shift[1] + event.movementY];
+      }
+      redraw();
+    });
+    this.svg.addEventListener("wheel", (event) => {
+      event.preventDefault();
+      const zoom = Math.max(0.5, Math.min(40, this.zoom * Math.exp(-event.deltaY / 500)));
+      const at = new DOMPoint(event.clientX, event.clientY).matrixTransform(this.svg.getScreenCTM().inverse());
+      this.shift = [at.x, at.y].map((v, axis) => v + ((this.shift[axis] - v) * zoom) / this.zoom);
+      this.zoom = zoom;
+      redraw();
+    }, { passive: false });
+  }
+
+  turn([x, y, z]) {
+    if (!this.space) return [x, -y];
+    const [c, s] = [Math.cos(this.azimuth), Math.sin(this.azimuth)];
+    return [c * x + s * y, -z * Math.cos(this.elevation) - (c * y - s * x) * Math.sin(this.elevation)];
+  }
+
+  place(node, moves) {
+    const move = moves?.get(node) || [0, 0, 0];
+    const point = this.nodes.get(node).map((v, axis) => v - this.centre[axis] + 0.08 * this.size * move[axis]);
+    return this.turn(point).map((v, axis) => v * this.scale * this.zoom + this.shift[axis]);
+  }
+
+  // damage is null, or { failed, current, shape }: element ids, those of this step, and the nodes' movement.
+  show(damage) {
+    this.damage = damage;
+    this.draw();
+  }
+
+  draw() {
+    this.svg.replaceChildren();
+    const moves = asMap(this.damage?.shape);
+    this.thin = Math.max(0.3, Math.min(1, 9 / Math.sqrt(this.members.size))) * Math.min(2, Math.sqrt(this.zoom));
+    if (moves.size) for (const chain of this.members.values()) this.line(chain, null, "#e3e7ec", 1.5 * this.thin);
+    this.drawLoads();
+    this.drawMembers(moves);
+    this.drawSupports();
+    for (const id of this.damage?.failed || []) {
+      if (!this.hinges.has(id)) continue;
+      const [cx, cy] = this.place(this.hinges.get(id)[1], moves);
+      const [toX, toY] = this.middle(this.members.get(this.hinges.get(id)[0]), moves);
+      const atEnd = this.members.get(this.hinges.get(id)[0]).slice(1, -1).indexOf(this.hinges.get(id)[1]) < 0;
+      const inward = atEnd ? Math.min(0.4, 9 / (Math.hypot(toX - cx, toY - cy) || 1)) : 0;
+      const fill = this.damage.current.includes(id) ? this.data.colours.failed : "#fff";
+      const centre = { cx: cx + inward * (toX - cx), cy: cy + inward * (toY - cy) };
+      svgElement(this.svg, "circle", { ...centre, r: 2 + 3.5 * this.thin, fill, stroke: this.data.colours.failed, "stroke-width": 2, class: "failed" });
+    }
+  }
+
+  line(chain, moves, stroke, width, more = {}) {
+    const points = chain.map((node) => this.place(node, moves).map((v) => v.toFixed(1))).join(" ");
+    return svgElement(this.svg, "polyline", { points, stroke, fill: "none", "stroke-width": width, "stroke-linecap": "round", ...more });
+  }
+
+  middle(chain, moves, part = 0.5) {
+    const at = part * (chain.length - 1);
+    const [a, b] = [Math.floor(at), Math.floor(at) + 1].map((k) => this.place(chain[k], moves));
+    return a.map((v, axis) => v + (at % 1) * (b[axis] - v));
+  }
+
+  drawMembers(moves) {
+    const { colours, geometry } = this.data;
+    const [betas, shares, heat] = [this.data.betas, this.data.shares, this.data.scales[this.colour][0]].map(asMap);
+    const membersOf = (ids) => new Set((ids || []).filter((id) => !this.hinges.has(id)).map((id) => this.memberOf.get(id)));
+    const [failed, current] = [membersOf(this.damage?.failed), membersOf(this.damage?.current)];
+    const rank = (id) => (this.damage ? failed.has(id) + current.has(id) : (heat.get(id) ?? -1));
+    const order = [...this.members.keys()].sort((a, b) => rank(a) - rank(b));
+    for (const id of order) {
+      let [stroke, width, more] = [this.damage ? "#8f98a3" : colours.quiet, 2 * this.thin, { class: "member" }];
+      if (geometry.removed.includes(id)) more["stroke-dasharray"] = "2 6";
+      else if (failed.has(id)) [stroke, width, more.class] = [colours.failed, (current.has(id) ? 4 : 1.5) + 2 * this.thin, "member failed"];
+      else if (!this.damage && heat.has(id)) {
+        stroke = colours.scale[Math.round((1 - heat.get(id)) * (colours.scale.length - 1))];
+        width = 2.2 * this.thin + 3 * heat.get(id) ** 2;
+      }
+      const figures = betas.has(id) ? `: β = ${betas.get(id).toFixed(2)}, in ${(100 * shares.get(id)).toFixed(1)} % of collapses` : "";
+      svgElement(this.line(this.members.get(id), moves, stroke, width, more), "title", {}, id + figures);
+    }
+    const few = this.members.size <= 30 * this.zoom ** 2 && this.members.size < 3000;
+    const named = few ? order : order.slice(-3).filter((id) => (this.damage ? current.has(id) : rank(id) > 0));
+    const taken = [];
+    for (const id of named.reverse()) {
+      const [x, y] = this.middle(this.members.get(id), moves, 0.36);
+      if (taken.some(([a, b]) => Math.abs(a - x) < 30 && Math.abs(b - y) < 13)) continue;
+      taken.push([x, y]);
+      svgElement(this.svg, "text", { x: x + (few ? 0 : 16), y, fill: "#1c2430" }, id.slice(0, 16));
+    }
+  }
+
+  drawSupports() {
+    const size = 4 + 6 * Math.min(1, this.thin);
+    for (const [node, held] of this.supports) {
+      const [x, y] = this.place(node);
+      const pinned = held.filter((direction) => direction[0] !== "r").length === (this.space ? 3 : 2);
+      const shape = held.some((direction) => direction[0] === "r")
+        ? `M${x - size},${y}h${2 * size}v${0.8 * size}h${-2 * size}z`
+        : `M${x},${y}l${size * 0.8},${1.3 * size}h${-1.6 * size}z`;
+      const turned = !this.space && held.length === 1 && held[0] === "x" ? `rotate(90 ${x} ${y})` : "";
+      const path = svgElement(this.svg, "path", { d: shape, transform: turned, fill: pinned ? "#1c2430" : "#fff", stroke: "#1c2430" });
+      svgElement(path, "title", {}, `${node}: held in ${held.join(", ")}`);
+    }
+  }
+
+  drawLoads() {
+    const axes = this.space ? 3 : 2;
+    const largest = (table) => [...table.values()].reduce((most, load) => Math.max(most, Math.hypot(...load.slice(0, axes))), 0);
+    const crowded = this.loads.size > 40;
+    const style = { fill: "none", stroke: "#0072b2", "stroke-width": crowded ? 0.8 : 1.6, opacity: this.damage || crowded ? 0.4 : 0.9 };
+    const arrow = ([x, y], load, reference, full) => {
+      const magnitude = Math.hypot(...load.slice(0, axes));
+      if (!magnitude) return;
+      const length = full * (0.35 + (0.65 * magnitude) / reference);
+      const [dx, dy] = this.turn(load.map((v) => v / magnitude));
+      const head = crowded ? 3.5 : 7;
+      const barb = (side) => `${x - head * (dx + side * 0.45 * dy)},${y - head * (dy - side * 0.45 * dx)}`;
+      svgElement(this.svg, "path", { d: `M${x - length * dx},${y - length * dy}L${x},${y}M${barb(1)}L${x},${y}L${barb(-1)}`, ...style });
+    };
+    const [atNodes, along] = [largest(this.loads), largest(this.memberLoads)];
+    for (const [node, load] of this.loads) {
+      const [x, y] = this.place(node);
+      arrow([x, y], load, atNodes, crowded ? 18 : 50);
+      if (load.slice(axes).some(Boolean)) svgElement(this.svg, "text", { x, y: y - 14, fill: "#0072b2" }, load.at(-1) < 0 ? "↻" : "↺");
+    }
+    for (const [member, load] of this.memberLoads) {
+      for (let k = 0.5; k < 8; k++) arrow(this.middle(this.members.get(member), null, k / 8), load, along, 24);
+    }
+  }
+}

@@ -1,0 +1,39 @@
+"""What the page and the plots agree on: the scale of colours, and what each member and mode shows."""
+
+from typing import Any
+
+from fereliab.result import Mode, Result
+
+# Viridis without its pale end, which a thin line on white paper would lose. The darkest is the most critical.
+COLOURS = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39"]
+QUIET, FAILED = "#b9bfc7", "#d55e00"
+BETA_SPAN = 3.0
+
+
+def member_betas(result: Result) -> dict[str, float]:
+    betas: dict[str, float] = {}
+    for element in result.elements:
+        if (beta := -9.0 if element.pf == 1 and element.beta is None else element.beta) is not None:
+            betas[element.member] = min(beta, betas.get(element.member, beta))
+    return betas
+
+
+def criticality(result: Result, colour: str) -> tuple[dict[str, float], tuple[float, float]]:
+    """Each coloured member's place from 1 (most critical) to 0, and the values at those two ends."""
+    if colour == "share":
+        top = max(result.member_shares.values(), default=0.0) or 1.0
+        return {member: share / top for member, share in result.member_shares.items() if share > 0}, (top, 0.0)
+    betas = member_betas(result)
+    least = min(betas.values(), default=0.0)
+    return {member: 1 - (beta - least) / BETA_SPAN for member, beta in betas.items() if beta <= least + BETA_SPAN}, (least, least + BETA_SPAN)
+
+
+def failures_of(mode: Mode) -> list[list[str]]:
+    """The element ids at each step of a mode; under sudden loading a step can have several."""
+    return [[name] if not mode.event or name in mode.cut_set else name.split("&") for name in mode.sequence]
+
+
+def view_angles(geometry: dict[str, Any]) -> tuple[float, float]:
+    """Azimuth and elevation in degrees; a flat structure is seen more from above."""
+    spans = [max(axis) - min(axis) for axis in zip(*geometry["nodes"].values(), strict=True)]
+    return 28.0, 32.0 if spans[-1] < 0.3 * max(spans) else 14.0

@@ -1,0 +1,31 @@
+"""A result written out as a folder: the page, the JSON, the tables and the tree."""
+
+import json
+import os
+from pathlib import Path
+
+from fereliab.files import csv_text, write_atomically
+from fereliab.graphs.tree import failure_tree, to_dot, to_graphml
+from fereliab.report.page import page
+from fereliab.result import Result
+
+
+def write_report(result: Result, folder: str | os.PathLike[str]) -> None:
+    """Write report.html, result.json, elements.csv, modes.csv, tree.graphml and tree.dot.
+
+    All of them are made before any is written, so a failure leaves an earlier report as it was.
+    """
+    tree = failure_tree(vars(step) for step in result.steps)
+    elements = [[e.element, e.member, e.side, e.beta, e.pf, e.share, e.margin_text] for e in result.elements]
+    elements += [[name, None, "limit state", state.beta, state.pf, None, state.margin_text] for name, state in result.limit_states.items()]
+    modes = [[k, m.share, m.beta, m.pf, " > ".join(m.sequence), "; ".join(m.cut_set), m.margin_text] for k, m in enumerate(result.modes, 1)]
+    contents = {
+        "result.json": json.dumps(result.to_dict(), allow_nan=False),
+        "elements.csv": csv_text([["element", "member", "side", "beta", "pf", "share", "margin"], *elements]),
+        "modes.csv": csv_text([["mode", "share", "beta", "pf", "sequence", "cut_set", "margin"], *modes]),
+        "tree.graphml": to_graphml(tree),
+        "tree.dot": to_dot(tree),
+        "report.html": page(result),
+    }
+    for name, content in contents.items():
+        write_atomically(Path(folder) / name, content)

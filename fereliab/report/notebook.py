@@ -1,0 +1,61 @@
+"""Models, results and margins as HTML for Jupyter."""
+
+import base64
+import io
+from collections.abc import Iterable, Sequence
+from html import escape
+
+from fereliab.model.model import Model, problem_of
+from fereliab.report import words
+from fereliab.report.mathml import mathml
+from fereliab.result import Margin, Result
+
+_ROWS = 40
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """The cells are HTML already."""
+    lines = ["".join(f'<td style="text-align: left">{cell}</td>' for cell in row) for row in rows]
+    head = "".join(f'<th style="text-align: left">{heading}</th>' for heading in headings)
+    more = f"<p>and {len(lines) - _ROWS} more</p>" * (len(lines) > _ROWS)
+    return f"<table><tr>{head}</tr>{''.join(f'<tr>{line}</tr>' for line in lines[:_ROWS])}</table>{more}"
+
+
+def _picture(subject: Model | Result) -> str:
+    from matplotlib.figure import Figure
+
+    from fereliab import plot
+
+    figure, buffer = Figure(figsize=(5.5, 3.8), layout="constrained"), io.BytesIO()
+    plot.structure(subject, figure.add_subplot()).set_title("")
+    figure.savefig(buffer, format="png", dpi=100)
+    return f'<img alt="The structure" src="data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}">'
+
+
+def _warnings(warnings: Iterable[str]) -> str:
+    return "".join(f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in warnings)
+
+
+def model_html(model: Model) -> str:
+    problem = problem_of(model)
+    rows = [
+        [escape(name), escape(marginal.name), f"{marginal.mean:.5g}", f"{marginal.std:.5g}", str(len(problem.families.get(name, [])))]
+        for name, marginal in problem.scope.marginals.items()
+    ]
+    table = _table(["variable", "distribution", "mean", "std", "copies"], rows)
+    return f"<h4>{escape(model.title or 'Model')}</h4>{_warnings(model.warnings)}{_picture(model) if problem.mechanics else ''}{table}"
+
+
+def result_html(result: Result) -> str:
+    answer = f"{words.subject(result)}: Pf = {words.probability(result.pf)}, β = {words.index(result.beta)}"
+    first = f"First failure: Pf = {words.probability(result.first_failure.pf)}. {words.redundancy(result) or ''}"
+    rows = [[words.percent(m.share).replace("<", "&lt;"), words.index(m.beta, m.pf), escape(words.abridged(m.sequence, " → ", 60)), mathml(m.margin_text)] for m in result.modes[:8]]
+    return (
+        f"<h4>{escape(result.title or 'Result')}</h4><p><b>{answer}</b> ({words.certainty(result)})<br>{first}</p>{_warnings(result.warnings)}"
+        f"{_picture(result) if result.geometry else ''}{_table(['share', 'β', 'sequence', 'margin'], rows)}"
+    )
+
+
+def margins_html(margins: Sequence[Margin]) -> str:
+    rows = ([escape(m.element), m.side, words.index(m.beta, m.pf), words.probability(m.pf), mathml(m.margin_text)] for m in margins)
+    return _table(["element", "side", "β", "Pf", "margin"], rows)

@@ -1,0 +1,101 @@
+"""The picture of each study."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
+from scipy.special import ndtri
+
+from fereliab.report.canvas import axes_or_new, literal
+from fereliab.report.drawing import COLOURS, FAILED, QUIET
+
+if TYPE_CHECKING:
+    from fereliab.decisions.planning import InspectionPlan
+    from fereliab.decisions.robustness import Robustness
+    from fereliab.decisions.sizing import Design
+    from fereliab.decisions.sweep import Sweep
+
+_PASTELS = ["#a6cee3", "#fdbf6f", "#b2df8a", "#cab2d6", "#fb9a99", "#ffff99", "#d9d9d9"]
+
+
+def _numbers(values: object) -> np.ndarray:
+    return np.array(values, dtype=float)
+
+
+def sweep(study: "Sweep", ax: Axes | None) -> Axes:
+    """Curves of Pf (a fragility curve, where it passes one half), or for a dense grid the map of what governs."""
+    ax, names, axes = axes_or_new(ax), list(study.parameters), list(study.parameters.values())
+    shape = (len(axes[0]), len(axes[1]) if len(axes) > 1 else 1)
+
+    def grid(values: list[float | None]) -> np.ndarray:
+        return _numbers(values + [None] * (shape[0] * shape[1] - len(values))).reshape(shape)
+
+    ax.set_xlabel(literal(names[0]))
+    pf = grid([point.pf for point in study.points])
+    if shape[1] > 6 and shape[0] > 1:
+        labels = list(dict.fromkeys(point.governing for point in study.points if point.governing))
+        regions = grid([min(labels.index(point.governing), 6) if point.governing else None for point in study.points])
+        ax.pcolormesh(axes[0], axes[1], regions.T, cmap=ListedColormap(_PASTELS), vmin=-0.5, vmax=6.5, shading="nearest")
+        ax.clabel(ax.contour(axes[0], axes[1], np.clip(-ndtri(pf.T), -9, 9), np.arange(0, 9, 2), colors="#1c2430", linewidths=0.8), fmt="β = %g", fontsize=8)
+        keys = [Patch(color=colour) for colour in _PASTELS[: len(labels)]]
+        ax.legend(keys, [literal(label[:40]) if k < 6 else "others" for k, label in enumerate(labels[:7])], title="governs", fontsize=8)
+        ax.set_ylabel(literal(names[1]))
+        return ax
+    low, high = (grid([point.interval and point.interval[end] for point in study.points]) for end in (0, 1))  # type: ignore[misc]
+    for k, colour in enumerate(colormaps["viridis"](np.linspace(0.25, 0.8, shape[1]))):
+        label = literal(f"{names[1]} = {axes[1][k]:g}") if len(axes) > 1 else None
+        ax.plot(axes[0], pf[:, k], marker="o" if shape[0] < 40 else None, markersize=4, color=colour, label=label)
+        ax.fill_between(axes[0], low[:, k], high[:, k], color=colour, alpha=0.25, linewidth=0)
+    ax.set(ylabel="probability of failure", yscale="log" if np.any(pf > 0) and not np.any(pf > 0.5) else "linear")
+    ax.grid(alpha=0.3)
+    if len(axes) > 1:
+        ax.legend()
+    return ax
+
+
+def robustness(study: "Robustness", ax: Axes | None) -> Axes:
+    ax, worst = axes_or_new(ax), study.removals[:25][::-1]
+    betas = _numbers([removal.beta for removal in worst])
+    ax.barh(range(len(worst)), np.nan_to_num(betas), color=COLOURS[2])
+    for row, removal in enumerate(worst):
+        if removal.beta is None:
+            ax.text(0, row, " collapses" if removal.pf else " cannot collapse", va="center", color=FAILED, fontsize=8)
+    if study.intact.beta is not None:
+        ax.axvline(study.intact.beta, color=FAILED, linestyle="--", label="intact")
+        ax.legend()
+    ax.set_yticks(range(len(worst)), [literal(removal.name) for removal in worst], fontsize=8)
+    ax.set(xlabel="system β", ylabel="removed")
+    return ax
+
+
+def design(study: "Design", ax: Axes | None) -> Axes:
+    ax = axes_or_new(ax)
+    ax.plot([step.objective for step in study.history], marker="o", color=COLOURS[2])
+    ax.set(xlabel="iteration")
+    ax.set_ylabel("objective", color=COLOURS[2])
+    ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    right = ax.twinx()
+    right.plot([step.beta for step in study.history], marker="s", color=FAILED)
+    right.axhline(study.target_beta, color=FAILED, linestyle="--", linewidth=1)
+    right.set_ylabel("β (dashed: the target)", color=FAILED)
+    return ax
+
+
+def inspection(study: "InspectionPlan", ax: Axes | None) -> Axes:
+    ax, times = axes_or_new(ax), [moment.time for moment in study.curve]
+    curves = [
+        ("beta", "with the plan", {"color": COLOURS[2], "linewidth": 2}),
+        ("beta_if_nothing_found", "if nothing is found", {"color": COLOURS[4], "linestyle": ":"}),
+        ("beta_without_inspection", "without inspection", {"color": "#707a86"}),
+    ]
+    for time in study.times:
+        ax.axvline(time, color=QUIET, linewidth=0.8)
+    for key, label, style in curves:
+        ax.plot(times, _numbers([getattr(moment, key) for moment in study.curve]), label=label, **style)  # type: ignore[arg-type]
+    ax.axhline(study.min_beta, color=FAILED, linestyle="--", label="floor")
+    ax.set(xlabel="time", ylabel="system β")
+    ax.legend()
+    return ax

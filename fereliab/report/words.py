@@ -1,0 +1,95 @@
+"""Numbers, margins and verdicts in the words that the terminal, the page and notebooks share."""
+
+import math
+import re
+
+from fereliab.result import Mode, Result
+
+
+def probability(value: float | None) -> str:
+    if value is None:
+        return "?"
+    if value in (0, 1):
+        return f"{value:g}"
+    digits = 3 if value < 0.99 else min(12, 2 - math.floor(math.log10(1 - value)))
+    return f"{value:#.{digits}g}" if value >= 0.01 else re.sub(r"e-0", "e-", f"{value:.2e}")
+
+
+def index(beta: float | None, pf: float | None = None) -> str:
+    if beta is not None and math.isfinite(beta):
+        return f"{beta:.2f}"
+    return "∞" if pf == 0 or (beta or 0) > 0 else "-∞" if pf == 1 or (beta or 0) < 0 else "?"
+
+
+def percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.0995 else f"{share:.1%}" if share >= 0.0005 else "<0.1%"
+
+
+def rounded(margin: str, digits: int = 4) -> str:
+    """A margin's text with its decimals cut short."""
+    return re.sub(r"""'[^']*'|"[^"]*"|(?<![\w.])(\d+\.\d+(?:e[-+]?\d+)?)""", lambda m: f"{float(m[1]):.{digits}g}" if m[1] else m[0], margin)
+
+
+def abridged(items: list[str], joint: str, room: int) -> str:
+    """The items joined, with some from the middle left out if they do not fit."""
+    for keep in range(min(len(items), room), 1, -1):
+        head, tail = items[: (keep + 1) // 2], items[len(items) - keep // 2 :]
+        text = joint.join([*head, *[f"({len(items) - keep} more)"] * (keep < len(items)), *tail])
+        if len(text) <= room or keep == 2:
+            return text
+    return joint.join(items)
+
+
+def short_margin(margin: str, room: int) -> str:
+    terms, depth = [""], 0
+    for part in re.split(r" (?=[-+] )", rounded(margin)):
+        terms[-1] += f" {part}"
+        depth += part.count("(") - part.count(")")
+        terms += [""] * (depth == 0)
+    return re.sub(r"(\(\d+ more\))", r"+ \1", abridged([term.strip() for term in terms if term], " ", room))
+
+
+def subject(result: Result) -> str:
+    return "Failure" if result.limit_states else "Collapse"
+
+
+def certainty(result: Result) -> str:
+    """How sure the answer is."""
+    span = f"{probability(result.interval[0])} to {probability(result.interval[1])}"
+    if result.approximate:
+        return f"an approximation; Ditlevsen's bounds on the modes kept are {span}"
+    if result.method == "enumerate":
+        return f"bounds {span}, counting every unexplored branch"
+    if result.cov is None:
+        return f"only a bound: {span}"
+    if not result.draws:
+        return "exact"
+    return f"95 % interval {span}, c.o.v. {result.cov:.1%}, {result.draws:,} draws"
+
+
+def redundancy(result: Result) -> str | None:
+    """What the structure gains after its first failure."""
+    collapse = result.collapse.pf if result.collapse else result.pf
+    if not result.elements or result.approximate or not result.converged or not collapse > 0:
+        return None
+    gain = result.first_failure.pf / collapse
+    if gain < 1.1:
+        return "The first failure almost always leads to collapse."
+    return f"Redundancy makes collapse {f'{gain:,.0f}' if 10 <= gain < 1e6 else f'{gain:.2g}'} times less likely than a first failure."
+
+
+def relation(result: Result) -> str:
+    return "≈" if result.approximate else "≤" if result.cov is None and result.method != "enumerate" else "="
+
+
+def positions_of(result: Result, mode: Mode) -> list[int]:
+    """Where a mode's steps are in `result.steps`, first to last."""
+    positions = [] if mode.step is None else [mode.step]
+    while positions and (parent := result.steps[positions[-1]].parent) is not None:
+        positions.append(parent)
+    return positions[::-1]
+
+
+def printable(text: object) -> str:
+    """Text without the control characters by which it could steer a terminal or break a page."""
+    return re.sub("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]", " ", str(text))
