@@ -134,6 +134,8 @@ def deck(structure: Structure, loads: np.ndarray) -> str:
         # A step starts from the geometry that the last one left, so an unloaded step comes between.
         lines += ["*STEP", "*STATIC", "*CLOAD, OP=NEW", "*NODE PRINT, NSET=JOINTS, FREQUENCY=0", "U", "*END STEP"]
         lines += ["*STEP", "*STATIC", "*CLOAD, OP=NEW"]
-        lines += [f"{n + 1}, {a + 1}, {_field(case[n, a])}" for n, a in np.argwhere((case != 0) & ~structure.restrained)]
+        lines += [
+            f"{n + 1}, {a + 1}, {_field(case[n, a])}" for n, a in np.argwhere((case != 0) & ~structure.restrained)
+        ]
         lines += ["*NODE PRINT, NSET=JOINTS, FREQUENCY=1", "U", "*NODE PRINT, NSET=ENDS", "RF", "*END STEP"]
     return "\n".join(lines) + "\n"

@@ -24,7 +24,9 @@ def _same(found: np.ndarray, expected: list[float]) -> None:
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-5 * max(map(abs, expected)))
 
 
-def _build(points: list[list[float]], held: list[list[int]], members: list[Member], loads: dict[tuple[int, int], float]) -> Structure:
+def _build(
+    points: list[list[float]], held: list[list[int]], members: list[Member], loads: dict[tuple[int, int], float]
+) -> Structure:
     nodal = np.zeros((1, *np.shape(held)))
     for place, value in loads.items():
         nodal[(0, *place)] = value
@@ -33,7 +35,9 @@ def _build(points: list[list[float]], held: list[list[int]], members: list[Membe
 
 
 def _square(side: float = 1.0, modulus: float = 1000.0) -> Structure:
-    bars = [Member(str(k), ends, modulus, 1.0) for k, ends in enumerate([(0, 1), (1, 2), (2, 3), (3, 0), (1, 3), (0, 2)])]
+    bars = [
+        Member(str(k), ends, modulus, 1.0) for k, ends in enumerate([(0, 1), (1, 2), (2, 3), (3, 0), (1, 3), (0, 2)])
+    ]
     return _build([[0, 0], [0, side], [side, side], [side, 0]], [[1, 1], [0, 0], [0, 0], [0, 1]], bars, {(1, 0): 1.0})
 
 
@@ -55,7 +59,11 @@ def _load_pair(solver: Solver) -> None:
 def _mechanism(solver: Solver) -> None:
     """a mechanism is refused, in any units and at any angle"""
     turn = np.array([[0.8, 0.6], [-0.6, 0.8]])
-    for square in (_square(), _square(5e3, 1e-2), replace(_square(1e-3, 2e11), coordinates=_square(1e-3).coordinates @ turn)):
+    for square in (
+        _square(),
+        _square(5e3, 1e-2),
+        replace(_square(1e-3, 2e11), coordinates=_square(1e-3).coordinates @ turn),
+    ):
         try:
             solver.solve(square, [4, 5])
         except MechanismError:
@@ -95,7 +103,9 @@ def _hinge(solver: Solver) -> None:
 def _bent_cantilever(solver: Solver) -> None:
     """a space frame in bending about both axes and in torsion"""
     arms = [Member(str(k), (k, k + 1), 1000.0, 1.0, "beam", Iz=2.0, Iy=1.0, J=3.0, G=400.0) for k in range(2)]
-    structure = _build([[0, 0, 0], [4, 0, 0], [4, 3, 0]], [[1] * 6, [0] * 6, [0] * 6], arms, {(2, 2): -1.0, (2, 0): 2.0})
+    structure = _build(
+        [[0, 0, 0], [4, 0, 0], [4, 3, 0]], [[1] * 6, [0] * 6, [0] * 6], arms, {(2, 2): -1.0, (2, 0): 2.0}
+    )
     response = solver.solve(structure)
     _same(response.forces[:, 0], [2, -4, 0, 6, 6, -3, 0, -3, 0, 6, 0, 0])
     _same(response.displacements[2, 2:3, 0], [-(4**3 + 3**3) / 6000 - 4 * 3**2 / 1200])

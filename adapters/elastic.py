@@ -45,7 +45,7 @@ class Elastic:
         self._factor = None
         if len(self._free):
             try:
-                self._factor = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
+                self._factor = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
             except RuntimeError:
                 raise _ill_conditioned() from None
         self._slips: dict[int, tuple[np.ndarray, np.ndarray]] = {}
@@ -93,6 +93,4 @@ class Elastic:
 
 
 def _ill_conditioned() -> SolverError:
-    return SolverError(
-        "the stiffness matrix is too ill-conditioned to solve. Make nearly rigid members less stiff."
-    )
+    return SolverError("the stiffness matrix is too ill-conditioned to solve. Make nearly rigid members less stiff.")

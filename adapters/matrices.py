@@ -87,7 +87,7 @@ def nodal_forces(structure: Structure) -> np.ndarray:
     loads = structure.nodal_loads.astype(float)
     halves = structure.member_loads * structure.lengths[:, None] / 2
     for end in structure.ends.T:
-        np.add.at(loads[:, :, : structure.dimension], (slice(None), end), halves)
+        np.add.at(loads[:, :, : structure.dimension].swapaxes(0, 1), end, halves.swapaxes(0, 1))
     return loads.reshape(structure.pattern_count, structure.restrained.size).T
 
 

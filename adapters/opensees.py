@@ -69,7 +69,10 @@ def is_present(member: Member) -> bool:
 
 
 def node_commands(structure: Structure) -> list[Command]:
-    commands: list[Command] = [["wipe"], ["model", "basic", "-ndm", structure.dimension, "-ndf", len(structure.directions)]]
+    commands: list[Command] = [
+        ["wipe"],
+        ["model", "basic", "-ndm", structure.dimension, "-ndf", len(structure.directions)],
+    ]
     commands += [["node", tag, *point] for tag, point in enumerate(structure.coordinates.tolist(), 1)]
     held = structure.restrained.astype(int).tolist()
     return commands + [["fix", tag, *flags] for tag, flags in enumerate(held, 1) if any(flags)]
@@ -77,7 +80,9 @@ def node_commands(structure: Structure) -> list[Command]:
 
 def model_commands(structure: Structure) -> list[Command]:
     commands = node_commands(structure)
-    materials = {modulus: tag for tag, modulus in enumerate({m.E: None for m in structure.members if m.type == "bar"}, 1)}
+    materials = {
+        modulus: tag for tag, modulus in enumerate({m.E: None for m in structure.members if m.type == "bar"}, 1)
+    }
     commands += [["uniaxialMaterial", "Elastic", tag, float(modulus)] for modulus, tag in materials.items()]
     for index, member in enumerate(structure.members):
         ends = [node + 1 for node in member.nodes]

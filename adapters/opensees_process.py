@@ -20,7 +20,7 @@ Command = list[Any]
 class OpenSeesProcess:
     def __init__(self, timeout: float | None = None) -> None:
         if importlib.util.find_spec("openseespy") is None:
-            raise SolverError('OpenSeesPy is not installed. Add it with: pip install openseespy')
+            raise SolverError("OpenSeesPy is not installed. Add it with: pip install openseespy")
         self._timeout = timeout or default_timeout()
         self._messages = tempfile.TemporaryFile()  # noqa: SIM115
         self.child = subprocess.Popen(

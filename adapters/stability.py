@@ -80,7 +80,12 @@ def _null_space(matrix: sparse.csc_array) -> np.ndarray:
     size = matrix.shape[1]
     if size == 0:
         return np.zeros((0, 0))
-    factor = splu(sparse.csc_array(matrix.T @ matrix + 1e-13 * sparse.eye_array(size)))
+    factor = splu(
+        sparse.csc_array(matrix.T @ matrix + 1e-13 * sparse.eye_array(size)),
+        "MMD_AT_PLUS_A",
+        0.0,
+        options={"SymmetricMode": True},
+    )
     rng = np.random.default_rng(0)
     width = min(size, 8)
     while True:

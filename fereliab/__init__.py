@@ -6,24 +6,22 @@ from typing import TYPE_CHECKING
 from fereliab.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from fereliab import graphs, plot, probability
     from fereliab.adapters import MechanismError, SolverError
     from fereliab.analysis import analyze
+    from fereliab.checks.crosscheck import crosscheck
+    from fereliab.decisions.planning import inspect
+    from fereliab.decisions.robustness import robustness
+    from fereliab.decisions.sizing import design
+    from fereliab.decisions.sweep import sweep
     from fereliab.errors import ConvergenceError, ModelError
+    from fereliab.exchange.convert import export_model, import_model
+    from fereliab.exchange.live_opensees import from_opensees
     from fereliab.model.model import Model
     from fereliab.model.storage import load, save
     from fereliab.queries import cutsets, margins, solve
-    from fereliab.result import Margin, Mode, Result, load_result
-    from fereliab.checks.crosscheck import crosscheck
-    from fereliab.exchange.live_opensees import from_opensees
-    from fereliab.exchange.convert import export_model, import_model
     from fereliab.report.folder import write_report
-    from fereliab.decisions.sweep import sweep
-    from fereliab.decisions.robustness import robustness
-    from fereliab.decisions.sizing import design
-    from fereliab.decisions.planning import inspect
-    from fereliab import graphs
-    from fereliab import plot
-    from fereliab import probability
+    from fereliab.result import Margin, Mode, Result, load_result
 
 __version__ = "0.1.0"
 
@@ -31,9 +29,59 @@ __version__ = "0.1.0"
 if not (_Path(__file__).parent / "adapters").is_dir():
     __path__.append(str(_Path(__file__).parent.parent))
 
-__all__ = ['ConvergenceError', 'Margin', 'MechanismError', 'Mode', 'Model', 'ModelError', 'Result', 'SolverError', 'analyze', 'crosscheck', 'cutsets', 'design', 'export_model', 'from_opensees', 'graphs', 'import_model', 'inspect', 'load', 'load_result', 'margins', 'plot', 'probability', 'robustness', 'save', 'solve', 'sweep', 'write_report']
+__all__ = [
+    "ConvergenceError",
+    "Margin",
+    "MechanismError",
+    "Mode",
+    "Model",
+    "ModelError",
+    "Result",
+    "SolverError",
+    "analyze",
+    "crosscheck",
+    "cutsets",
+    "design",
+    "export_model",
+    "from_opensees",
+    "graphs",
+    "import_model",
+    "inspect",
+    "load",
+    "load_result",
+    "margins",
+    "plot",
+    "probability",
+    "robustness",
+    "save",
+    "solve",
+    "sweep",
+    "write_report",
+]
 
-__getattr__ = lazy_names(__name__, {'adapters': ['MechanismError', 'SolverError'], 'analysis': ['analyze'], 'errors': ['ConvergenceError', 'ModelError'], 'model.model': ['Model'], 'model.storage': ['load', 'save'], 'queries': ['cutsets', 'margins', 'solve'], 'result': ['Margin', 'Mode', 'Result', 'load_result'], 'checks.crosscheck': ['crosscheck'], 'exchange.live_opensees': ['from_opensees'], 'exchange.convert': ['export_model', 'import_model'], 'report.folder': ['write_report'], 'decisions.sweep': ['sweep'], 'decisions.robustness': ['robustness'], 'decisions.sizing': ['design'], 'decisions.planning': ['inspect'], 'graphs': ['graphs'], 'plot': ['plot'], 'probability': ['probability']})
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "adapters": ["MechanismError", "SolverError"],
+        "analysis": ["analyze"],
+        "errors": ["ConvergenceError", "ModelError"],
+        "model.model": ["Model"],
+        "model.storage": ["load", "save"],
+        "queries": ["cutsets", "margins", "solve"],
+        "result": ["Margin", "Mode", "Result", "load_result"],
+        "checks.crosscheck": ["crosscheck"],
+        "exchange.live_opensees": ["from_opensees"],
+        "exchange.convert": ["export_model", "import_model"],
+        "report.folder": ["write_report"],
+        "decisions.sweep": ["sweep"],
+        "decisions.robustness": ["robustness"],
+        "decisions.sizing": ["design"],
+        "decisions.planning": ["inspect"],
+        "graphs": ["graphs"],
+        "plot": ["plot"],
+        "probability": ["probability"],
+    },
+)
 
 
 def __dir__() -> list[str]:

@@ -75,7 +75,13 @@ def analyze(
     later goes on from there. `progress` is called with a stage and the fraction done, or None. The
     arguments from `level` on belong to one method each; see docs/methods.md.
     """
-    given = {"level": level, "delta_beta": delta_beta, "loading": loading, "tolerance": tolerance, "max_states": max_states}
+    given = {
+        "level": level,
+        "delta_beta": delta_beta,
+        "loading": loading,
+        "tolerance": tolerance,
+        "max_states": max_states,
+    }
     given |= {"epsilon1": epsilon1, "epsilon2": epsilon2, "epsilon3": epsilon3, "sampler": sampler}
     own = _method_options(method, given | {"multipliers": multipliers and [float(k) for k in multipliers]})
     unbounded = max_time is not None or max_draws is not None
@@ -91,7 +97,9 @@ def analyze(
 
 
 @contextmanager
-def open_study(model: Model, solver: str | Solver, goal: Goal, run: Run, hints: np.ndarray | None = None) -> Iterator[Study]:
+def open_study(
+    model: Model, solver: str | Solver, goal: Goal, run: Run, hints: np.ndarray | None = None
+) -> Iterator[Study]:
     problem = problem_of(model)
     with ExitStack() as stack, at(source_of(model)):
         states = None
@@ -127,7 +135,9 @@ def _findings(study: Study, method: str, own: dict[str, Any]) -> Findings:
     if method in ("auto", "simulate"):
         return Sampled(study, own.get("sampler")).findings()
     if study.problem.limit_states:
-        raise ModelError(f"the method {method} handles collapse alone, and this model has limit states. Use auto or simulate.")
+        raise ModelError(
+            f"the method {method} handles collapse alone, and this model has limit states. Use auto or simulate."
+        )
     if not study.problem.variables.dimension:
         raise ModelError(f"the method {method} needs a random variable, and this model has none.")
     if method == "unzip":
@@ -143,7 +153,9 @@ def _findings(study: Study, method: str, own: dict[str, Any]) -> Findings:
     return enumerate_sequences(study, own["loading"], own["tolerance"], own["max_states"])
 
 
-def _result(model: Model, study: Study, found: Findings, method: str, options: dict[str, Any], solver: str | Solver) -> Result:
+def _result(
+    model: Model, study: Study, found: Findings, method: str, options: dict[str, Any], solver: str | Solver
+) -> Result:
     name = solver if isinstance(solver, str) else solver.name
     elements, member_shares = _elements(study, found)
     first = found.first_failure or _first_failure(study, found)
@@ -201,7 +213,9 @@ def _first_failure(study: Study, found: Findings) -> Chance:
         return replace(collapse, beta=finite(certain(collapse.pf).beta))
     first = study.first_failure
     if comparable and first.pf < collapse.pf:
-        first = replace(first, pf=collapse.pf, interval=(first.interval[0], max(first.interval[1], collapse.interval[1])))
+        first = replace(
+            first, pf=collapse.pf, interval=(first.interval[0], max(first.interval[1], collapse.interval[1]))
+        )
     return chance_of(first)
 
 

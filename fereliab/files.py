@@ -75,5 +75,7 @@ def write_atomically(path: Path, content: str | bytes) -> None:
 def csv_text(rows: Iterable[Iterable[object]]) -> str:
     """CSV that a spreadsheet opens as UTF-8, with an apostrophe before text that it would take for a formula."""
     buffer = io.StringIO()
-    csv.writer(buffer).writerows([f"'{c}" if isinstance(c, str) and c[:1] in tuple("=+-@'\t\r") else c for c in row] for row in rows)
+    csv.writer(buffer).writerows(
+        [f"'{c}" if isinstance(c, str) and c[:1] in tuple("=+-@'\t\r") else c for c in row] for row in rows
+    )
     return "\ufeff" + buffer.getvalue()

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 
 from pydantic import Field, TypeAdapter, ValidationError
 
@@ -52,7 +52,7 @@ def _adapter(kind: type) -> TypeAdapter[Any]:
 class Record:
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
-        return jsonable(_adapter(type(self)).dump_python(self, by_alias=True, warnings=False))
+        return jsonable(_adapter(cast(Any, type(self))).dump_python(self, by_alias=True, warnings=False))
 
 
 class _HasMargin(Record):
@@ -125,6 +125,7 @@ class Step(_HasMargin):
 class Mode(_HasMargin):
     """One way to collapse. `step` is its last step in `Result.steps`, if it is in the tree.
 
+    Where strength is lost on the way, `decided_by` is the element whose failure sets the collapse load.
     `variants` counts the near-identical mechanisms whose shares it holds. `shape` is the mechanism's nodal
     movement, and `event` the conditions of an enumerated sequence.
     """
@@ -136,6 +137,7 @@ class Mode(_HasMargin):
     pf: float | None
     share: float
     step: int | None = None
+    decided_by: str | None = None
     variants: int = 1
     shape: dict[str, list[float]] = field(default_factory=dict, repr=False)
     event: list[str] = field(default_factory=list, repr=False)
@@ -236,7 +238,9 @@ class Result(Record):
         trusted = self.converged or self.method == "enumerate" or self.cov is None  # These give bounds.
         if self.interval[0] > allowed:
             return replace(self, target=Target(target_beta, "fail"))
-        return replace(self, target=Target(target_beta, "pass" if trusted and self.interval[1] <= allowed else "undecided"))
+        return replace(
+            self, target=Target(target_beta, "pass" if trusted and self.interval[1] <= allowed else "undecided")
+        )
 
     def to_dict(self) -> dict[str, Any]:
         data = super().to_dict()
@@ -268,7 +272,10 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         except ValidationError as error:
             first = error.errors()[0]
             raise ModelError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}. The result is damaged.") from None
-        links = [*((step.parent, k) for k, step in enumerate(result.steps)), *((m.step, len(result.steps)) for m in result.modes)]
+        links = [
+            *((step.parent, k) for k, step in enumerate(result.steps)),
+            *((m.step, len(result.steps)) for m in result.modes),
+        ]
         if any(link is not None and not 0 <= link < end for link, end in links):
             raise ModelError("a step of the failure tree does not exist. The result is damaged.")
     return result

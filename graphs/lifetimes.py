@@ -20,7 +20,7 @@ def _distributions(system: System, lifetimes: Mapping[Any, Any]) -> dict[Hashabl
     found = {}
     for name in system.components:
         lifetime = lifetimes.get(name)
-        if isinstance(lifetime, Real) and lifetime > 0:
+        if isinstance(lifetime, Real) and float(lifetime) > 0:
             lifetime = stats.expon(scale=1 / float(lifetime))
         if not hasattr(lifetime, "sf"):
             raise ValueError(f"component {name!r} needs a positive failure rate or a lifetime distribution.")
@@ -56,14 +56,18 @@ def mttf(system: System, lifetimes: Mapping[Any, Any]) -> float:
     distributions = _distributions(system, lifetimes)
     tails = np.geomspace(1e-14, 0.5, 60)
     # Panels follow every component's quantiles, whatever their time scales.
-    quantiles = np.concatenate([np.r_[life.ppf(tails), life.isf(tails), life.ppf(np.linspace(0, 1, 21))] for life in distributions.values()])
+    quantiles = np.concatenate(
+        [np.r_[life.ppf(tails), life.isf(tails), life.ppf(np.linspace(0, 1, 21))] for life in distributions.values()]
+    )
     edges = np.unique(np.r_[0.0, quantiles[np.isfinite(quantiles) & (quantiles > 0)]])
     nodes, weights = np.polynomial.legendre.leggauss(10)
     halves = np.diff(edges)[:, None] / 2
     return float(np.sum(halves * weights * survival(system, distributions, edges[:-1, None] + halves * (1 + nodes))))
 
 
-def availability(system: System, lifetimes: Mapping[Any, Any], repair_rates: Mapping[Any, float], t: ArrayLike = math.inf) -> Any:
+def availability(
+    system: System, lifetimes: Mapping[Any, Any], repair_rates: Mapping[Any, float], t: ArrayLike = math.inf
+) -> Any:
     """The probability of working at time `t`, by default in the long run, for independent components and repairs.
 
     At a finite time, the lifetimes must be constant failure rates.

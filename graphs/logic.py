@@ -62,7 +62,9 @@ class System:
         if not any(name is not None for *_, name in diagram.edges(data="component")):
             return cls.from_path_sets(path[1:-1] for path in nx.all_simple_paths(diagram, source, target))
         paths = nx.all_simple_edge_paths(diagram, source, target)
-        return cls.from_path_sets([diagram.edges[e]["component"] for e in path if "component" in diagram.edges[e]] for path in paths)
+        return cls.from_path_sets(
+            [diagram.edges[e]["component"] for e in path if "component" in diagram.edges[e]] for path in paths
+        )
 
     @property
     def components(self) -> list[Hashable]:
@@ -82,7 +84,9 @@ class System:
 
     def failure_probability(self, probabilities: Mapping[Any, Any]) -> Any:
         """From independent components' probabilities of failure, with no loss of digits when those are tiny."""
-        return decompose(self, {name: pair[::-1] for name, pair in self._pairs(probabilities).items()}, works=0, fails=1)
+        return decompose(
+            self, {name: pair[::-1] for name, pair in self._pairs(probabilities).items()}, works=0, fails=1
+        )
 
     def birnbaum(self, reliabilities: Mapping[Any, Any]) -> dict[Hashable, Any]:
         """The slope of the system's reliability by each independent component's."""
@@ -125,7 +129,9 @@ def decompose(system: System, chances: Mapping[Hashable, tuple[Any, Any]], works
     values = {family: fails if family else works for family in reached}
     for name, layer in zip(reversed(order), reversed(layers), strict=True):
         up, down = chances[name]
-        values = {family: values[a] if a == b else up * values[a] + down * values[b] for family, (a, b) in layer.items()}
+        values = {
+            family: values[a] if a == b else up * values[a] + down * values[b] for family, (a, b) in layer.items()
+        }
     return values[top]
 
 

@@ -32,6 +32,8 @@ def dual_sets(sets: Iterable[Iterable[Name]]) -> list[list[Name]]:
     hitting: list[list[Name]] = [[]]
     for members in minimal_sets(sets):
         hitting = minimal_sets(
-            grown for partial in hitting for grown in ([partial] if set(partial) & set(members) else [[*partial, m] for m in members])
+            grown
+            for partial in hitting
+            for grown in ([partial] if set(partial) & set(members) else [[*partial, m] for m in members])
         )
     return hitting

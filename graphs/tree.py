@@ -44,7 +44,11 @@ def _plain(tree: nx.DiGraph) -> nx.DiGraph:
         entries = {key: value for key, value in data.items() if value is not None}
         if "margin_text" in entries:
             entries["margin"] = entries.pop("margin_text")
-        graph.add_edge(ids[start], ids[end], **{k: v if isinstance(v, int | float) else _printable(str(v)) for k, v in entries.items()})
+        graph.add_edge(
+            ids[start],
+            ids[end],
+            **{k: v if isinstance(v, int | float) else _printable(str(v)) for k, v in entries.items()},
+        )
     return graph
 
 
@@ -64,7 +68,10 @@ def to_dot(tree: nx.DiGraph) -> str:
         return '"' + text[:2000].replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") + '"'
 
     graph, lines = _plain(tree), ["digraph failure_tree {", "  rankdir=LR;", "  node [shape=box];"]
-    lines += [f"  {node} [label={quoted(data['label'])}, peripheries={1 + data['collapse']}];" for node, data in graph.nodes(data=True)]
+    lines += [
+        f"  {node} [label={quoted(data['label'])}, peripheries={1 + data['collapse']}];"
+        for node, data in graph.nodes(data=True)
+    ]
     for start, end, data in graph.edges(data=True):
         label = f"{data['element']} {data['side']}" + (f", beta {data['beta']:.2f}" if "beta" in data else "")
         lines.append(f"  {start} -> {end} [label={quoted(label)}, tooltip={quoted(data.get('margin', ''))}];")

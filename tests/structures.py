@@ -67,9 +67,14 @@ def random_frame(seed, dimension=2, member_loads=True, **section):
                 member["releases"] = ["start"]
             if member_loads and rng.random() < 0.3:
                 member["segments"] = 4
-                loads.append({"member": f"m{len(members) - 1}", "w" + "xyz"[dimension - 1]: "-0.4 * P", "wx": "0.1 * Q"})
+                loads.append(
+                    {"member": f"m{len(members) - 1}", "w" + "xyz"[dimension - 1]: "-0.4 * P", "wx": "0.1 * Q"}
+                )
             if rng.random() < 0.3:
-                members[f"b{len(members)}"] = {"nodes": [name[(*place[:-1], place[-1] - 1)], name[other]], "section": "bar"}
+                members[f"b{len(members)}"] = {
+                    "nodes": [name[(*place[:-1], place[-1] - 1)], name[other]],
+                    "section": "bar",
+                }
     bending = {"I": 0.05} if dimension == 2 else {"Iy": 0.03, "Iz": 0.05, "J": 0.02, "G": 4e3}
     return {
         "variables": dict(_VARIABLES),
@@ -121,7 +126,9 @@ def transformed(data, length=1.0, force=1.0, angle=0.0, shuffle=None):
         },
         "members": dict(members[i] for i in order(len(members))),
         "sections": {
-            "s": section | {"E": section["E"] * force} | {k: f"{force} * {section[k]}" for k in ("tension", "compression")}
+            "s": section
+            | {"E": section["E"] * force}
+            | {k: f"{force} * {section[k]}" for k in ("tension", "compression")}
         },
         "loads": [
             load

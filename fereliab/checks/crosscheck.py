@@ -44,7 +44,11 @@ def crosscheck(
     """
     if min(modes, draws, max_states or 0) < 0:
         raise ModelError("modes, draws and max_states must not be negative.")
-    with Run(seed, workers, client, progress=progress) as run, open_study(model, "builtin", Goal(0.1, max_cost=60), run) as study, ExitStack() as stack:
+    with (
+        Run(seed, workers, client, progress=progress) as run,
+        open_study(model, "builtin", Goal(0.1, max_cost=60), run) as study,
+        ExitStack() as stack,
+    ):
         study.problem.structural("crosscheck")
         session = _Session(study)
         others = session.start(solvers, stack)
@@ -57,8 +61,18 @@ def crosscheck(
     checks = [check for check in session.checks if check.count]
     if not checks and not session.errors:
         raise SolverError(f"there is nothing to compare with. {' '.join(session.unchecked)}".strip())
-    disagreements = [f"{check.solver}, {check.check}: differs by {check.difference:.2g} in {check.where}" for check in checks if not check.agree]
-    return CrossCheck(not disagreements and not session.errors, checks, disagreements, list(dict.fromkeys(session.unchecked)), session.errors)
+    disagreements = [
+        f"{check.solver}, {check.check}: differs by {check.difference:.2g} in {check.where}"
+        for check in checks
+        if not check.agree
+    ]
+    return CrossCheck(
+        not disagreements and not session.errors,
+        checks,
+        disagreements,
+        list(dict.fromkeys(session.unchecked)),
+        session.errors,
+    )
 
 
 def _paths(study: Study) -> list[Path]:
@@ -71,11 +85,15 @@ def _paths(study: Study) -> list[Path]:
 
 def _draws(study: Study, paths: list[Path], count: int) -> list[Draw]:
     event, rng = study.event, np.random.default_rng(study.run.key("crosscheck"))
-    points = {f"random draw {k + 1}": rng.standard_normal(event.dimension) for k in range(count if event.dimension else 1)}
+    points = {
+        f"random draw {k + 1}": rng.standard_normal(event.dimension) for k in range(count if event.dimension else 1)
+    }
     for number, path in enumerate(paths, 1):
         if np.isfinite((found := indices_of(event.terms, path.kernel_margin)).betas[0]):
             # Symmetry makes exact ties at a design point, which two programs may fairly break differently.
-            points[f"the design point of mode {number}"] = found.design_points(np.array([0]))[0] + 1e-2 * rng.standard_normal(event.dimension)
+            points[f"the design point of mode {number}"] = found.design_points(np.array([0]))[
+                0
+            ] + 1e-2 * rng.standard_normal(event.dimension)
     draws = [Draw(event.kernel, event.terms.at(u[None])[:, 0], name) for name, u in points.items()]
     return [draw for draw in draws if 1e-9 < draw.factor < NEVER]
 
@@ -110,18 +128,28 @@ class _Session:
                 others.append((states, solver if isinstance(solver, str) else None))
         return others
 
-    def compare_states(self, others: list[tuple[States, str | None]], paths: list[Path], max_states: int | None) -> None:
-        everything: list[Damage] = list({frozenset(dict(state)): state for state in [(), *tree_states(paths, self._reference)]}.values())
+    def compare_states(
+        self, others: list[tuple[States, str | None]], paths: list[Path], max_states: int | None
+    ) -> None:
+        everything: list[Damage] = list(
+            {frozenset(dict(state)): state for state in [(), *tree_states(paths, self._reference)]}.values()
+        )
         cost = np.cumsum([(len(state) + 3) * len(self._reference.structure.basic_forces) for state in everything])
         chosen = everything[: max(1, int(np.sum(cost <= _STATE_BUDGET)) if max_states is None else max_states)]
         if len(chosen) < len(everything) and others:
-            self.unchecked.append(f"{len(everything) - len(chosen)} of the tree's {len(everything)} states, to save time; raise max_states for more.")
+            self.unchecked.append(
+                f"{len(everything) - len(chosen)} of the tree's {len(everything)} states, to save time; "
+                "raise max_states for more."
+            )
         for states, name in others:
             checks = LinearChecks(self._reference, states)
             self.checks += checks.rows
             usable = [state for state in chosen if comparable(self._reference, state, checks.precision)]
             if len(usable) < len(chosen):
-                self.unchecked.append(f"{len(chosen) - len(usable)} states that are too near a mechanism for the digits of {states.solver.name}.")
+                self.unchecked.append(
+                    f"{len(chosen) - len(usable)} states that are too near a mechanism for the digits of "
+                    f"{states.solver.name}."
+                )
             try:
                 states.prefetch(usable, name, self._study.run)
                 for state in usable:
@@ -135,13 +163,16 @@ class _Session:
         if not faces.ductile:
             return self._by_removal([states for states, _ in others], draws)
         programme = self._check("collapse load", "limit analysis", 1e-4)
-        for draw in draws:
+        for draw in () if self._study.event.kernel.by_programme else draws:
             draw.against_limit_analysis(programme)
         if faces.compound.any():
             return self.unchecked.append("a pushover, since OpenSees has no hinge with these interaction surfaces.")
         if not any(name == "opensees" for _, name in others):
             return self.unchecked.append("a pushover, which needs opensees.")
-        load, yielding = self._check("collapse load", "opensees", 5e-3), self._check("elements that yield", "opensees", 0.03)
+        load, yielding = (
+            self._check("collapse load", "opensees", 5e-3),
+            self._check("elements that yield", "opensees", 0.03),
+        )
         for done, draw in enumerate(draws):
             if run.stopped:
                 break
@@ -156,13 +187,22 @@ class _Session:
         return None
 
     def _by_removal(self, others: list[States], draws: list[Draw]) -> None:
-        self.unchecked.append("the order in which a cascade sheds force, since OpenSees has no such material; its sequences are checked by removal.")
+        self.unchecked.append(
+            "the order in which a cascade sheds force, since OpenSees has no such material; "
+            "its sequences are checked by removal."
+        )
         if self._reference.mechanics.rigidities is not None or self._reference.faces.compound.any():
-            return self.unchecked.append("brittle sequences, since removal takes neither random stiffness nor interaction.")
+            return self.unchecked.append(
+                "brittle sequences, since removal takes neither random stiffness nor interaction."
+            )
         if unloading := [draw.name for draw in draws if (draw.log < 0).any()]:
-            self.unchecked.append(f"the sequence at {', '.join(unloading)}, where a yielded element unloads, which removal cannot show.")
+            self.unchecked.append(
+                f"the sequence at {', '.join(unloading)}, where a yielded element unloads, which removal cannot show."
+            )
         for states in others:
-            check = self._check("sequence by removal", states.solver.name, max(1e-6, 100 * getattr(states.solver, "precision", 0.0)))
+            check = self._check(
+                "sequence by removal", states.solver.name, max(1e-6, 100 * getattr(states.solver, "precision", 0.0))
+            )
             for draw in draws:
                 try:
                     if draw.name not in unloading and not self._study.run.stopped:

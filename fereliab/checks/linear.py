@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fereliab.adapters import MechanismError
+from fereliab.adapters import MechanismError, Response
 from fereliab.adapters.elastic import factored
 from fereliab.checks.comparison import Check
 from fereliab.failure.states import Damage, States
@@ -31,30 +31,42 @@ class LinearChecks:
         self._reference, self._other = reference, other
         self.precision = getattr(other.solver, "precision", 1e-12)
         tolerance = max(1e-6, 100 * self.precision)
-        self.rows = [Check(name, other.solver.name, tolerance) for name in ("influence coefficients", "displacements", "margins")]
+        self.rows = [
+            Check(name, other.solver.name, tolerance) for name in ("influence coefficients", "displacements", "margins")
+        ]
         self.rows.append(Check("mechanism or not", other.solver.name, 0.0))
 
     def compare(self, damage: Damage) -> None:
         forces, displacements, margins, verdicts = self.rows
         faces, name, reference = [face for face, _ in damage], state_name(self._reference, damage), self._reference
-        responses = []
+        responses: list[Response | None] = []
         for states in (reference, self._other):
             try:
                 responses.append(states.response(faces))
             except MechanismError:
                 responses.append(None)
         ours, theirs = responses
-        verdicts.note(float((ours is None) != (theirs is None)), f"{name}, which is {'a' if ours is None else 'no'} mechanism for builtin")
+        verdicts.note(
+            float((ours is None) != (theirs is None)),
+            f"{name}, which is {'a' if ours is None else 'no'} mechanism for builtin",
+        )
         if ours is None or theirs is None:
             return
         structure, elements = reference.structure, reference.mechanics.elements
         scale = factored(structure).scale[:, None]
         gaps = _relative(ours.forces / scale, theirs.forces / scale).max(axis=1, initial=0)
         member, force = structure.basic_forces[worst := int(np.argmax(gaps))]
-        label = next((key for key, index in elements.force_ids.items() if index == worst), f"{structure.members[member].id} ({force})")
+        label = next(
+            (key for key, index in elements.force_ids.items() if index == worst),
+            f"{structure.members[member].id} ({force})",
+        )
         forces.note(gaps[worst], f"{name}, element {label}")
-        lengths = np.where(np.arange(len(structure.directions)) < structure.dimension, 1.0, structure.lengths.mean())[:, None]
-        gaps = _relative(*((r.displacements * lengths).reshape(structure.restrained.size, -1) for r in (ours, theirs))).max(axis=1, initial=0)
+        lengths = np.where(np.arange(len(structure.directions)) < structure.dimension, 1.0, structure.lengths.mean())[
+            :, None
+        ]
+        gaps = _relative(
+            *((r.displacements * lengths).reshape(structure.restrained.size, -1) for r in (ours, theirs))
+        ).max(axis=1, initial=0)
         displacements.note(gaps.max(), f"{name}, node {structure.node_ids[int(np.argmax(gaps)) // len(lengths)]}")
         if reference.faces.count:
             means, own = np.abs(reference.mechanics.terms.means), reference.margins(damage)

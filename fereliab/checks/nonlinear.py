@@ -26,7 +26,10 @@ class Draw:
 
     def against_limit_analysis(self, check: Check) -> None:
         factor = limit_load(self.kernel.mechanics, self.terms)
-        check.note(abs(factor / self.factor - 1), f"{self.name}: load factor {factor:.5g} against the kernel's {self.factor:.5g}")
+        check.note(
+            abs(factor / self.factor - 1),
+            f"{self.name}: load factor {factor:.5g} against the kernel's {self.factor:.5g}",
+        )
 
     def against_pushover(self, process: OpenSeesProcess, load: Check, yielding: Check) -> str | None:
         """Every element that takes a real part in our mechanism must be at its strength in OpenSees.
@@ -38,14 +41,24 @@ class Draw:
         limits[faces.forces[:, 0], (faces.coefficients[:, 0] < 0).astype(int)] = self.capacities
         first_yield = 1 / np.max(self.kernel.demands @ self.loads / self.capacities)
         motion = Mechanism(mechanics, self.mechanism.indices, self.mechanism.data).motion
-        pushed = push_over(process, mechanics.layout.structure, self.loads, limits, max(float(first_yield), self.factor / 20), motion)
+        pushed = push_over(
+            process, mechanics.layout.structure, self.loads, limits, max(float(first_yield), self.factor / 20), motion
+        )
         if not pushed.level and pushed.factor < (1 - load.tolerance) * self.factor:
-            return f"the pushover at {self.name}, where OpenSees stopped converging at {pushed.factor / self.factor:.1%} of our load."
-        load.note(abs(pushed.factor / self.factor - 1), f"{self.name}: load factor {pushed.factor:.5g} against the kernel's {self.factor:.5g}")
+            return (
+                f"the pushover at {self.name}, where OpenSees stopped converging at "
+                f"{pushed.factor / self.factor:.1%} of our load."
+            )
+        load.note(
+            abs(pushed.factor / self.factor - 1),
+            f"{self.name}: load factor {pushed.factor:.5g} against the kernel's {self.factor:.5g}",
+        )
         work = self.mechanism.data * self.capacities[self.mechanism.indices]
         main = self.mechanism.indices[work >= min(0.02 * work.sum(), work.max())]
         shortfall = 1 - pushed.utilisation[faces.forces[main, 0]]
-        yielding.note(max(shortfall.max(), 0.0), f"{self.name}, element {mechanics.elements.id_of(main[shortfall.argmax()])}")
+        yielding.note(
+            max(shortfall.max(), 0.0), f"{self.name}, element {mechanics.elements.id_of(main[shortfall.argmax()])}"
+        )
         return None
 
     def against_removal(self, states: States, check: Check) -> None:
@@ -55,13 +68,24 @@ class Draw:
         for face, damage in failures:
             demands = states.demands(damage, [face])[0]
             rising = demands[: len(self.loads)] @ self.loads
-            room = self.capacities[face] - demands[len(self.loads) :] @ [level * self.capacities[f] for f, level in damage]
+            room = self.capacities[face] - demands[len(self.loads) :] @ [
+                level * self.capacities[f] for f, level in damage
+            ]
             if rising * factor < room - check.tolerance * self.capacities[face]:
                 if rising <= 0:
-                    return check.note(1.0, f"{self.name}, {state_name(states, damage)}: element {states.mechanics.elements.id_of(face)} is never overloaded")
+                    return check.note(
+                        1.0,
+                        f"{self.name}, {state_name(states, damage)}: "
+                        f"element {states.mechanics.elements.id_of(face)} is never overloaded",
+                    )
                 factor = room / rising
         try:
             states.response(self.mechanism.indices.tolist())
         except MechanismError:
-            return check.note(abs(factor / self.factor - 1), f"{self.name}: load factor {factor:.5g} against the kernel's {self.factor:.5g}")
-        return check.note(1.0, f"{self.name}: {state_name(states, tuple((f, 0.0) for f in self.mechanism.indices))} still stands")
+            return check.note(
+                abs(factor / self.factor - 1),
+                f"{self.name}: load factor {factor:.5g} against the kernel's {self.factor:.5g}",
+            )
+        return check.note(
+            1.0, f"{self.name}: {state_name(states, tuple((f, 0.0) for f in self.mechanism.indices))} still stands"
+        )

@@ -12,7 +12,7 @@ import numpy as np
 from fereliab.adapters import Structure
 from fereliab.adapters.matrices import force_layout
 from fereliab.adapters.opensees import beam_commands, is_present, load_commands, node_commands
-from fereliab.adapters.opensees_process import Command, OpenSeesProcess
+from fereliab.adapters.opensees_process import OpenSeesProcess
 
 _HARDENING = 1e-9  # A trace keeps the tangent regular.
 _INITIAL_STIFFNESS = (1e-5, 1e-3, 3e-2)
@@ -43,13 +43,17 @@ class _Springs:
             if member.type == "bar" and is_present(member):
                 axial = member.E * member.A
                 material = self._material(axial, int(first[index]), index + 1, 0, 1.0)
-                self.commands.append(["element", "Truss", index + 1, member.nodes[0] + 1, member.nodes[1] + 1, 1.0, material])
+                self.commands.append(
+                    ["element", "Truss", index + 1, member.nodes[0] + 1, member.nodes[1] + 1, 1.0, material]
+                )
             elif is_present(member):
                 self._beam(structure, index, int(first[index]))
 
     def utilisation(self, analysis: "_Analysis") -> np.ndarray:
         carried = analysis.ask("each", "basicForce", [element for element, _, _ in self.places])
-        signed = np.array([values[position] * sign for values, (_, position, sign) in zip(carried, self.places, strict=True)])
+        signed = np.array(
+            [values[position] * sign for values, (_, position, sign) in zip(carried, self.places, strict=True)]
+        )
         ratios = np.zeros(len(self._limits))
         ratios[self.forces] = np.abs(signed) / self._limits[self.forces, (signed < 0).astype(int)]
         return ratios
@@ -63,7 +67,10 @@ class _Springs:
             return self._elastic(stiffness)
         positive, negative = np.minimum(self._limits[force][:: int(sign)] / stiffness, 1e30).tolist()
         plastic, both, hardening = next(self._tags), next(self._tags), self._elastic(_HARDENING * stiffness)
-        self.commands += [["uniaxialMaterial", "ElasticPP", plastic, float(stiffness), positive, -negative], ["uniaxialMaterial", "Parallel", both, plastic, hardening]]
+        self.commands += [
+            ["uniaxialMaterial", "ElasticPP", plastic, float(stiffness), positive, -negative],
+            ["uniaxialMaterial", "Parallel", both, plastic, hardening],
+        ]
         self.forces.append(force)
         self.places.append((element, position, sign))
         return both
@@ -84,12 +91,28 @@ class _Springs:
             for direction, offset, sign in [(6, 1, facing)] if flat else [(5, 3, -1.0), (6, 1, 1.0)]:
                 springs[direction] = self._material(bending, first + offset + end, tag, len(springs), sign)
             nodes = [inner[1], node + 1] if end else [node + 1, inner[0]]
-            self.commands.append(["element", "zeroLength", tag, *nodes, "-mat", *springs.values(), "-dir", *springs, "-orient", *x.tolist(), *(facing * y).tolist()])
+            self.commands.append(
+                [
+                    "element",
+                    "zeroLength",
+                    tag,
+                    *nodes,
+                    "-mat",
+                    *springs.values(),
+                    "-dir",
+                    *springs,
+                    "-orient",
+                    *x.tolist(),
+                    *(facing * y).tolist(),
+                ]
+            )
         self.commands += beam_commands(structure, index, inner)
 
 
 class _Analysis:
-    def __init__(self, process: OpenSeesProcess, structure: Structure, loads: np.ndarray, springs: _Springs, start: float) -> None:
+    def __init__(
+        self, process: OpenSeesProcess, structure: Structure, loads: np.ndarray, springs: _Springs, start: float
+    ) -> None:
         self._process = process
         nodal, along = np.tensordot(loads, structure.nodal_loads, 1), np.tensordot(loads, structure.member_loads, 1)
         # The part of a load along its member goes to the joints, so that the spring carries the force at mid-length.
@@ -100,7 +123,12 @@ class _Analysis:
         across = np.where(np.abs(along - axial) > 1e-12 * np.abs(along), along - axial, 0.0)
         # The test is a norm over forces and moments alike, so the shorter of a member and the unit length sets it.
         arm = min(1.0, structure.lengths.mean()) if len(structure.directions) > structure.dimension else 1.0
-        tolerance = 1e-4 * start * arm * (np.abs(nodal[:, : structure.dimension]).max() + np.abs(across * structure.lengths[:, None]).max())
+        tolerance = (
+            1e-4
+            * start
+            * arm
+            * (np.abs(nodal[:, : structure.dimension]).max() + np.abs(across * structure.lengths[:, None]).max())
+        )
         tolerance = tolerance or 1e-4 * start * np.abs(nodal).max() / max(1.0, structure.lengths.mean())
         process.run(
             [
@@ -121,7 +149,9 @@ class _Analysis:
     def step(self, *integrator: object) -> bool:
         """Newton's method, with some initial stiffness mixed in so that a freely turning joint stays put."""
         for part in _INITIAL_STIFFNESS:
-            if not self._process.run([["algorithm", "Newton", "-hall", part, 1.0], ["integrator", *integrator], ["analyze", 1]])[-1]:
+            if not self._process.run(
+                [["algorithm", "Newton", "-hall", part, 1.0], ["integrator", *integrator], ["analyze", 1]]
+            )[-1]:
                 return True
         return False
 
@@ -129,7 +159,14 @@ class _Analysis:
         return self._process.run([list(command)])[0]
 
 
-def push_over(process: OpenSeesProcess, structure: Structure, loads: np.ndarray, limits: np.ndarray, start: float, motion: np.ndarray) -> Pushover:
+def push_over(
+    process: OpenSeesProcess,
+    structure: Structure,
+    loads: np.ndarray,
+    limits: np.ndarray,
+    start: float,
+    motion: np.ndarray,
+) -> Pushover:
     """`limits` (basic force, 2) are the positive and negative strengths. The first step goes to `start`.
 
     The load rises while it can. Then the node that moves most in `motion` is pushed until the load levels off.
@@ -147,10 +184,14 @@ def push_over(process: OpenSeesProcess, structure: Structure, loads: np.ndarray,
     if np.abs(motion[:, : structure.dimension]).max() > 1e-6 * np.abs(motion).max() * structure.lengths.min():
         motion = motion[:, : structure.dimension]
     node, direction = (int(index) + 1 for index in np.unravel_index(np.abs(motion).argmax(), motion.shape))
-    reach = max(abs(moved[direction - 1]) for moved in analysis.ask("each", "nodeDisp", list(range(1, len(motion) + 1))))
+    reach = max(
+        abs(moved[direction - 1]) for moved in analysis.ask("each", "nodeDisp", list(range(1, len(motion) + 1)))
+    )
     push, pushed, checkpoint = 0.05 * reach, 0.0, (0.0, 0.0)
     for _ in range(_MAX_STEPS):
-        if not analysis.step("DisplacementControl", node, direction, float(np.copysign(push, motion[node - 1, direction - 1]))):
+        if not analysis.step(
+            "DisplacementControl", node, direction, float(np.copysign(push, motion[node - 1, direction - 1]))
+        ):
             if (push := push / 4) < 1e-5 * reach:
                 break
             continue

@@ -28,14 +28,22 @@ def analyze(
     max_time: o.MaxTime = None,
     max_draws: Annotated[int | None, Option(help="Stop after about this many draws.")] = None,
     level: Annotated[str | None, Option(help="unzip: 0, 1, 2 (default), ... or mechanism.")] = None,
-    delta_beta: Annotated[float | None, Option(help="unzip: keep failures within this of the likeliest; 3 by default.")] = None,
+    delta_beta: Annotated[
+        float | None, Option(help="unzip: keep failures within this of the likeliest; 3 by default.")
+    ] = None,
     loading: Annotated[str | None, Option(help="enumerate: rising (default) or sudden.")] = None,
     tolerance: Annotated[float | None, Option(help="enumerate: stop when upper / lower - 1 is below this.")] = None,
     max_states: Annotated[int | None, Option(help="enumerate: explore at most this many states.")] = None,
     epsilon1: Annotated[float | None, Option(help="mechanisms: range of beta to start from; 0.5 by default.")] = None,
-    epsilon2: Annotated[float | None, Option(help="mechanisms: range of beta to combine further; 1.2 by default.")] = None,
-    epsilon3: Annotated[float | None, Option(help="mechanisms: range of beta that is significant; 1 by default.")] = None,
-    multipliers: Annotated[str | None, Option(help="mechanisms: as in 1,2,3; by default those that close a hinge.")] = None,
+    epsilon2: Annotated[
+        float | None, Option(help="mechanisms: range of beta to combine further; 1.2 by default.")
+    ] = None,
+    epsilon3: Annotated[
+        float | None, Option(help="mechanisms: range of beta that is significant; 1 by default.")
+    ] = None,
+    multipliers: Annotated[
+        str | None, Option(help="mechanisms: as in 1,2,3; by default those that close a hinge.")
+    ] = None,
     sampler: Annotated[str | None, Option(help="simulate: subset (default) or mc.")] = None,
 ) -> None:
     """Find how the structure collapses, and how likely that is."""
@@ -66,7 +74,9 @@ def analyze(
                 epsilon1=epsilon1,
                 epsilon2=epsilon2,
                 epsilon3=epsilon3,
-                multipliers=None if multipliers is None else [o.number("--multipliers", text) for text in o.listed(multipliers)],
+                multipliers=None
+                if multipliers is None
+                else [o.number("--multipliers", text) for text in o.listed(multipliers)],
                 sampler=sampler,
             )
         good = result.converged and (result.target is None or result.target.verdict == "pass")
@@ -80,7 +90,14 @@ def analyze(
                     checkpoint.rmdir()
 
 
-def solve(model: o.ModelName, failed: o.Failed = "", solver: o.SolverName = "builtin", settings: o.Settings = None, removed: o.Removed = "", as_json: o.Json = False) -> None:
+def solve(
+    model: o.ModelName,
+    failed: o.Failed = "",
+    solver: o.SolverName = "builtin",
+    settings: o.Settings = None,
+    removed: o.Removed = "",
+    as_json: o.Json = False,
+) -> None:
     """Give forces, displacements and reactions at the means."""
     with clear_errors():
         from fereliab.report.terminal import solution_lines
@@ -94,7 +111,9 @@ def margins(
     model: o.ModelName,
     failed: o.Failed = "",
     latex: Annotated[bool, Option("--latex", help="Give the margins as LaTeX.")] = False,
-    all_sides: Annotated[bool, Option("--all-sides", help="List every side of each element, not only the likelier.")] = False,
+    all_sides: Annotated[
+        bool, Option("--all-sides", help="List every side of each element, not only the likelier.")
+    ] = False,
     solver: o.SolverName = "builtin",
     settings: o.Settings = None,
     removed: o.Removed = "",
@@ -106,10 +125,17 @@ def margins(
 
         opened = o.open_model(model, settings, removed)
         found = fereliab.margins(opened, o.listed(failed), solver=solver, all_sides=all_sides)
-        warnings = [*opened.warnings, *found.warnings, *(f"FORM did not converge for {m.element}." for m in found if m.pf is None)]
+        warnings = [
+            *opened.warnings,
+            *found.warnings,
+            *(f"FORM did not converge for {m.element}." for m in found if m.pf is None),
+        ]
         finish(
             as_json,
-            lambda: {"margins": [m.to_dict() | ({"latex": m.latex} if latex else {}) for m in found], "warnings": warnings},
+            lambda: {
+                "margins": [m.to_dict() | ({"latex": m.latex} if latex else {}) for m in found],
+                "warnings": warnings,
+            },
             lambda: margin_lines(found, latex),
             warnings,
         )
@@ -127,13 +153,17 @@ def cutsets(
     with clear_errors():
         opened = o.open_model(model, settings, removed)
         found = fereliab.cutsets(opened, order, solver=solver)
-        heading = f"{len(found)} minimal cut set{'s' * (len(found) != 1)} of at most {order} element{'s' * (order != 1)}"
+        heading = (
+            f"{len(found)} minimal cut set{'s' * (len(found) != 1)} of at most {order} element{'s' * (order != 1)}"
+        )
         finish(as_json, lambda: {"cut_sets": found}, lambda: [heading, *map(", ".join, found)], opened.warnings)
 
 
 def crosscheck(
     model: o.ModelName,
-    solver: Annotated[list[str] | None, Option("--solver", metavar="NAME", help="A solver to compare with; all installed by default.")] = None,
+    solver: Annotated[
+        list[str] | None, Option("--solver", metavar="NAME", help="A solver to compare with; all installed by default.")
+    ] = None,
     modes: Annotated[int, Option(help="Compare collapses at the design points of this many modes.")] = 3,
     draws: Annotated[int, Option(help="Compare collapses at this many random draws.")] = 3,
     max_states: Annotated[int | None, Option(help="Solve at most this many states of the tree again.")] = None,
@@ -150,13 +180,31 @@ def crosscheck(
 
         opened, names = o.open_model(model, settings, removed), o.listed(",".join(solver)) if solver else None
         with o.dask_client(scheduler) as client, progress() as report:
-            outcome = fereliab.crosscheck(opened, names, modes=modes, draws=draws, max_states=max_states, seed=seed, workers=workers, client=client, progress=report)
-        finish(as_json, outcome.to_dict, lambda: crosscheck_lines(outcome), [*opened.warnings, *(outcome.disagreements + outcome.errors) * as_json], outcome.agree)
+            outcome = fereliab.crosscheck(
+                opened,
+                names,
+                modes=modes,
+                draws=draws,
+                max_states=max_states,
+                seed=seed,
+                workers=workers,
+                client=client,
+                progress=report,
+            )
+        finish(
+            as_json,
+            outcome.to_dict,
+            lambda: crosscheck_lines(outcome),
+            [*opened.warnings, *(outcome.disagreements + outcome.errors) * as_json],
+            outcome.agree,
+        )
 
 
 def report(
     result: Annotated[Path, Argument(help="A result.json, or the folder that holds it.")],
-    output: Annotated[Path | None, Option("--output", "-o", metavar="DIR", help="Where to write; beside the result by default.")] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="DIR", help="Where to write; beside the result by default.")
+    ] = None,
     target_beta: o.TargetBeta = None,
     as_json: o.Json = False,
 ) -> None:

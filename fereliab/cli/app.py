@@ -7,7 +7,13 @@ import typer
 import fereliab
 from fereliab.cli import analysis, files, studies
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False, context_settings={"help_option_names": ["-h", "--help"]})
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 
 for command in (
     *(analysis.analyze, analysis.solve, analysis.margins, analysis.cutsets, analysis.crosscheck, analysis.report),
@@ -24,7 +30,11 @@ def _print_version(wanted: bool) -> None:
 
 
 @app.callback()
-def _main(version: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")] = False) -> None:
+def _main(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
     """How a truss or frame will collapse, and how likely that is.
 
     Try: fereliab analyze example:portal_frame

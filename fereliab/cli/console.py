@@ -34,7 +34,13 @@ def tell(message: str) -> None:
     write([message], sys.stderr)
 
 
-def finish(as_json: bool, data: Callable[[], Any], lines: Callable[[], Iterable[str]], warnings: Iterable[str] = (), good: bool = True) -> None:
+def finish(
+    as_json: bool,
+    data: Callable[[], Any],
+    lines: Callable[[], Iterable[str]],
+    warnings: Iterable[str] = (),
+    good: bool = True,
+) -> None:
     """Print the outcome, and exit with 1 unless it is `good`."""
     if as_json:
         print(json.dumps(data(), allow_nan=False), flush=True)
@@ -67,7 +73,8 @@ def progress() -> Iterator[Callable[[str, float | None], None]]:
     from numba.core import event
 
     started = time.monotonic()
-    logged, bars = started - _LOG_EVERY + _QUIET_FOR, []
+    logged = started - _LOG_EVERY + _QUIET_FOR
+    bars: list[Any] = []
 
     class Compiling(event.Listener):
         told = False
@@ -101,4 +108,10 @@ def _bar() -> Any:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-    return Progress(TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn(), console=Console(stderr=True), transient=True)
+    return Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TimeElapsedColumn(),
+        console=Console(stderr=True),
+        transient=True,
+    )

@@ -14,8 +14,13 @@ from fereliab.cli.console import clear_errors, finish, tell, write
 
 
 def import_(
-    file: Annotated[Path, Argument(help="An APDL deck, an OpenSeesPy script (which is executed), a workbook or a folder of CSV files.")],
-    output: Annotated[Path | None, Option("--output", "-o", metavar="MODEL", help="The model file to write; printed by default.")] = None,
+    file: Annotated[
+        Path,
+        Argument(help="An APDL deck, an OpenSeesPy script (which is executed), a workbook or a folder of CSV files."),
+    ],
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="MODEL", help="The model file to write; printed by default.")
+    ] = None,
     kind: o.Format = None,
     settings: o.Settings = None,
     as_json: o.Json = False,
@@ -38,7 +43,15 @@ def import_(
 
 def export(
     model: o.ModelName,
-    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="*.ans (APDL), *.py (OpenSeesPy), *.inp (CalculiX), *.xlsx, or a folder for CSV.")],
+    output: Annotated[
+        Path,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="*.ans (APDL), *.py (OpenSeesPy), *.inp (CalculiX), *.xlsx, or a folder for CSV.",
+        ),
+    ],
     failed: o.Failed = "",
     kind: o.Format = None,
     settings: o.Settings = None,
@@ -52,7 +65,11 @@ def export(
         finish(as_json, lambda: {"output": str(output)}, lambda: [str(output)], opened.warnings)
 
 
-def examples(name: Annotated[str | None, Argument(help="The example to print.")] = None, settings: o.Settings = None, as_json: o.Json = False) -> None:
+def examples(
+    name: Annotated[str | None, Argument(help="The example to print.")] = None,
+    settings: o.Settings = None,
+    as_json: o.Json = False,
+) -> None:
     """List the shipped examples, or print one to start from."""
     with clear_errors():
         from fereliab.examples import example_names, example_text

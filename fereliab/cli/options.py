@@ -13,11 +13,17 @@ from fereliab.errors import ModelError
 if TYPE_CHECKING:
     from fereliab.model.model import Model
 
-ModelName = Annotated[str, Argument(metavar="MODEL", help="A model file, workbook or folder of tables, or example:NAME.")]
-Settings = Annotated[list[str] | None, Option("--set", metavar="PATH=VALUE", help="Change a value, as in H.mean=150. May be repeated.")]
+ModelName = Annotated[
+    str, Argument(metavar="MODEL", help="A model file, workbook or folder of tables, or example:NAME.")
+]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="PATH=VALUE", help="Change a value, as in H.mean=150. May be repeated.")
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 SolverName = Annotated[str, Option("--solver", metavar="NAME", help="builtin, opensees, calculix, or a plug-in.")]
-Failed = Annotated[str, Option(metavar="IDS", help="Failed elements in order, as in 3,5 or 3:compression.", show_default=False)]
+Failed = Annotated[
+    str, Option(metavar="IDS", help="Failed elements in order, as in 3,5 or 3:compression.", show_default=False)
+]
 Removed = Annotated[str, Option(metavar="IDS", help="Members to take out first, as in 3,5.", show_default=False)]
 Cov = Annotated[float, Option(help="The coefficient of variation to reach in each probability.")]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
@@ -26,7 +32,9 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Spread the wor
 MaxTime = Annotated[float | None, Option(metavar="SECONDS", help="Stop then, with the result so far.")]
 TargetBeta = Annotated[float | None, Option(help="The index that the structure must reach.")]
 Folder = Annotated[Path | None, Option("--output", "-o", metavar="DIR", help="Write the results into this folder.")]
-Format = Annotated[str | None, Option("--format", help="apdl, opensees, calculix or tables; by default from the file's name.")]
+Format = Annotated[
+    str | None, Option("--format", help="apdl, opensees, calculix or tables; by default from the file's name.")
+]
 
 
 def listed(text: str) -> list[str]:
@@ -50,7 +58,11 @@ def number(flag: str, text: str) -> float:
 
 
 def with_settings(model: "Model", settings: list[str] | None) -> "Model":
-    return model.with_values(dict(pair("--set", text, "PATH=VALUE, as in H.mean=150") for text in settings)) if settings else model
+    return (
+        model.with_values(dict(pair("--set", text, "PATH=VALUE, as in H.mean=150") for text in settings))
+        if settings
+        else model
+    )
 
 
 def open_model(name: str, settings: list[str] | None, removed: str = "") -> "Model":

@@ -32,7 +32,12 @@ def _values(text: str) -> list[float]:
 
 def sweep(
     model: o.ModelName,
-    vary: Annotated[list[str], Option(metavar="PATH=VALUES", help="As in L.mean=10:50:5 (from, to, count) or load_factor=1,2,3. Once or twice.")],
+    vary: Annotated[
+        list[str],
+        Option(
+            metavar="PATH=VALUES", help="As in L.mean=10:50:5 (from, to, count) or load_factor=1,2,3. Once or twice."
+        ),
+    ],
     method: Annotated[str | None, Option(help="auto samples each point; form is for large maps of formulas.")] = None,
     cov: o.Cov = 0.02,
     seed: o.Seed = 0,
@@ -51,13 +56,26 @@ def sweep(
         axes = {path: _values(values) for path, values in (o.pair("--vary", text, "PATH=VALUES") for text in vary)}
         opened = o.open_model(model, settings)
         with o.dask_client(scheduler) as client, progress() as report:
-            study = fereliab.sweep(opened, axes, method=method, cov=cov, seed=seed, workers=workers, client=client, max_time=max_time, progress=report)
+            study = fereliab.sweep(
+                opened,
+                axes,
+                method=method,
+                cov=cov,
+                seed=seed,
+                workers=workers,
+                client=client,
+                max_time=max_time,
+                progress=report,
+            )
         _deliver(study, sweep_lines, output, as_json, study.converged)
 
 
 def robustness(
     model: o.ModelName,
-    group: Annotated[list[str] | None, Option(metavar="NAME=IDS", help="Members to remove together, as in legs=1,2. May be repeated.")] = None,
+    group: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=IDS", help="Members to remove together, as in legs=1,2. May be repeated."),
+    ] = None,
     cov: o.Cov = 0.05,
     seed: o.Seed = 0,
     settings: o.Settings = None,
@@ -72,10 +90,14 @@ def robustness(
         from fereliab.report.terminal import robustness_lines
 
         o.writable(output)
-        groups = {name: o.listed(members) for name, members in (o.pair("--group", text, "NAME=ID,ID") for text in group or [])}
+        groups = {
+            name: o.listed(members) for name, members in (o.pair("--group", text, "NAME=ID,ID") for text in group or [])
+        }
         opened = o.open_model(model, settings)
         with o.dask_client(scheduler) as client, progress() as report:
-            study = fereliab.robustness(opened, groups, cov=cov, seed=seed, workers=workers, client=client, max_time=max_time, progress=report)
+            study = fereliab.robustness(
+                opened, groups, cov=cov, seed=seed, workers=workers, client=client, max_time=max_time, progress=report
+            )
         _deliver(study, robustness_lines, output, as_json, study.converged)
 
 
@@ -97,13 +119,17 @@ def design(
         o.writable(output)
         opened = o.open_model(model, settings)
         with progress() as report:
-            study = fereliab.design(opened, target_beta=target_beta, cov=cov, seed=seed, workers=workers, max_time=max_time, progress=report)
+            study = fereliab.design(
+                opened, target_beta=target_beta, cov=cov, seed=seed, workers=workers, max_time=max_time, progress=report
+            )
         _deliver(study, design_lines, output, as_json, study.reached)
 
 
 def inspect(
     model: o.ModelName,
-    plan: Annotated[str | None, Option(metavar="TIME:QUALITY,...", help="Only work out this plan, as in 10:0.5,20:0.8, or none.")] = None,
+    plan: Annotated[
+        str | None, Option(metavar="TIME:QUALITY,...", help="Only work out this plan, as in 10:0.5,20:0.8, or none.")
+    ] = None,
     size: Annotated[bool, Option("--size", help="Also choose the variables of the [design] table.")] = False,
     draws: Annotated[int, Option(help="Draws for the search; the final check takes eight times as many.")] = 20_000,
     seed: o.Seed = 0,
@@ -119,8 +145,21 @@ def inspect(
 
         o.writable(output)
         entries = [text.partition(":") for text in o.listed(plan or "") if text != "none"]
-        given = None if plan is None else [(o.number("--plan", time), o.number("--plan", quality or "1")) for time, _, quality in entries]
+        given = (
+            None
+            if plan is None
+            else [(o.number("--plan", time), o.number("--plan", quality or "1")) for time, _, quality in entries]
+        )
         opened = o.open_model(model, settings)
         with progress() as report:
-            study = fereliab.inspect(opened, plan=given, size=size, draws=draws, seed=seed, workers=workers, max_time=max_time, progress=report)
+            study = fereliab.inspect(
+                opened,
+                plan=given,
+                size=size,
+                draws=draws,
+                seed=seed,
+                workers=workers,
+                max_time=max_time,
+                progress=report,
+            )
         _deliver(study, inspection_lines, output, as_json, study.reached)

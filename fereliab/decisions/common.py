@@ -76,14 +76,20 @@ def analyse_variant(model: Model, goal: Goal, run: Run, hints: np.ndarray | None
             return Variant(chance_of(total), sampled.governing(total))
         means = study.event.terms.means[:, None]
         first, last = (float(event.kernel.factors(means)[0][0]) for event in (study.first_event, study.event))
-        return Variant(chance_of(total), sampled.governing(total), study.seeds, *(f if f < 1e8 else None for f in (first, last)))
+        return Variant(
+            chance_of(total), sampled.governing(total), study.seeds, *(f if f < 1e8 else None for f in (first, last))
+        )
 
 
-def variant_task(shared: tuple[Model, Goal, int, np.ndarray | None], change: tuple[Mapping[str, Any], list[str]]) -> Variant:
+def variant_task(
+    shared: tuple[Model, Goal, int, np.ndarray | None], change: tuple[Mapping[str, Any], list[str]]
+) -> Variant:
     """One changed model on one worker. Every variant has the same seed, so their differences are less noisy."""
     model, goal, seed, hints = shared
     values, removed = change
-    variant = analyse_variant(model.without(removed) if removed else changed(model, values), goal, Run(seed, workers=1), hints)
+    variant = analyse_variant(
+        model.without(removed) if removed else changed(model, values), goal, Run(seed, workers=1), hints
+    )
     return Variant(variant.chance, variant.governing, None, variant.safety_factor, variant.collapse_factor)
 
 
@@ -94,7 +100,11 @@ def changed(model: Model, values: Mapping[str, Any]) -> Model:
     problem_of(model).structural(LOAD_FACTOR)
     data = model.to_dict()
     for load in data.get("loads", []):
-        load |= {key: f"{float(values[LOAD_FACTOR])!r} * ({value})" for key, value in load.items() if key not in ("node", "member")}
+        load |= {
+            key: f"{float(values[LOAD_FACTOR])!r} * ({value})"
+            for key, value in load.items()
+            if key not in ("node", "member")
+        }
     return Model.from_dict(data).with_values({path: value for path, value in values.items() if path != LOAD_FACTOR})
 
 
@@ -102,7 +112,10 @@ def weight_of(model: Model) -> float:
     """Σ density × A × length at the means; the density is 1 where none is given."""
     problem = problem_of(model)
     members = (m for m in problem.structural("the weight").members if m.id not in spec_of(model).removed)
-    return sum(m.length * problem.scope.at_means(m.properties["A"]) * problem.scope.at_means(m.properties.get("density", 1.0)) for m in members)
+    return sum(
+        m.length * problem.scope.at_means(m.properties["A"]) * problem.scope.at_means(m.properties.get("density", 1.0))
+        for m in members
+    )
 
 
 def value_of(model: Model, expression: float | str, **given: float) -> float:

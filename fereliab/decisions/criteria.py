@@ -45,8 +45,12 @@ class EachElement:
     def indices(model: Model) -> np.ndarray:
         found = sorted(margins(model), key=lambda margin: (margin.element, margin.side == "limit state"))
         if unknown := [margin.element for margin in found if margin.pf is None]:
-            raise ConvergenceError(f"FORM did not converge for {', '.join(unknown[:5])}, so the design has no index there.")
-        return np.array([(LIMIT if margin.pf == 0 else -LIMIT) if margin.beta is None else margin.beta for margin in found])
+            raise ConvergenceError(
+                f"FORM did not converge for {', '.join(unknown[:5])}, so the design has no index there."
+            )
+        return np.array(
+            [(LIMIT if margin.pf == 0 else -LIMIT) if margin.beta is None else margin.beta for margin in found]
+        )
 
 
 class WholeSystem:
@@ -66,11 +70,19 @@ class WholeSystem:
         return study.first_event if self._first_failure else Sampled(study).performance()
 
     def assess(self, model: Model, cov: float) -> tuple[float, Surrogate]:
-        with open_study(model, "builtin", Goal(cov, max_cost=120), self._run, self._modes[-1] if self._modes else None) as study:
+        with open_study(
+            model, "builtin", Goal(cov, max_cost=120), self._run, self._modes[-1] if self._modes else None
+        ) as study:
             study.require_failure()
             performance = self._performance(study)
             estimate = study.first_failure if self._first_failure else Sampled(study).system()
-            seeds = np.zeros((0, performance.dimension)) if study.invulnerable else study.first_points if self._first_failure else study.seeds
+            seeds = (
+                np.zeros((0, performance.dimension))
+                if study.invulnerable
+                else study.first_points
+                if self._first_failure
+                else study.seeds
+            )
         beta = float(np.clip(estimate.beta, -LIMIT, LIMIT))
         if not len(estimate.weights):
             return beta, lambda model: np.array([beta])

@@ -23,7 +23,9 @@ class DesignSpace:
     def of(cls, model: Model) -> "DesignSpace":
         design, data, rows = spec_of(model).design, model.to_dict(), []
         if design is None:
-            raise ModelError(f"{source_of(model) or 'the model'}: there is no [design] table. See: fereliab examples jacket_sizing")
+            raise ModelError(
+                f"{source_of(model) or 'the model'}: there is no [design] table. See: fereliab examples jacket_sizing"
+            )
         for path, variable in design.variables.items():
             with at(source_of(model)), at(f"design.variables.{path}"):
                 bounds = [variable.lower, variable.upper]
@@ -48,7 +50,9 @@ class DesignSpace:
         return np.clip(np.where(low > 0, np.exp(coordinates * (low > 0)), coordinates * (high - low)), low, high)
 
     def box(self, centre: np.ndarray, reach: np.ndarray | float = np.inf) -> tuple[np.ndarray, np.ndarray]:
-        return np.maximum(self.coordinates(self.limits[0]), centre - reach), np.minimum(self.coordinates(self.limits[1]), centre + reach)
+        return np.maximum(self.coordinates(self.limits[0]), centre - reach), np.minimum(
+            self.coordinates(self.limits[1]), centre + reach
+        )
 
     def named(self, values: np.ndarray) -> dict[str, float]:
         return dict(zip(self.paths, values.tolist(), strict=True))
@@ -60,7 +64,9 @@ class DesignSpace:
         """Five digits, or the next listed size up."""
         return np.array(
             [
-                np.clip(float(f"{value:.5g}"), low, high) if sizes is None else sizes[np.searchsorted(sizes, min(value - 1e-4 * abs(value), high))]
+                np.clip(float(f"{value:.5g}"), low, high)
+                if sizes is None
+                else sizes[np.searchsorted(sizes, min(value - 1e-4 * abs(value), high))]
                 for value, sizes, low, high in zip(values, self.sizes, *self.limits, strict=True)
             ]
         )

@@ -21,11 +21,19 @@ def can_map(model: Model) -> bool:
     if problem.mechanics or any(len(cut_set) > 1 for cut_set in problem.cut_sets):
         return False
     variables = problem.variables
-    steady = all(variables.distributions[variables.index[name]].name == "normal" for pair in variables.correlations for name in pair)
-    return steady and all(len(group) == 1 for tree in problem.limit_states.values() for group in Margin(tree, variables).branches())
+    steady = all(
+        variables.distributions[variables.index[name]].name == "normal"
+        for pair in variables.correlations
+        for name in pair
+    )
+    return steady and all(
+        len(group) == 1 for tree in problem.limit_states.values() for group in Margin(tree, variables).branches()
+    )
 
 
-def form_map(model: Model, points: Sequence[Mapping[str, float]]) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]:
+def form_map(
+    model: Model, points: Sequence[Mapping[str, float]]
+) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]:
     """Each limit state's β at each point, and Ditlevsen's bounds on their union; nan where FORM did not converge."""
     paths = {path: path.removeprefix("variables.") for path in points[0]}
     plain = {path: name for path, name in paths.items() if "." not in name}
@@ -33,7 +41,11 @@ def form_map(model: Model, points: Sequence[Mapping[str, float]]) -> tuple[dict[
     stand_ins = {path: {"distribution": "normal", "mean": points[len(points) // 2][path], "std": 1} for path in plain}
     problem = problem_of(model.with_values({**points[0], **stand_ins}))
     variables = problem.variables
-    kinds = {name: _marginals(model, name, [p for p in paths if paths[p].partition(".")[0] == name], points) for name in variables.names if name not in plain.values()}
+    kinds = {
+        name: _marginals(model, name, [p for p in paths if paths[p].partition(".")[0] == name], points)
+        for name in variables.names
+        if name not in plain.values()
+    }
     fixed = np.zeros((len(points), len(variables.names)))
     for path, name in plain.items():
         fixed[:, variables.index[name]] = [point[path] for point in points]
@@ -45,7 +57,9 @@ def form_map(model: Model, points: Sequence[Mapping[str, float]]) -> tuple[dict[
     return betas, *_bounds(np.array([beta for beta, _ in found]), np.array([alpha for _, alpha in found]))
 
 
-def _marginals(model: Model, name: str, paths: list[str], points: Sequence[Mapping[str, float]]) -> list[tuple[Distribution, np.ndarray]]:
+def _marginals(
+    model: Model, name: str, paths: list[str], points: Sequence[Mapping[str, float]]
+) -> list[tuple[Distribution, np.ndarray]]:
     """The variable's distinct distributions, each with the points that have it."""
     rows: dict[tuple[float, ...], list[int]] = {}
     for row, point in enumerate(points):
@@ -60,7 +74,9 @@ def _marginals(model: Model, name: str, paths: list[str], points: Sequence[Mappi
     return found
 
 
-def _descend(margin: Margin, variables: Variables, kinds: dict[str, list[tuple[Distribution, np.ndarray]]], fixed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _descend(
+    margin: Margin, variables: Variables, kinds: dict[str, list[tuple[Distribution, np.ndarray]]], fixed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     count, dimension = len(fixed), variables.dimension
 
     def evaluate(flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -68,8 +84,13 @@ def _descend(margin: Margin, variables: Variables, kinds: dict[str, list[tuple[D
         for name, marginals in kinds.items():
             column = variables.index[name]
             for marginal, rows in marginals:
-                x[rows, column], slopes[rows, column] = marginal.from_normal(z[rows, column]), marginal.slope(z[rows, column])
-        return margin.at_values(x), (np.where(slopes == 0, 0.0, margin.gradients(x) * slopes) @ variables.factor).ravel()
+                x[rows, column], slopes[rows, column] = (
+                    marginal.from_normal(z[rows, column]),
+                    marginal.slope(z[rows, column]),
+                )
+        return margin.at_values(x), (
+            np.where(slopes == 0, 0.0, margin.gradients(x) * slopes) @ variables.factor
+        ).ravel()
 
     found = descend(evaluate, np.repeat(np.arange(count), dimension), count, iterations=100)
     return found.betas, found.alphas.reshape(count, dimension)
@@ -81,5 +102,8 @@ def _bounds(betas: np.ndarray, alphas: np.ndarray) -> tuple[np.ndarray, np.ndarr
     lower, upper = ndtr(-betas[0]), ndtr(-betas[0])
     for k in range(1, len(betas)):
         both = bivariate_cdf(-betas[k], -betas[:k], np.clip(np.sum(alphas[k] * alphas[:k], axis=2), -1, 1))
-        lower, upper = lower + np.maximum(ndtr(-betas[k]) - both.sum(axis=0), 0), upper + ndtr(-betas[k]) - both.max(axis=0)
+        lower, upper = (
+            lower + np.maximum(ndtr(-betas[k]) - both.sum(axis=0), 0),
+            upper + ndtr(-betas[k]) - both.max(axis=0),
+        )
     return np.minimum(lower, 1.0), np.minimum(upper, 1.0)

@@ -29,14 +29,24 @@ class Ageing:
         table, base = spec_of(model).inspection, problem_of(model)
         assert table
         if base.limit_states or TIME in base.scope.marginals:
-            raise ModelError(f"an inspection plan is for a structure without limit states, in which {TIME} is the time.")
+            raise ModelError(
+                f"an inspection plan is for a structure without limit states, in which {TIME} is the time."
+            )
         base.structural("an inspection plan")
         try:
             # Posing as a per-member variable gives every member a column for its age.
-            problem = problem_of(model.with_values({TIME: {"distribution": "normal", "mean": 0, "std": 1, "per_member": True}}))
+            problem = problem_of(
+                model.with_values({TIME: {"distribution": "normal", "mean": 0, "std": 1, "per_member": True}})
+            )
         except ModelError:
-            raise ModelError(f"the time {TIME} may be used in members' strengths and sections, but not in loads or nodes.") from None
-        self._mechanics, self.detectable, self.variables = problem.structural("an inspection plan"), table.detectable, base.variables
+            raise ModelError(
+                f"the time {TIME} may be used in members' strengths and sections, but not in loads or nodes."
+            ) from None
+        self._mechanics, self.detectable, self.variables = (
+            problem.structural("an inspection plan"),
+            table.detectable,
+            base.variables,
+        )
         ages = problem.scope.copies[TIME]
         self.members = list(ages)
         self._age_columns = [problem.variables.index[name] for name in ages.values()]
@@ -58,7 +68,10 @@ class Ageing:
 
     def detection(self, x: np.ndarray, new: np.ndarray, ages: np.ndarray | float, quality: float) -> np.ndarray:
         """The probability (draw, member) of finding damage."""
-        lost, damage = 1 - np.maximum(self._decaying @ self._terms(x, ages), 0.0) / new, np.zeros((len(self.members), len(x)))
+        lost, damage = (
+            1 - np.maximum(self._decaying @ self._terms(x, ages), 0.0) / new,
+            np.zeros((len(self.members), len(x))),
+        )
         for owner, row in zip(self._owners, lost, strict=True):
             np.maximum(damage[owner], row, out=damage[owner])
         return -np.expm1(-((quality * damage.T / self.detectable) ** 2))
@@ -86,11 +99,16 @@ class Lives:
     def collapses(self, plan: Plan, moments: list[tuple[float, int]]) -> np.ndarray:
         """Weights (moment, draw) of the draws that collapse. A moment is a time and the inspections done by then."""
         last = self._repairs(plan)
-        return np.array([self._weights * (self._ageing.factors(self._x, time - last[done], 1.0) < 1) for time, done in moments])
+        return np.array(
+            [self._weights * (self._ageing.factors(self._x, time - last[done], 1.0) < 1) for time, done in moments]
+        )
 
     def unnoticed(self, plan: Plan) -> np.ndarray:
         """The probability (inspections done, draw) that nothing has been found so far."""
-        missed = [np.prod(1 - self._ageing.detection(self._x, self._new, t, q), axis=1) for t, q in zip(plan.times, plan.qualities, strict=True)]
+        missed = [
+            np.prod(1 - self._ageing.detection(self._x, self._new, t, q), axis=1)
+            for t, q in zip(plan.times, plan.qualities, strict=True)
+        ]
         return np.cumprod([np.ones(len(self._x)), *missed], axis=0)
 
     def mean(self, weighted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -102,7 +120,10 @@ class Lives:
         """At each inspection. The luck is summed over, not drawn, so this is smooth in the plan."""
         chances, repairs = {0: np.ones((len(self._x), len(self._ageing.members)))}, []
         for k, (time, quality) in enumerate(zip(plan.times, plan.qualities, strict=True), 1):
-            found = {j: chance * self._ageing.detection(self._x, self._new, time - (0.0, *plan.times)[j], quality) for j, chance in chances.items()}
+            found = {
+                j: chance * self._ageing.detection(self._x, self._new, time - (0.0, *plan.times)[j], quality)
+                for j, chance in chances.items()
+            }
             chances = {j: chances[j] - found[j] for j in chances} | {k: np.sum(list(found.values()), axis=0)}
             repairs.append(float(self._weights @ chances[k].sum(axis=1) / self._count))
         return repairs

@@ -66,7 +66,9 @@ class Draws:
         u += mixture.centres_of(components)
         x = ageing.variables.to_physical(u)
         u = u[np.minimum(*(ageing.factors(x, age, headroom) for age in (0.0, table.life))) < headroom]
-        plain = ndtri(np.clip(qmc.LatinHypercube(u.shape[1], seed=rng).random(max(1000, count // 10)), 1e-12, 1 - 1e-12))
+        plain = ndtri(
+            np.clip(qmc.LatinHypercube(u.shape[1], seed=rng).random(max(1000, count // 10)), 1e-12, 1 - 1e-12)
+        )
         return cls(u, np.exp(-mixture.shares(u)[1]), count, plain, (*seed, 1))
 
 
@@ -90,7 +92,9 @@ class Appraisal:
         discounts = [math.exp(-self._table.discount_rate * time) for time in plan.times]
         costs = {
             "building": self._price("building_cost"),
-            "inspection": sum(d * self._price("inspection_cost", q=q) for d, q in zip(discounts, plan.qualities, strict=True)),
+            "inspection": sum(
+                d * self._price("inspection_cost", q=q) for d, q in zip(discounts, plan.qualities, strict=True)
+            ),
             "repair": self._price("repair_cost") * float(np.dot(discounts, self.repairs(plan))),
         }
         return costs | {"total": sum(costs.values())}
@@ -107,12 +111,24 @@ class Appraisal:
             moments += [(float(time), done) for time in np.linspace(start, end, 2 + int(12 * (end - start) / life))]
         pf, error = self._risky.mean(self._risky.collapses(plan, moments))
         untouched = self._risky.collapses(Plan(), [(time, 0) for time, _ in moments])
-        done = [done for _, done in moments]
-        joint, joint_error = self._risky.mean(untouched * self._risky.unnoticed(plan)[done])
-        silent, silent_error = (part[done] for part in self._plain.mean(self._plain.unnoticed(plan)))
+        stages = [done for _, done in moments]
+        joint, joint_error = self._risky.mean(untouched * self._risky.unnoticed(plan)[stages])
+        silent, silent_error = (part[stages] for part in self._plain.mean(self._plain.unnoticed(plan)))
         with np.errstate(all="ignore"):
             # Where finding nothing is itself very unlikely, the draws say too little about it.
-            updated = np.where(np.hypot(joint_error / joint, silent_error / silent) < 0.3, -ndtri(joint / silent), np.nan)
+            updated = np.where(
+                np.hypot(joint_error / joint, silent_error / silent) < 0.3, -ndtri(joint / silent), np.nan
+            )
             spread = np.exp(1.96 * np.nan_to_num(error / pf))
-        rows = zip(moments, np.minimum(pf, 1.0).tolist(), spread.tolist(), updated, -ndtri(np.minimum(self._risky.mean(untouched)[0], 1.0)), strict=True)
-        return [Moment(time, p, finite(-ndtri(p)), (p / s, min(1.0, p * s)), finite(silent_beta), finite(bare)) for (time, _), p, s, silent_beta, bare in rows]
+        rows = zip(
+            moments,
+            np.minimum(pf, 1.0).tolist(),
+            spread.tolist(),
+            updated,
+            -ndtri(np.minimum(self._risky.mean(untouched)[0], 1.0)),
+            strict=True,
+        )
+        return [
+            Moment(time, p, finite(-ndtri(p)), (p / s, min(1.0, p * s)), finite(silent_beta), finite(bare))
+            for (time, _), p, s, silent_beta, bare in rows
+        ]

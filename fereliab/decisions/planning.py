@@ -23,13 +23,14 @@ from fereliab.model.scope import at
 from fereliab.model.storage import save
 from fereliab.probability.normal import pf_of
 
+_SLACK = 0.005  # in β; about the noise of the draws
 _SIZE_REACH = 0.25
 _SIZE_ROUNDS = 5
 
 
 @dataclass(frozen=True)
 class InspectionPlan(Outcome):
-    """`costs` and `curve` come from draws that the optimiser never saw. `evenly_spaced_cost` is the best such plan's."""
+    """`costs` and `curve` are from draws that the optimiser never saw. Evenly spaced plans are costed on them too."""
 
     times: list[float]
     qualities: list[float]
@@ -46,7 +47,10 @@ class InspectionPlan(Outcome):
     _name = "inspection"
 
     def table(self) -> list[dict[str, Any]]:
-        return [{k: v for k, v in vars(m).items() if k != "interval"} | {"pf_low": m.interval[0], "pf_high": m.interval[1]} for m in self.curve]
+        return [
+            {k: v for k, v in vars(m).items() if k != "interval"} | {"pf_low": m.interval[0], "pf_high": m.interval[1]}
+            for m in self.curve
+        ]
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """If sizes were chosen, also writes the sized model, as model.toml."""
@@ -71,7 +75,8 @@ def inspect(
     Given a `plan` of (time, quality) pairs, which may be empty, only work out its β(t) and its cost.
     """
     with at(source_of(model)), Run(seed, workers, None, max_time) as run:
-        table, values, even = _checked(model, plan, size, draws), {}, None
+        table, even = _checked(model, plan, size, draws), None
+        values: dict[str, float] = {}
         report = progress or (lambda stage, fraction: None)
         if plan is not None:
             chosen = Plan(*map(tuple, zip(*sorted(plan), strict=True)))
@@ -87,19 +92,44 @@ def inspect(
     # The plan was tuned to the floor on other draws, so the two estimates differ by their joint error.
     reached = worst.pf * (worst.interval[0] / (worst.pf or 1.0)) ** 1.5 <= pf_of(table.min_beta)
     if not reached:
-        warnings.append(f"β falls below the floor of {table.min_beta:g}" + "; no plan that was tried keeps it above" * (plan is None) + ".")
+        warnings.append(
+            f"β falls below the floor of {table.min_beta:g}"
+            + "; no plan that was tried keeps it above" * (plan is None)
+            + "."
+        )
     if not worst.pf or worst.interval[1] > 1.3 * worst.pf:
         warnings.append("the lowest β is uncertain; see its interval, and raise draws.")
     even_cost = final.costs(even)["total"] if even else None
     repairs, costs = final.repairs(chosen), final.costs(chosen)
-    return InspectionPlan(list(chosen.times), list(chosen.qualities), repairs, costs, even_cost, table.min_beta, worst.beta, reached, values, curve, warnings, model)
+    return InspectionPlan(
+        list(chosen.times),
+        list(chosen.qualities),
+        repairs,
+        costs,
+        even_cost,
+        table.min_beta,
+        worst.beta,
+        reached,
+        values,
+        curve,
+        warnings,
+        model,
+    )
 
 
 def _checked(model: Model, plan: Sequence[tuple[float, float]] | None, size: bool, draws: int) -> Inspection:
     if (table := spec_of(model).inspection) is None:
         raise ModelError("there is no [inspection] table. See: fereliab examples jacket_corrosion")
-    if not (table.life > 0 and table.detectable > 0 and 0 < table.quality[0] < table.quality[1] and abs(table.discount_rate * table.life) < 100):
-        raise ModelError("inspection: life and detectable must be positive, quality a positive range, and discount_rate a rate such as 0.03.")
+    if not (
+        table.life > 0
+        and table.detectable > 0
+        and 0 < table.quality[0] < table.quality[1]
+        and abs(table.discount_rate * table.life) < 100
+    ):
+        raise ModelError(
+            "inspection: life and detectable must be positive, quality a positive range, "
+            "and discount_rate a rate such as 0.03."
+        )
     if not all(0 < time < table.life and quality > 0 for time, quality in plan or []):
         raise ModelError(f"an inspection needs a time between 0 and {table.life:g}, and a positive quality.")
     if (size and plan is not None) or draws < 1000:
@@ -115,10 +145,10 @@ def _draws(model: Model, count: int, run: Run, stage: str, headroom: float = 1.0
 
 
 def _rank(appraisal: Appraisal, plan: Plan, floor: float) -> tuple[float, float]:
-    return max(0.0, round(floor - float(appraisal.lowest_betas(plan).min()), 2)), appraisal.costs(plan)["total"]
+    return max(0.0, floor - _SLACK - float(appraisal.lowest_betas(plan).min())), appraisal.costs(plan)["total"]
 
 
-def _just_enough(appraisal: Appraisal, plan: Plan, table: Inspection) -> Plan:
+def _just_enough(appraisal: Appraisal, plan: Plan, table: Inspection, may_move: bool = False) -> Plan:
     """All qualities scaled by the least factor that meets the floor."""
 
     def scaled(log_factor: float) -> Plan:
@@ -126,10 +156,15 @@ def _just_enough(appraisal: Appraisal, plan: Plan, table: Inspection) -> Plan:
 
     @lru_cache
     def spare(log_factor: float) -> float:
-        return float(appraisal.lowest_betas(scaled(log_factor)).min()) - table.min_beta
+        return float(appraisal.lowest_betas(scaled(log_factor))[1:].min()) - table.min_beta
 
     if not plan.times:
         return plan
+    # No quality helps before the first inspection; only an earlier time does.
+    for _ in range(10 * may_move):
+        if appraisal.lowest_betas(Plan(plan.times[:1], plan.qualities[:1]))[0] >= table.min_beta:
+            break
+        plan = Plan((0.99 * plan.times[0], *plan.times[1:]), plan.qualities)
     span = np.log(table.quality[1] / table.quality[0])
     for reach in (0.1, span):
         if spare(-reach) < 0 <= spare(reach):
@@ -137,8 +172,15 @@ def _just_enough(appraisal: Appraisal, plan: Plan, table: Inspection) -> Plan:
     return scaled(-span if spare(-span) >= 0 else span)
 
 
-def _improved(appraise: Callable[[np.ndarray], Appraisal], plan: Plan, table: Inspection, run: Run, move_times: bool, sizes: Bounds | None = None) -> tuple[Plan, np.ndarray]:
-    """COBYLA, since verdicts on fixed draws have no slope. Times move as logarithms of the gaps, which keeps their order."""
+def _improved(
+    appraise: Callable[[np.ndarray], Appraisal],
+    plan: Plan,
+    table: Inspection,
+    run: Run,
+    move_times: bool,
+    sizes: Bounds | None = None,
+) -> tuple[Plan, np.ndarray]:
+    """COBYLA, since verdicts on fixed draws have no slope. Times move by their gaps, to stay in order."""
     count, gaps = len(plan.times), np.diff([0.0, *plan.times, table.life])
     low, high = (np.zeros(0), np.zeros(0)) if sizes is None else (sizes.lb, sizes.ub)
     start = np.r_[np.log(plan.qualities), np.log(gaps[:-1] / gaps[-1])[: count * move_times], np.clip(0.0, low, high)]
@@ -159,15 +201,25 @@ def _improved(appraise: Callable[[np.ndarray], Appraisal], plan: Plan, table: In
             tried[tuple(x)] = np.r_[appraisal.costs(trial)["total"], appraisal.lowest_betas(trial) - table.min_beta]
         return tried.get(tuple(x), next(iter(tried.values())))
 
-    unit = abs(outputs(start)[0]) or 1.0
+    unit = abs(outputs(start)[0] - (sizes is None) * appraise(decoded(start)[1]).costs(Plan())["total"]) or 1.0
     if len(start):
         floor = {"type": "ineq", "fun": lambda x: np.r_[outputs(x)[1:], x - lower, upper - x]}
-        minimize(lambda x: outputs(x)[0] / unit, start, method="COBYLA", constraints=floor, tol=0.02, options={"rhobeg": 0.2, "maxiter": 14 * len(start) + 10})
-    return decoded(np.array(min(tried, key=lambda x: (max(0.0, -0.005 - tried[x][1:].min()), tried[x][0]))))
+        minimize(
+            lambda x: outputs(x)[0] / unit,
+            start,
+            method="COBYLA",
+            constraints=floor,
+            tol=0.02,
+            options={"rhobeg": 0.2, "maxiter": 14 * len(start) + 10},
+        )
+    return decoded(np.array(min(tried, key=lambda x: (max(0.0, -_SLACK - tried[x][1:].min()), tried[x][0]))))
 
 
 def _even(count: int, table: Inspection) -> Plan:
-    return Plan(tuple(table.life * (k + 1) / (count + 1) for k in range(count)), (float(np.sqrt(np.prod(table.quality))),) * count)
+    return Plan(
+        tuple(table.life * (k + 1) / (count + 1) for k in range(count)),
+        (float(np.sqrt(np.prod(table.quality))),) * count,
+    )
 
 
 def _choose_plan(model: Model, table: Inspection, draws: int, run: Run, report: Progress) -> tuple[Plan, Plan | None]:
@@ -175,23 +227,34 @@ def _choose_plan(model: Model, table: Inspection, draws: int, run: Run, report: 
     rough = Appraisal(model, _draws(model, draws, run, "search"))
 
     def best_with(_: object, count: int) -> tuple[Plan, Plan]:
-        even = _improved(lambda _: rough, _just_enough(rough, _even(count, table), table), table, run, move_times=False)[0]
+        even = _improved(
+            lambda _: rough, _just_enough(rough, _even(count, table), table), table, run, move_times=False
+        )[0]
         return even, _improved(lambda _: rough, even, table, run, move_times=True)[0]
 
     pairs = []
     for pair in run.map(best_with, None, range(table.max_inspections + 1)):
         pairs.append(pair)
         report("Choosing inspections", len(pairs) / (table.max_inspections + 1))
+    evens, frees = (
+        sorted(plans, key=lambda plan: _rank(rough, plan, table.min_beta)) for plans in zip(*pairs, strict=True)
+    )
+    if len(frees[0].times) > 1:  # An even start can miss the plan that simply leaves out the slightest inspection.
+        kept = np.sort(np.argsort(frees[0].qualities)[1:])
+        fewer = Plan(tuple(0.97 * frees[0].times[k] for k in kept), tuple(frees[0].qualities[k] for k in kept))
+        frees.insert(1, _improved(lambda _: rough, _just_enough(rough, fewer, table), table, run, move_times=True)[0])
     # An optimiser fits the noise of its draws too, so the leaders are set to the floor again on more of them.
     fine = Appraisal(model, _draws(model, 6 * draws, run, "tuning"))
-    leaders = [sorted(plans, key=lambda plan: _rank(rough, plan, table.min_beta))[:2] for plans in zip(*pairs, strict=True)]
-    tuned = list(run.map(lambda _, plan: _just_enough(fine, plan, table), None, [*leaders[0], *leaders[1]]))
+    leaders = [*((plan, False) for plan in evens[:2]), *((plan, True) for plan in frees[:3])]
+    tuned = list(run.map(lambda _, leader: _just_enough(fine, leader[0], table, leader[1]), None, leaders))
     ranks = {plan: _rank(fine, plan, table.min_beta) for plan in tuned}
-    even = min(tuned[: len(leaders[0])], key=ranks.__getitem__)
+    even = min(tuned[: len(evens[:2])], key=ranks.__getitem__)
     return min(tuned, key=ranks.__getitem__), None if ranks[even][0] else even
 
 
-def _choose_sizes(model: Model, table: Inspection, draws: int, run: Run, report: Progress) -> tuple[Model, dict[str, float]]:
+def _choose_sizes(
+    model: Model, table: Inspection, draws: int, run: Run, report: Progress
+) -> tuple[Model, dict[str, float]]:
     """For each number of inspections, move the sizes and the plan together, in rounds with fresh modes."""
     space = DesignSpace.of(model)
 

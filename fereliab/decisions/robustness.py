@@ -33,7 +33,15 @@ class Robustness(Outcome):
 
     def table(self) -> list[dict[str, Any]]:
         return [
-            {"removed": r.name, "pf": r.pf, "beta": r.beta, "pf_low": r.interval[0], "pf_high": r.interval[1], "governing": r.governing, "converged": r.converged}
+            {
+                "removed": r.name,
+                "pf": r.pf,
+                "beta": r.beta,
+                "pf_low": r.interval[0],
+                "pf_high": r.interval[1],
+                "governing": r.governing,
+                "converged": r.converged,
+            }
             for r in self.removals
         ]
 
@@ -63,7 +71,9 @@ def robustness(
     removals, warnings = [], model.warnings
     with Run(seed, workers, client, max_time, progress) as run:
         intact = analyse_variant(model, Goal(cov), run, None)
-        variants = run.map(variant_task, (model, Goal(cov), seed, intact.modes), (({}, members) for members in cases.values()))
+        variants = run.map(
+            variant_task, (model, Goal(cov), seed, intact.modes), (({}, members) for members in cases.values())
+        )
         for (name, members), variant in zip(cases.items(), variants, strict=False):
             removals.append(Removal(**vars(variant.chance), name=name, removed=members, governing=variant.governing))
             run.report("Removing members", len(removals) / len(cases))

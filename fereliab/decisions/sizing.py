@@ -53,10 +53,17 @@ class Design(Outcome):
     _name = "design"
 
     def table(self) -> list[dict[str, Any]]:
-        return [{"iteration": k, "objective": step.objective, "beta": step.beta, **step.values} for k, step in enumerate(self.history)]
+        return [
+            {"iteration": k, "objective": step.objective, "beta": step.beta, **step.values}
+            for k, step in enumerate(self.history)
+        ]
 
     def to_dict(self) -> dict[str, Any]:
-        summary = {key: value for key, value in self.analysis.to_dict().items() if key in ("seed", "converged", "pf", "beta", "cov", "interval", "first_failure")}
+        summary = {
+            key: value
+            for key, value in self.analysis.to_dict().items()
+            if key in ("seed", "converged", "pf", "beta", "cov", "interval", "first_failure")
+        }
         return super().to_dict() | {"analysis": summary}
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -85,7 +92,9 @@ def design(
     with at(source_of(model)), at("design.objective"):
         value_of(model, table.objective)
     with Run(seed, workers, None, max_time, _quiet(progress)) as run:
-        criterion: Criterion = EachElement() if table.criterion == "element" else WholeSystem(table.criterion == "first_failure", run)
+        criterion: Criterion = (
+            EachElement() if table.criterion == "element" else WholeSystem(table.criterion == "first_failure", run)
+        )
         search = _Search(space, criterion, table.objective, target, cov, run, progress)
         values = search.settle(search.descend())
         warnings = [f"{run.stopped}, so the design may not be the best."] if run.stopped else []
@@ -93,18 +102,34 @@ def design(
     analysis = analyze(sized, cov=cov, seed=seed + 1, workers=workers, progress=progress)
     chance = analysis.first_failure if table.criterion == "first_failure" else analysis
     beta = criterion.assess(sized, cov)[0] if table.criterion == "element" else chance.beta
-    slack = 0.005 if table.criterion == "element" else max(0.03, 1.5 * cov)  # Two independent estimates differ by this much.
+    slack = (
+        0.005 if table.criterion == "element" else max(0.03, 1.5 * cov)
+    )  # Two independent estimates differ by this much.
     reached = (beta if beta is not None else np.inf if chance.pf == 0 else -np.inf) >= target - slack
     if table.criterion != "element" and not chance.converged:
         reached, warnings = False, [*warnings, "the final analysis did not converge."]
     elif not reached:
-        warnings.append(f"the target β of {target:g} was not reached; the best found is {beta if beta is not None else -np.inf:.2f}.")
+        warnings.append(
+            f"the target β of {target:g} was not reached; "
+            f"the best found is {beta if beta is not None else -np.inf:.2f}."
+        )
     objective = value_of(sized, table.objective)
-    return Design(table.criterion, target, bool(reached), finite(beta), objective, space.named(values), search.history, [*model.warnings, *warnings], sized, analysis)
+    return Design(
+        table.criterion,
+        target,
+        bool(reached),
+        finite(beta),
+        objective,
+        space.named(values),
+        search.history,
+        [*model.warnings, *warnings],
+        sized,
+        analysis,
+    )
 
 
 def _quiet(progress: Progress | None) -> Progress | None:
-    """Only the request to stop gets through; the stages of each inner analysis would drown the iterations."""
+    """Only the request to stop gets through; each inner analysis's stages would drown the iterations."""
     return progress and (lambda stage, fraction: progress(stage, fraction) if stage.startswith("Stopping") else None)
 
 
@@ -112,7 +137,14 @@ class _Search:
     """SLSQP on a surrogate within move limits, which shrink where a variable turns back."""
 
     def __init__(
-        self, space: DesignSpace, criterion: Criterion, objective: float | str, target: float, cov: float, run: Run, progress: Progress | None
+        self,
+        space: DesignSpace,
+        criterion: Criterion,
+        objective: float | str,
+        target: float,
+        cov: float,
+        run: Run,
+        progress: Progress | None,
     ) -> None:
         self._space, self._criterion, self._objective, self._target = space, criterion, objective, target
         self._cov, self._run, self._progress = cov, run, progress
@@ -124,7 +156,9 @@ class _Search:
         beta, surrogate = self._criterion.assess(model, cov)
         self.history.append(Iteration(self._space.named(values), value_of(model, self._objective), beta))
         if self._progress:
-            self._progress(f"Sizing: iteration {len(self.history)}, objective {self.history[-1].objective:.5g}, β {beta:.2f}", None)
+            self._progress(
+                f"Sizing: iteration {len(self.history)}, objective {self.history[-1].objective:.5g}, β {beta:.2f}", None
+            )
         return self.history[-1], surrogate
 
     def _rank(self, step: Iteration) -> tuple[float, float]:
@@ -138,13 +172,19 @@ class _Search:
             careful = calm > 0 or reach.max() < 0.1 or iteration > _MAX_ITERATIONS - 5
             step, surrogate = self._assess(space.values(point), self._cov * (0.7 if careful else 2.5))
             precise += [step] * careful
-            if self._run.stopped or (calm >= 3 and (abs(step.beta - self._target) < self._tolerance or np.abs(move).max() < 2e-3)):
+            if self._run.stopped or (
+                calm >= 3 and (abs(step.beta - self._target) < self._tolerance or np.abs(move).max() < 2e-3)
+            ):
                 break
             previous, move = move, self._step(point, reach, surrogate, abs(step.objective) or 1.0) - point
             point = point + move
             gain = abs(value_of(space.sized(space.values(point)), self._objective) / (step.objective or 1.0) - 1)
             calm = calm + 1 if gain < 0.006 else 0
-            reach = np.where(move * previous < 0, reach / 2, np.where(np.abs(move) > 0.9 * reach, np.minimum(1.25 * reach, 0.5), reach))
+            reach = np.where(
+                move * previous < 0,
+                reach / 2,
+                np.where(np.abs(move) > 0.9 * reach, np.minimum(1.25 * reach, 0.5), reach),
+            )
             reach *= 0.6 if calm >= 2 else 1.0
         return np.array(list(min(precise or self.history, key=self._rank).values.values()))
 
@@ -177,7 +217,9 @@ class _Search:
                 "fun": lambda y: outputs(tuple(y[:-1]))[1:] + y[-1] - self._target,
                 "jac": lambda y: np.pad(slopes(tuple(y[:-1]))[1:], ((0, 0), (0, 1)), constant_values=1.0),
             },
-            options={"maxiter": 30, "ftol": 1e-7} if isinstance(self._criterion, EachElement) else {"maxiter": 6, "ftol": 1e-4},
+            options={"maxiter": 30, "ftol": 1e-7}
+            if isinstance(self._criterion, EachElement)
+            else {"maxiter": 6, "ftol": 1e-4},
         )
         return np.clip(solution.x[:-1], low, high)
 
@@ -189,7 +231,11 @@ class _Search:
             return best
         current, seen = self._assess(best, self._cov)[0], {tuple(best)}
         while not self._run.stopped:
-            costs = {tuple(near): value_of(space.sized(near), self._objective) for near in space.neighbours(best) if tuple(near) not in seen}
+            costs = {
+                tuple(near): value_of(space.sized(near), self._objective)
+                for near in space.neighbours(best)
+                if tuple(near) not in seen
+            }
             for near in sorted(costs, key=costs.__getitem__):
                 if costs[near] < current.objective or self._rank(current)[0]:
                     seen.add(near)

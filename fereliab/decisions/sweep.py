@@ -23,7 +23,7 @@ _SAMPLED_UP_TO = 200
 
 @dataclass(frozen=True)
 class SweepPoint(Record):
-    """`safety_factor` and `collapse_factor` multiply the mean loads to first failure and to collapse, at the mean strengths."""
+    """`safety_factor` and `collapse_factor` are the load factors of first failure and of collapse, at the means."""
 
     values: dict[str, float]
     pf: float | None
@@ -51,8 +51,16 @@ class Sweep(Outcome):
     def table(self) -> list[dict[str, Any]]:
         return [
             point.values
-            | {"pf": point.pf, "beta": point.beta, **dict(zip(("pf_low", "pf_high"), point.interval or (None, None), strict=True))}
-            | ({"safety_factor": point.safety_factor, "collapse_factor": point.collapse_factor} if self.method != "form" else {})
+            | {
+                "pf": point.pf,
+                "beta": point.beta,
+                **dict(zip(("pf_low", "pf_high"), point.interval or (None, None), strict=True)),
+            }
+            | (
+                {"safety_factor": point.safety_factor, "collapse_factor": point.collapse_factor}
+                if self.method != "form"
+                else {}
+            )
             | {f"beta_{name}": beta for name, beta in point.limit_states.items()}
             | {"governing": point.governing, "converged": point.converged}
             for point in self.points
@@ -84,18 +92,36 @@ def sweep(
     middle = changed(model, settings[len(grid) // 2])
     method = method or ("form" if len(grid) > _SAMPLED_UP_TO and can_map(middle) else "auto")
     if method not in ("auto", "form") or (method == "form" and not can_map(middle)):
-        raise ModelError('the method of a sweep is "auto", or "form" for formulas in series whose correlated variables are normal.')
+        raise ModelError(
+            'the method of a sweep is "auto", or "form" for formulas in series whose correlated variables are normal.'
+        )
     warnings = model.warnings
     if method == "form":
         points = _by_form(model, grid, settings)
-        warnings.append("these are FORM values, which linearise each limit state. Check points that matter with the method auto.")
+        warnings.append(
+            "these are FORM values, which linearise each limit state. Check points that matter with the method auto."
+        )
     else:
         points = []
         with Run(seed, workers, client, max_time, progress) as run:
             shared = model, Goal(cov), seed, analyse_variant(middle, Goal(0.2), run, None).modes
-            for values, variant in zip(grid, run.map(variant_task, shared, ((setting, []) for setting in settings)), strict=False):
+            for values, variant in zip(
+                grid, run.map(variant_task, shared, ((setting, []) for setting in settings)), strict=False
+            ):
                 chance = variant.chance
-                points.append(SweepPoint(values, chance.pf, chance.beta, chance.interval, chance.converged, variant.governing, chance.cov, variant.safety_factor, variant.collapse_factor))
+                points.append(
+                    SweepPoint(
+                        values,
+                        chance.pf,
+                        chance.beta,
+                        chance.interval,
+                        chance.converged,
+                        variant.governing,
+                        chance.cov,
+                        variant.safety_factor,
+                        variant.collapse_factor,
+                    )
+                )
                 run.report("Sweeping", len(points) / len(grid))
                 if run.stopped and len(points) < len(grid):
                     warnings.append(f"{run.stopped} after {len(points)} of {len(grid)} points.")
@@ -108,8 +134,25 @@ def sweep(
 def _by_form(model: Model, grid: list[dict[str, float]], settings: list[dict[str, float]]) -> list[SweepPoint]:
     betas, lower, upper = form_map(model, settings)
     names, table, pf = list(betas), np.array(list(betas.values())).T, (lower + upper) / 2
-    columns = zip(grid, pf.tolist(), (-ndtri(pf)).tolist(), lower.tolist(), upper.tolist(), table.tolist(), np.nan_to_num(table, nan=99).argmin(axis=1), strict=True)
+    columns = zip(
+        grid,
+        pf.tolist(),
+        (-ndtri(pf)).tolist(),
+        lower.tolist(),
+        upper.tolist(),
+        table.tolist(),
+        np.nan_to_num(table, nan=99).argmin(axis=1),
+        strict=True,
+    )
     return [
-        SweepPoint(values, finite(p), finite(beta), (low, high) if p == p else None, p == p, names[least] if p == p else None, limit_states=dict(zip(names, map(finite, own), strict=True)))
+        SweepPoint(
+            values,
+            finite(p),
+            finite(beta),
+            (low, high) if p == p else None,
+            p == p,
+            names[least] if p == p else None,
+            limit_states=dict(zip(names, map(finite, own), strict=True)),
+        )
         for values, p, beta, low, high, own, least in columns
     ]

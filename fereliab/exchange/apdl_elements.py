@@ -19,7 +19,9 @@ _REFUSED_REALS = {
     180: {3: "tension or compression only"},
     3: {4: "shear deflection", 5: "an initial strain"},
     4: {7: "an initial strain", 9: "shear deflection", 10: "shear deflection"},
-    44: dict.fromkeys([*range(7, 10), *range(12, 21), *range(27, 31), *range(53, 55)], "a taper, offset, shear or foundation term"),
+    44: dict.fromkeys(
+        [*range(7, 10), *range(12, 21), *range(27, 31), *range(53, 55)], "a taper, offset, shear or foundation term"
+    ),
 }
 
 
@@ -69,7 +71,12 @@ def section_properties(shape: str, data: list[float]) -> dict[str, float]:
     if shape == "I" and (a, d) == (b, e):
         web = c - 2 * d
         strong = (a * c**3 - (a - f) * web**3) / 12
-        return {"A": 2 * a * d + web * f, "Iy": strong, "Iz": (2 * d * a**3 + web * f**3) / 12, "J": (2 * a * d**3 + (c - d) * f**3) / 3}
+        return {
+            "A": 2 * a * d + web * f,
+            "Iy": strong,
+            "Iz": (2 * d * a**3 + web * f**3) / 12,
+            "J": (2 * a * d**3 + (c - d) * f**3) / 3,
+        }
     raise ModelError(f"the section {shape} is not supported. Use RECT, CSOLID, CTUBE, a symmetric I, or ASEC.")
 
 
@@ -88,7 +95,9 @@ def real_properties(number: int, reals: list[float]) -> tuple[dict[str, float], 
     return {"A": area, "Iy": about_y, "Iz": about_z, "J": twist}, value(6, 0.0) if number == 4 else 0.0
 
 
-def member_keys(kind: ElementType, properties: dict[str, float], material: dict[str, float], axes: np.ndarray) -> dict[str, Any]:
+def member_keys(
+    kind: ElementType, properties: dict[str, float], material: dict[str, float], axes: np.ndarray
+) -> dict[str, Any]:
     if "EX" not in material:
         raise ModelError("its material has no EX.")
     keys: dict[str, Any] = {"type": "bar" if kind.number in LINKS else "beam", "E": material["EX"], **properties}
@@ -98,13 +107,18 @@ def member_keys(kind: ElementType, properties: dict[str, float], material: dict[
         poisson = material.get("PRXY", material.get("NUXY", 0.3))
         if "J" not in keys or poisson <= -1:
             raise ModelError("a beam needs a beam section, and a Poisson's ratio above -1.")
-        keys |= {"G": material.get("GXY", material["EX"] / (2 + 2 * poisson)), "y_axis": (np.round(axes[1], 14) + 0.0).tolist()}
+        keys |= {
+            "G": material.get("GXY", material["EX"] / (2 + 2 * poisson)),
+            "y_axis": (np.round(axes[1], 14) + 0.0).tolist(),
+        }
     if kind.number == 44:
         released = set()
         for option, end in ((7, "i"), (8, "j")):
             digits = f"{kind.options.get(option, 0):03d}"
             if len(digits) > 3 or set(digits) - {"0", "1"}:
                 raise ModelError("BEAM44 may release rotations only.")
-            released |= {force for digit, force in zip(digits, ("T", f"My{end}", f"Mz{end}"), strict=True) if digit == "1"}
+            released |= {
+                force for digit, force in zip(digits, ("T", f"My{end}", f"Mz{end}"), strict=True) if digit == "1"
+            }
         keys["releases"] = release_words(released, False, "")
     return keys | ({"density": material["DENS"]} if material.get("DENS") else {})

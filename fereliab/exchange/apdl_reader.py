@@ -9,7 +9,16 @@ import numpy as np
 
 from fereliab.adapters.structure import DIRECTIONS
 from fereliab.errors import ModelError
-from fereliab.exchange.apdl_elements import BEAMS, LINKS, PLANE, ElementType, local_axes, member_keys, real_properties, section_properties
+from fereliab.exchange.apdl_elements import (
+    BEAMS,
+    LINKS,
+    PLANE,
+    ElementType,
+    local_axes,
+    member_keys,
+    real_properties,
+    section_properties,
+)
 from fereliab.exchange.apdl_syntax import Command, Deck
 from fereliab.exchange.draft import LOAD_KEYS, Draft, DraftLoad
 from fereliab.model.scope import at
@@ -19,7 +28,24 @@ _HARMLESS = re.compile(
     r"(/(PREP|SOLU|COM|BATC|FILN|NOPR|GOPR|OUTP|SHOW|VIEW|PNUM|PBC|PSF|ESHA|REPL|AUTO|ANG|NUM|RGB|UNIT|STIT|GRAP|CONF|NERR|MENU|VUP|DSCA|WIND|PLOP|TRIA|COLO|UIS|VERI)"
     r"|C\*\*\*|FINI|SAVE|ITER|OUTP|OUTR|[NEDF]LIS|RLIS|MPLI|SLIS|ETLI|[NEG]PLO|SECP|WSOR|WAVE|EQSL|TIME$|NSUB|KBC|AUTOTS|DELT|CHECK|STAT|\*STA|PRDI|PRNS|PRRS|NFOR|JPGP)"
 )
-_ABBREVIATED = ("ANTYPE", "SECTYPE", "SECDATA", "SECNUM", "KEYOPT", "NLGEOM", "ALLSEL", "SFBEAM", "AFWRITE", "MPDATA", "MPTEMP", "/TITLE", "/INPUT", "/CLEAR", "RMORE", "SOLVE")
+_ABBREVIATED = (
+    "ANTYPE",
+    "SECTYPE",
+    "SECDATA",
+    "SECNUM",
+    "KEYOPT",
+    "NLGEOM",
+    "ALLSEL",
+    "SFBEAM",
+    "AFWRITE",
+    "MPDATA",
+    "MPTEMP",
+    "/TITLE",
+    "/INPUT",
+    "/CLEAR",
+    "RMORE",
+    "SOLVE",
+)
 
 
 @dataclass(frozen=True)
@@ -74,7 +100,9 @@ class _Reader:
 
     def run(self, command: Command) -> bool:
         """Carry out one command, and say whether the deck goes on."""
-        name = next((full for full in _ABBREVIATED if len(command.name) >= 4 and full.startswith(command.name)), command.name)
+        name = next(
+            (full for full in _ABBREVIATED if len(command.name) >= 4 and full.startswith(command.name)), command.name
+        )
         if name.startswith(("/POST", "/PREP", "/SOLU")):
             self._deck.reading = not name.startswith("/POST")
         elif name.startswith(("/EOF", "/EXI")):
@@ -88,8 +116,12 @@ class _Reader:
         elif name == "/INPUT" and command.word(1) == "27" and self._solved:
             pass  # Old versions solve by reading back the file that AFWRITE wrote.
         elif name in ("KAN", "ANTYPE", "NLGEOM", "CSYS", "PSTRES", "MPTEMP"):
-            if command.word(1) not in ("", "0", "STATIC", "STAT", "OFF") and not (name == "MPTEMP" and not any(command.numbers(3))):
-                raise ModelError(f"{name},{command.word(1)} is not supported: only a linear static analysis in global axes is.")
+            if command.word(1) not in ("", "0", "STATIC", "STAT", "OFF") and not (
+                name == "MPTEMP" and not any(command.numbers(3))
+            ):
+                raise ModelError(
+                    f"{name},{command.word(1)} is not supported: only a linear static analysis in global axes is."
+                )
         elif self._solved and name not in ("NSEL", "ALLSEL", "NALL"):
             raise ModelError(f"{name} changes the model after it was solved. Import one load step at a time.")
         elif name in self._current:
@@ -99,13 +131,18 @@ class _Reader:
         elif name in self._handlers:
             self._handlers[name](command)
         else:
-            raise ModelError(f"the command {name[:40]} is not supported. Remove it if it does not change the structure.")
+            raise ModelError(
+                f"the command {name[:40]} is not supported. Remove it if it does not change the structure."
+            )
         return True
 
     def _run_et(self, command: Command) -> None:
         named = re.fullmatch(r"(?:LINK|BEAM|STIF)?([0-9]{1,3})", command.word(2))
         if not named or int(named[1]) not in (*LINKS, *BEAMS):
-            raise ModelError(f"the element type {command.word(2)[:20]} is not supported. Use LINK1, 8 or 180, or BEAM3, 4, 44 or 188.")
+            raise ModelError(
+                f"the element type {command.word(2)[:20]} is not supported. Use LINK1, 8 or 180, or BEAM3, 4, "
+                "44 or 188."
+            )
         kind = self._types[command.whole(1) or len(self._types) + 1] = ElementType(int(named[1]))
         for key in range(1, 7):
             kind.set_option(key, command.whole(2 + key))
@@ -133,7 +170,10 @@ class _Reader:
     def _run_sectype(self, command: Command) -> None:
         if command.word(2) not in ("LINK", "BEAM"):
             raise ModelError(f"the section type {command.word(2)[:20]} is not supported.")
-        self._open_section = command.whole(1) or len(self._sections) + 1, command.word(3) if command.word(2) == "BEAM" else "LINK"
+        self._open_section = (
+            command.whole(1) or len(self._sections) + 1,
+            command.word(3) if command.word(2) == "BEAM" else "LINK",
+        )
 
     def _run_secdata(self, command: Command) -> None:
         if not self._open_section[0]:
@@ -177,12 +217,18 @@ class _Reader:
         for offset in (shift * repeat for repeat in range(times)):
             start, end = self._point(first + offset), self._point(last + offset)
             for k in range(count):
-                self._add_node((command.whole(4) or first + step) + k * step + offset, (start + (end - start) * (k + 1) / (count + 1)).tolist())
+                self._add_node(
+                    (command.whole(4) or first + step) + k * step + offset,
+                    (start + (end - start) * (k + 1) / (count + 1)).tolist(),
+                )
 
     def _run_ngen(self, command: Command) -> None:
         if command.number(9) not in (0, 1):
             raise ModelError("NGEN with a spacing ratio is not supported.")
-        sources, move = self._chosen_nodes(command, 3, 4), np.array([command.number(position) for position in (6, 7, 8)])
+        sources, move = (
+            self._chosen_nodes(command, 3, 4),
+            np.array([command.number(position) for position in (6, 7, 8)]),
+        )
         self._deck.spend(command.whole(1) * len(sources))
         for k in range(1, command.whole(1)):
             for node in sources:
@@ -194,7 +240,9 @@ class _Reader:
     def _run_en(self, command: Command) -> None:
         command.refuse_from(5, "more than three nodes")
         nodes = tuple(command.whole(position) for position in (2, 3, 4)[: 3 if command.whole(4) else 2])
-        self._add_element(command.whole(1), _Element(command.line, nodes, dict(self._current), _name_in(command.comment)))
+        self._add_element(
+            command.whole(1), _Element(command.line, nodes, dict(self._current), _name_in(command.comment))
+        )
 
     def _add_element(self, number: int, element: _Element) -> None:
         self._elements[number or self._last_element + 1] = element
@@ -204,12 +252,19 @@ class _Reader:
         command.refuse_from(6, "increments of attributes or of position")
         first, last = (1, self._last_element) if command.word(3) == "ALL" else (command.whole(3), command.whole(4))
         first, last = (self._last_element + 1 + first, self._last_element) if first < 0 else (first, last)
-        if not (sources := [self._elements[n] for n in self._range(first, last, command.whole(5)) if n in self._elements]):
+        if not (
+            sources := [self._elements[n] for n in self._range(first, last, command.whole(5)) if n in self._elements]
+        ):
             raise ModelError("EGEN names no element that exists.")
         self._deck.spend(command.whole(1) * len(sources))
         for k in range(1, command.whole(1)):
             for source in sources:
-                self._add_element(0, _Element(command.line, tuple(n + k * command.whole(2) for n in source.nodes), source.attributes, None))
+                self._add_element(
+                    0,
+                    _Element(
+                        command.line, tuple(n + k * command.whole(2) for n in source.nodes), source.attributes, None
+                    ),
+                )
 
     def _run_allsel(self, command: Command) -> None:
         self._selected = None
@@ -222,14 +277,20 @@ class _Reader:
             self._selected = None
             return
         self._deck.spend(len(self._nodes) // 20)
-        if how not in ("S", "A", "R", "U") or not (item == "NODE" or (item == "LOC" and command.word(3) in ("X", "Y", "Z"))):
+        if how not in ("S", "A", "R", "U") or not (
+            item == "NODE" or (item == "LOC" and command.word(3) in ("X", "Y", "Z"))
+        ):
             raise ModelError("NSEL is supported by NODE and by LOC, as S, A, R, U or ALL.")
         if item == "NODE":
             matching = self._nodes.keys() & self._range(command.whole(4), command.whole(5), command.whole(6))
         else:
             low, high = sorted((command.number(4), command.number(5, command.number(4))))
             slack = 1e-8 * (high - low) if high > low else 0.005 * abs(low) or 1e-6  # ANSYS's own tolerances
-            matching = {n for n, point in self._nodes.items() if low - slack <= point["XYZ".index(command.word(3))] <= high + slack}
+            matching = {
+                n
+                for n, point in self._nodes.items()
+                if low - slack <= point["XYZ".index(command.word(3))] <= high + slack
+            }
         current = set(self._nodes) if self._selected is None else self._selected
         self._selected = {"S": matching, "A": current | matching, "R": current & matching, "U": current - matching}[how]
 
@@ -238,7 +299,11 @@ class _Reader:
             self._deck.spend(len(self._nodes))
             nodes = list(self._nodes)
         else:
-            nodes = [n for n in self._range(command.whole(first), command.whole(last), command.whole(last + 1)) if n in self._nodes]
+            nodes = [
+                n
+                for n in self._range(command.whole(first), command.whole(last), command.whole(last + 1))
+                if n in self._nodes
+            ]
         if not (nodes := [node for node in nodes if self._selected is None or node in self._selected]):
             raise ModelError(f"{command.name} names no node that exists and is selected.")
         return nodes
@@ -250,7 +315,9 @@ class _Reader:
         if not labels or set(labels) - {"ALL", *_FREEDOMS}:
             raise ModelError(f"D takes ALL or {', '.join(_FREEDOMS)}.")
         for node in self._chosen_nodes(command, 1, 5):
-            self._held.setdefault(node, set()).update(DIRECTIONS if "ALL" in labels else map(_FREEDOMS.__getitem__, labels))
+            self._held.setdefault(node, set()).update(
+                DIRECTIONS if "ALL" in labels else map(_FREEDOMS.__getitem__, labels)
+            )
 
     @staticmethod
     def _load(command: Command, position: int) -> tuple[float, str | None]:
@@ -278,7 +345,10 @@ class _Reader:
         self._acceleration = np.array([command.number(position) for position in (1, 2, 3)])
 
     def draft(self) -> Draft:
-        node_ids, member_ids = _ids(self._node_names, self._nodes), _ids({n: e.name for n, e in self._elements.items()}, self._elements)
+        node_ids, member_ids = (
+            _ids(self._node_names, self._nodes),
+            _ids({n: e.name for n, e in self._elements.items()}, self._elements),
+        )
         draft = Draft(self._title, nodes={node_ids[n]: point for n, point in self._nodes.items()})
         draft.supports = {node_ids[node]: held for node, held in self._held.items()}
         draft.loads = [DraftLoad("node", node_ids[node], key, *load) for (node, key), load in self._forces.items()]
@@ -293,10 +363,19 @@ class _Reader:
         if not draft.flat and numbers & set(PLANE):
             raise ModelError("plane elements (LINK1, BEAM3) are mixed with space elements.")
         if 188 in numbers:
-            draft.notes.append("BEAM188 became an Euler-Bernoulli beam, without shear deformation; short, deep beams will differ.")
+            draft.notes.append(
+                "BEAM188 became an Euler-Bernoulli beam, without shear deformation; short, deep beams will differ."
+            )
         return draft
 
-    def _add_member(self, draft: Draft, name: str, element: _Element, ids: dict[int, str], pressures: dict[int, tuple[float, str | None]]) -> int:
+    def _add_member(
+        self,
+        draft: Draft,
+        name: str,
+        element: _Element,
+        ids: dict[int, str],
+        pressures: dict[int, tuple[float, str | None]],
+    ) -> int:
         if (kind := self._types.get(element.attributes["TYPE"])) is None:
             raise ModelError(f"its element type {element.attributes['TYPE']} is not defined by an ET.")
         start, end, *guide = (self._point(node).tolist() for node in element.nodes)
@@ -308,10 +387,18 @@ class _Reader:
             properties, roll = real_properties(kind.number, self._reals[element.attributes["REAL"]])
         else:
             raise ModelError("it has neither a section nor real constants.")
-        axes = local_axes(start, end, guide[0] if guide and kind.number in BEAMS[1:] else None, roll, kind.number in PLANE)
+        axes = local_axes(
+            start, end, guide[0] if guide and kind.number in BEAMS[1:] else None, roll, kind.number in PLANE
+        )
         keys = member_keys(kind, properties, self._materials.get(element.attributes["MAT"], {}), axes)
         draft.members[name] = {"nodes": [ids[node] for node in element.nodes[:2]], **keys}
-        inwards = {} if kind.number in LINKS else {1: -axes[1], 2: axes[0]} if kind.number == 3 else {1: -axes[2], 2: -axes[1], 3: axes[0]}
+        inwards = (
+            {}
+            if kind.number in LINKS
+            else {1: -axes[1], 2: axes[0]}
+            if kind.number == 3
+            else {1: -axes[2], 2: -axes[1], 3: axes[0]}
+        )
         for face, (pressure, group) in pressures.items():
             if face not in inwards:
                 raise ModelError(f"SFBEAM on its face {face} is not supported.")

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fereliab.errors import ModelError
 from fereliab.expressions.algebra import bind
@@ -103,7 +103,7 @@ class Deck:
         loops: list[tuple[int, str, Iterator[float]]] = []
         position = 0
         while position < len(self._commands):
-            command = Command(**(vars(self._commands[position]) | {"parameters": self._parameters}))
+            command = replace(self._commands[position], parameters=self._parameters)
             position += 1
             if not self.reading or command.name not in ("*SET", "*DO", "*ENDDO"):
                 with at(f"line {command.line}"):

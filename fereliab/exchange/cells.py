@@ -10,7 +10,9 @@ from fereliab.model.schema import to_id, to_number
 
 _NUMERAL = re.compile(r"([-+]?)([0-9.,]*[0-9][0-9.,]*)([eE][-+]?[0-9]+)?(%?)")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,][0-9]{3})+")
-_TRUTH = dict.fromkeys(["true", "yes", "y", "1", "x", "wahr", "vrai", "ja"], True) | dict.fromkeys(["false", "no", "n", "0", "falsch", "faux", "nein"], False)
+_TRUTH = dict.fromkeys(["true", "yes", "y", "1", "x", "wahr", "vrai", "ja"], True) | dict.fromkeys(
+    ["false", "no", "n", "0", "falsch", "faux", "nein"], False
+)
 
 
 def _numeral(cell: Any) -> re.Match[str] | None:
@@ -59,7 +61,10 @@ def value_in(cell: Any, decimal: str | None) -> float | str:
             raise ModelError(f"it holds the spreadsheet error {text[:20]}.")
         if decimal != "." and re.search(r"(?<![\w.])[0-9]+,[0-9]", text):
             if re.search(r"\w\s*\(", text) and ";" not in text:
-                raise ModelError(f'in "{text[:60]}" a comma may be a decimal mark or part two arguments. Use decimal points, or "; ".')
+                raise ModelError(
+                    f'in "{text[:60]}" a comma may be a decimal mark or part two arguments. '
+                    'Use decimal points, or "; ".'
+                )
             return re.sub(r"(?<=[0-9]),(?=[0-9])", ".", text).replace(";", ",")
         return text
     try:
@@ -80,4 +85,7 @@ def _plain_digits(digits: str, has_exponent: bool, decimal: str | None, text: st
         return f"{re.sub('[.,]', '', whole)}.{fraction}"
     if len(marks) > 1 and len(set(marks)) == 1 and _GROUPED.fullmatch(digits):
         return digits.replace(last, "")
-    raise ModelError(f'"{text}" is ambiguous: its mark may be a decimal or a thousands mark. Write it without thousands marks, or as {whole}{last}{fraction}0.')
+    raise ModelError(
+        f'"{text}" is ambiguous: its mark may be a decimal or a thousands mark. '
+        f"Write it without thousands marks, or as {whole}{last}{fraction}0."
+    )

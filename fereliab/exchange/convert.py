@@ -37,16 +37,22 @@ def format_of(path: Path, given: str | None, reading: bool) -> str:
         raise ModelError(f'there is no format "{given}".{did_you_mean(given, FORMATS)}')
     suffix = "" if path.is_dir() else path.suffix.lower()
     # ANSYS decks are often called .inp too, and CalculiX decks are not read.
-    found = given or ("apdl" if reading and (suffix == ".inp" or (not suffix and path.is_file())) else _BY_SUFFIX.get(suffix))
+    found = given or (
+        "apdl" if reading and (suffix == ".inp" or (not suffix and path.is_file())) else _BY_SUFFIX.get(suffix)
+    )
     if found is None:
         hint = " For CSV tables, give their folder." * (suffix == ".csv")
-        raise ModelError(f"{path}: its name does not tell the format. Give one of {', '.join(FORMATS)} with --format.{hint}")
+        raise ModelError(
+            f"{path}: its name does not tell the format. Give one of {', '.join(FORMATS)} with --format.{hint}"
+        )
     if reading and found == "calculix":
         raise ModelError("CalculiX decks can be written, but not read.")
     return found
 
 
-def import_model(source: str | os.PathLike[str], output: str | os.PathLike[str] | None = None, *, format: str | None = None) -> Model:
+def import_model(
+    source: str | os.PathLike[str], output: str | os.PathLike[str] | None = None, *, format: str | None = None
+) -> Model:
     """Read an APDL deck, an OpenSeesPy script or tables, and write the model file `output` if one is named.
 
     An OpenSeesPy script is executed, in a child process: import only scripts that you trust.
@@ -81,7 +87,9 @@ def write_imported(model: Model, notes: dict[str, list[str]], source: Path, outp
     write_atomically(output, model_text(model.to_dict(), output, notes))
 
 
-def export_model(model: Model, output: str | os.PathLike[str], failed: Failed = (), *, format: str | None = None) -> None:
+def export_model(
+    model: Model, output: str | os.PathLike[str], failed: Failed = (), *, format: str | None = None
+) -> None:
     """Write the structure at the means, less the `failed` elements, whose residual forces become loads.
 
     The tables of an intact model hold all of it, with its variables and strengths.
@@ -114,7 +122,9 @@ def _at_means(model: Model, failed: Failed) -> Structure:
             raise ModelError("a hinge on an interaction surface is no plain release, so this state cannot be exported.")
         released = states.faces.forces[faces, 0].tolist()
         loads, held = np.split(states.sources(state.damage) @ states.mechanics.terms.means, [structure.pattern_count])
-        nodal = np.tensordot(loads, structure.nodal_loads, 1) + np.tensordot(held * states.faces.coefficients[faces, 0], load_pairs(structure, released)[1], 1)
+        nodal = np.tensordot(loads, structure.nodal_loads, 1) + np.tensordot(
+            held * states.faces.coefficients[faces, 0], load_pairs(structure, released)[1], 1
+        )
     structure, along = with_releases(structure, released), np.tensordot(loads, structure.member_loads, 1)
     for index, member in enumerate(structure.members):
         if not is_present(member):

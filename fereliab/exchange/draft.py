@@ -39,7 +39,11 @@ class Draft:
 
     def add_member_load(self, member: str, vector: Any, group: str | None = None) -> None:
         size = max(map(abs, vector))
-        self.loads += [DraftLoad("member", member, f"w{a}", float(v), group) for a, v in zip("xyz", vector, strict=False) if abs(v) > 1e-12 * size]
+        self.loads += [
+            DraftLoad("member", member, f"w{a}", float(v), group)
+            for a, v in zip("xyz", vector, strict=False)
+            if abs(v) > 1e-12 * size
+        ]
 
 
 def release_words(forces: frozenset[str] | set[str], flat: bool, member: str) -> list[str]:
@@ -57,17 +61,36 @@ def draft_of(structure: Structure, title: str) -> Draft:
     from fereliab.adapters.opensees import is_present
 
     flat, names = structure.dimension == 2, structure.node_ids
-    draft = Draft(title, flat, {name: [*point, 0.0][:3] for name, point in zip(names, structure.coordinates.tolist(), strict=True)})
+    draft = Draft(
+        title,
+        flat,
+        {name: [*point, 0.0][:3] for name, point in zip(names, structure.coordinates.tolist(), strict=True)},
+    )
     for node, name in enumerate(names):
-        draft.supports[name] = {d for d, held in zip(structure.directions, structure.restrained[node], strict=True) if held}
+        draft.supports[name] = {
+            d for d, held in zip(structure.directions, structure.restrained[node], strict=True) if held
+        }
         for direction, value in zip(structure.directions, structure.nodal_loads[0, node].tolist(), strict=True):
             draft.loads += [DraftLoad("node", name, LOAD_KEYS[DIRECTIONS.index(direction)], value)] * (value != 0)
     for index, member in enumerate(structure.members):
         if is_present(member):
-            keys: dict[str, Any] = {"nodes": [names[node] for node in member.nodes], "type": member.type, "E": member.E, "A": member.A}
+            keys: dict[str, Any] = {
+                "nodes": [names[node] for node in member.nodes],
+                "type": member.type,
+                "E": member.E,
+                "A": member.A,
+            }
             if member.type == "beam":
-                space = {"Iy": member.Iy, "Iz": member.Iz, "J": member.J, "G": member.G, "y_axis": structure.axes[index, 1].tolist()}
-                keys |= ({"I": member.Iz} if flat else space) | {"releases": release_words(member.releases, flat, member.id)}
+                space = {
+                    "Iy": member.Iy,
+                    "Iz": member.Iz,
+                    "J": member.J,
+                    "G": member.G,
+                    "y_axis": structure.axes[index, 1].tolist(),
+                }
+                keys |= ({"I": member.Iz} if flat else space) | {
+                    "releases": release_words(member.releases, flat, member.id)
+                }
             draft.members[member.id] = keys
             draft.add_member_load(member.id, structure.member_loads[0, index])
     return draft
@@ -87,7 +110,11 @@ def to_model_data(draft: Draft) -> tuple[dict[str, Any], dict[str, list[str]]]:
     for name, keys in draft.members.items():
         own = {key: keys[key] for key in ("y_axis", "releases") if keys.get(key)}
         shared = tuple((key, value) for key, value in keys.items() if key not in ("nodes", "y_axis", "releases"))
-        members[name] = {"nodes": keys["nodes"], "section": sections.setdefault(shared, f"{keys['type']}{len(sections) + 1}"), **own}
+        members[name] = {
+            "nodes": keys["nodes"],
+            "section": sections.setdefault(shared, f"{keys['type']}{len(sections) + 1}"),
+            **own,
+        }
     supports: dict[str, Any] = {}
     for node, held in draft.supports.items():
         if node in used and (listed := [direction for direction in directions if direction in held]):
@@ -112,9 +139,11 @@ def to_model_data(draft: Draft) -> tuple[dict[str, Any], dict[str, list[str]]]:
             'fy = { distribution = "lognormal", mean = ..., cov = 0.1, per_member = true }',
         ],
     }
-    for keys, section in sections.items():
-        strength = 'moment = "... * fy"' if dict(keys)["type"] == "beam" else 'strength = "fy * member.A"'
-        notes[f"sections.{section}"] = [f"FILL IN: without a strength these members never fail. For example: {strength}"]
+    for shared, section in sections.items():
+        strength = 'moment = "... * fy"' if dict(shared)["type"] == "beam" else 'strength = "fy * member.A"'
+        notes[f"sections.{section}"] = [
+            f"FILL IN: without a strength these members never fail. For example: {strength}"
+        ]
     return data | ({"loads": loads} if loads else {}), notes
 
 
@@ -122,7 +151,9 @@ def _flatten(draft: Draft, used: set[str]) -> bool:
     """Turn a structure that lies in, and is held to, the x-y plane into a plane one, if it is such."""
     beams = [member for member in draft.members.values() if member["type"] == "beam"]
     on_beams = {node for member in beams for node in member["nodes"]}
-    if len({draft.nodes[node][2] for node in used}) > 1 or any(load.value and load.key in ("fz", "wz", "mx", "my") for load in draft.loads):
+    if len({draft.nodes[node][2] for node in used}) > 1 or any(
+        load.value and load.key in ("fz", "wz", "mx", "my") for load in draft.loads
+    ):
         return False
     if not all({"z", "rx", "ry"} <= draft.supports.get(node, set()) for node in on_beams):
         return False
@@ -132,7 +163,9 @@ def _flatten(draft: Draft, used: set[str]) -> bool:
         axis = "y" if abs(member.pop("y_axis")[2]) > 0.5 else "z"
         bending = {key: member.pop(key) for key in ("Iy", "Iz", "J", "G")}
         member["I"] = bending[f"I{axis}"]
-        member["releases"] = [end for end in ("start", "end") if {end, f"{end}:{axis}"} & set(member.get("releases", []))]
+        member["releases"] = [
+            end for end in ("start", "end") if {end, f"{end}:{axis}"} & set(member.get("releases", []))
+        ]
     return True
 
 
@@ -155,11 +188,16 @@ def _gather(loads: list[DraftLoad]) -> tuple[dict[str, float], list[dict[str, An
         for load in group:
             terms = tables.setdefault((load.kind, load.place), {}).setdefault(load.key, {})
             terms[name] = terms.get(name, 0.0) + load.value / variables[name]
-    return variables, [{kind: place, **{key: _sum(terms) for key, terms in table.items()}} for (kind, place), table in tables.items()]
+    return variables, [
+        {kind: place, **{key: _sum(terms) for key, terms in table.items()}} for (kind, place), table in tables.items()
+    ]
 
 
 def _sum(terms: dict[str, float]) -> str:
-    parts = [("- " if f < 0 else "+ ") + (name if math.isclose(abs(f), 1, rel_tol=1e-14) else f"{abs(f):.15g} * {name}") for name, f in terms.items()]
+    parts = [
+        ("- " if f < 0 else "+ ") + (name if math.isclose(abs(f), 1, rel_tol=1e-14) else f"{abs(f):.15g} * {name}")
+        for name, f in terms.items()
+    ]
     return " ".join(parts).removeprefix("+ ").replace("- ", "-", int(parts[0][0] == "-"))
 
 

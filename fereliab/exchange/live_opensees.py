@@ -38,7 +38,9 @@ def read_live(ops: Any, names: dict[str, Any] | None = None) -> Draft:
     if not ops.getEleTags():
         raise ModelError("the model has no elements.")
     names = names or {}
-    node_ids, member_ids = (_ids(names.get(key), tags) for key, tags in (("NODE_IDS", ops.getNodeTags()), ("MEMBER_IDS", ops.getEleTags())))
+    node_ids, member_ids = (
+        _ids(names.get(key), tags) for key, tags in (("NODE_IDS", ops.getNodeTags()), ("MEMBER_IDS", ops.getEleTags()))
+    )
     for tag in ops.getConstrainedNodes():
         raise ModelError(f"node {tag}: equalDOF, rigid links and diaphragms are not supported.")
     for tag in ops.getEleTags():
@@ -50,11 +52,17 @@ def read_live(ops: Any, names: dict[str, Any] | None = None) -> Draft:
     dimension, _ = layout = layouts.pop()
     described, listing = _printouts(ops)
     title = names.get("TITLE")
-    draft = Draft(title if isinstance(title, str) else "", dimension == 2, {name: [*ops.nodeCoord(tag), 0.0][:3] for tag, name in node_ids.items()})
+    draft = Draft(
+        title if isinstance(title, str) else "",
+        dimension == 2,
+        {name: [*ops.nodeCoord(tag), 0.0][:3] for tag, name in node_ids.items()},
+    )
     for node, value in re.findall(r"SP_Constraint: \d+\s+Node: (\d+) DOF: \d+ ref value: (\S+)", listing):
         if float(value):
             raise ModelError(f"node {node}: an imposed displacement is not supported.")
-    draft.supports = {node_ids[tag]: {_LAYOUTS[layout][dof - 1] for dof in ops.getFixedDOFs(tag)} for tag in ops.getFixedNodes()}
+    draft.supports = {
+        node_ids[tag]: {_LAYOUTS[layout][dof - 1] for dof in ops.getFixedDOFs(tag)} for tag in ops.getFixedNodes()
+    }
     axes = {}
     for element in described["geometry"]["elements"]:
         with at(f"element {(tag := element['name'])}"):
@@ -66,13 +74,18 @@ def read_live(ops: Any, names: dict[str, Any] | None = None) -> Draft:
             factor, group = _pattern_factor(factors.get(pattern, "")), f"P{pattern}".replace("-", "_")
             nodal = np.reshape(ops.getNodeLoadData(pattern), (-1, layout[1])) * factor
             for tag, values in zip(ops.getNodeLoadTags(pattern), nodal.tolist(), strict=True):
-                draft.loads += [DraftLoad("node", node_ids[tag], LOAD_KEYS[DIRECTIONS.index(d)], v, group) for d, v in zip(_LAYOUTS[layout], values, strict=True)]
+                draft.loads += [
+                    DraftLoad("node", node_ids[tag], LOAD_KEYS[DIRECTIONS.index(d)], v, group)
+                    for d, v in zip(_LAYOUTS[layout], values, strict=True)
+                ]
             loaded, data = ops.getEleLoadTags(pattern), ops.getEleLoadData(pattern)
             for tag, kind in zip(loaded, ops.getEleLoadClassTags(pattern), strict=True):
                 if kind != _UNIFORM_LOAD[dimension] or draft.members[member_ids[tag]]["type"] != "beam":
                     raise ModelError(f"element {tag}: only -beamUniform, over the whole of a beam, is supported.")
             for tag, (*across, along) in zip(loaded, np.reshape(data, (-1, dimension)), strict=True):
-                draft.add_member_load(member_ids[tag], factor * np.array([along, *across]) @ axes[tag][:dimension], group)
+                draft.add_member_load(
+                    member_ids[tag], factor * np.array([along, *across]) @ axes[tag][:dimension], group
+                )
     return draft
 
 
@@ -88,7 +101,9 @@ def _printouts(ops: Any) -> tuple[dict[str, Any], str]:
         ops.printModel("-JSON", "-file", str(dump))
         ops.printModel("-file", str(listing))
         try:
-            return json.loads(dump.read_text(errors="replace"))["StructuralAnalysisModel"], listing.read_text(errors="replace")
+            return json.loads(dump.read_text(errors="replace"))["StructuralAnalysisModel"], listing.read_text(
+                errors="replace"
+            )
         except ValueError:
             raise ModelError("it has a material or section that OpenSees cannot describe. Use Elastic ones.") from None
 
@@ -102,7 +117,9 @@ def _exact(ops: Any, element: int, name: str) -> float:
         ops.remove("parameter", tag)
 
 
-def _member(ops: Any, element: dict[str, Any], properties: dict[str, Any], dimension: int) -> tuple[dict[str, Any], np.ndarray]:
+def _member(
+    ops: Any, element: dict[str, Any], properties: dict[str, Any], dimension: int
+) -> tuple[dict[str, Any], np.ndarray]:
     """The member's keys, and OpenSees's local axes."""
     tag = element["name"]
     start, end = ([*ops.nodeCoord(node), 0.0][:3] for node in element["nodes"])
@@ -110,7 +127,10 @@ def _member(ops: Any, element: dict[str, Any], properties: dict[str, Any], dimen
     if element["type"] == "Truss":
         material = next(m for m in properties["uniaxialMaterials"] if m["name"] == element["material"])
         if material["type"] != "ElasticMaterial" or material.get("Epos") != material.get("Eneg"):
-            raise ModelError(f"its material {material['name']} ({material['type']}) is not linear. Import it as Elastic, then give strengths.")
+            raise ModelError(
+                f"its material {material['name']} ({material['type']}) is not linear. Import it as Elastic, "
+                "then give strengths."
+            )
         return {"type": "bar", "E": _exact(ops, tag, "E"), "A": _exact(ops, tag, "A")}, np.eye(3)
     transformation = next(t for t in properties["crdTransformations"] if t["name"] == element["crdTransformation"])
     if not transformation["type"].startswith("Linear") or any("offset" in key.lower() for key in transformation):
@@ -118,16 +138,22 @@ def _member(ops: Any, element: dict[str, Any], properties: dict[str, Any], dimen
     y = np.cross([0.0, 0.0, 1.0], x) if dimension == 2 else np.array(ops.eleResponse(tag, "yaxis"))
     codes = {"z": element.get("release", element.get("releasez", 0)), "y": element.get("releasey", 0)}
     released = {f"M{axis}{end}" for axis, code in codes.items() for bit, end in ((1, "i"), (2, "j")) if code & bit}
-    keys: dict[str, Any] = {"type": "beam"} | {key: _exact(ops, tag, key) for key in (("E", "A", "I") if dimension == 2 else ("E", "A", "Iy", "Iz", "J", "G"))}
+    keys: dict[str, Any] = {"type": "beam"} | {
+        key: _exact(ops, tag, key) for key in (("E", "A", "I") if dimension == 2 else ("E", "A", "Iy", "Iz", "J", "G"))
+    }
     if keys.get("J") == 0:
         keys["J"], released = keys["Iz"], released | {"T"}
-    keys |= {"releases": release_words(released, dimension == 2, str(tag))} | ({"y_axis": (np.round(y, 14) + 0.0).tolist()} if dimension == 3 else {})
+    keys |= {"releases": release_words(released, dimension == 2, str(tag))} | (
+        {"y_axis": (np.round(y, 14) + 0.0).tolist()} if dimension == 3 else {}
+    )
     return keys, np.array([x, y, np.cross(x, y)])
 
 
 def _pattern_factor(text: str) -> float:
     """A pattern counts at time 1. OpenSees gives its factors to six digits."""
-    match = re.fullmatch(r"\s*Scale Factor: (\S+)\s+(?:Linear Series: constant factor|Constant Series: factor): (\S+)\s*", text)
+    match = re.fullmatch(
+        r"\s*Scale Factor: (\S+)\s+(?:Linear Series: constant factor|Constant Series: factor): (\S+)\s*", text
+    )
     if not match:
         raise ModelError("only a Plain pattern on a Linear or Constant time series is supported.")
     return float(match[1]) * float(match[2])

@@ -19,7 +19,9 @@ from fereliab.files import read_bytes
 
 def read_script(path: Path) -> tuple[dict[str, Any], dict[str, list[str]]]:
     read_bytes(path)
-    search_path = os.pathsep.join(filter(None, [str(Path(fereliab.__file__).parent.parent), os.environ.get("PYTHONPATH")]))
+    search_path = os.pathsep.join(
+        filter(None, [str(Path(fereliab.__file__).parent.parent), os.environ.get("PYTHONPATH")])
+    )
     with tempfile.TemporaryDirectory(prefix="fereliab-") as folder:
         answer = Path(folder, "answer.json")
         try:

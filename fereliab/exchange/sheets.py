@@ -35,7 +35,9 @@ class Sheet:
 def read_sheets(path: Path) -> list[Sheet]:
     if not path.is_dir():
         return _workbook(path)
-    files = sorted(file for file in path.iterdir() if file.suffix.lower() in (".csv", ".tsv") and file.name[0] not in ".~")
+    files = sorted(
+        file for file in path.iterdir() if file.suffix.lower() in (".csv", ".tsv") and file.name[0] not in ".~"
+    )
     return [_csv(file) for file in files]
 
 
@@ -59,9 +61,19 @@ def _csv(path: Path) -> Sheet:
     else:
         lines = [re.sub(r'"[^"]*"', "", line[:2000]) for line in text.split("\n", 60)[:60]]
         # Decimal commas can be in every row but the header, so of two marks the one on more lines wins.
-        delimiter = max(";\t|,", key=lambda mark: sum(mark in line for line in lines) + (mark != ",") * any(mark in line for line in lines) * 1.5)
+        delimiter = max(
+            ";\t|,",
+            key=lambda mark: (
+                sum(mark in line for line in lines) + (mark != ",") * any(mark in line for line in lines) * 1.5
+            ),
+        )
     try:
-        return _collect(path.stem, str(path), csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t", strict=True), delimiter)
+        return _collect(
+            path.stem,
+            str(path),
+            csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t", strict=True),
+            delimiter,
+        )
     except csv.Error as error:
         raise ModelError(f"{path}: not readable as CSV: {error}. Check its quotes.") from None
 
@@ -78,18 +90,28 @@ def _workbook(path: Path) -> list[Sheet]:
     openpyxl, content = _openpyxl(), read_bytes(path)
     try:
         if sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist()) > MAX_UNPACKED_BYTES:
-            raise ModelError(f"{path}: the workbook unpacks to more than the limit of {MAX_UNPACKED_BYTES // 1_000_000} MB.")
+            raise ModelError(
+                f"{path}: the workbook unpacks to more than the limit of {MAX_UNPACKED_BYTES // 1_000_000} MB."
+            )
         with warnings.catch_warnings(action="ignore"):
-            values, formulas = (_worksheets(openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=d), path) for d in (True, False))
+            values, formulas = (
+                _worksheets(openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=d), path)
+                for d in (True, False)
+            )
     except ModelError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise.
-        raise ModelError(f"{path}: not readable as an Excel workbook ({type(error).__name__}). Save it as .xlsx.") from None
+        raise ModelError(
+            f"{path}: not readable as an Excel workbook ({type(error).__name__}). Save it as .xlsx."
+        ) from None
     for sheet, written in zip(values, formulas, strict=True):
         for number, row in written.rows.items():
             for column, cell in enumerate(row):
                 if cell is not None and sheet.rows.get(number, [])[column : column + 1] in ([], [None]):
-                    raise ModelError(f"{sheet.cell(number, column)}: its formula has no stored value. Open and save the workbook in Excel.")
+                    raise ModelError(
+                        f"{sheet.cell(number, column)}: its formula has no stored value. "
+                        "Open and save the workbook in Excel."
+                    )
     return values
 
 

@@ -30,7 +30,14 @@ _COLUMNS = {
 _ALIASES = {
     "variables": {"id": "name", "variable": "name", "dist": "distribution", "sd": "std", "stdev": "std"},
     "nodes": {"node": "id", "name": "id", "nodeid": "id"},
-    "supports": {"id": "node", "nodeid": "node", "type": "support", "fixed": "support", "restraint": "support", "restraints": "support"}
+    "supports": {
+        "id": "node",
+        "nodeid": "node",
+        "type": "support",
+        "fixed": "support",
+        "restraint": "support",
+        "restraints": "support",
+    }
     | {f"u{axis}": axis for axis in "xyz"},
     "sections": {"section": "id", "name": "id", "behavior": "behaviour", "area": "A"},
     "members": {"member": "id", "name": "id", "element": "id", "memberid": "id", "behavior": "behaviour", "area": "A"}
@@ -56,12 +63,17 @@ def read_tables(path: Path) -> dict[str, Any]:
         if not sheet.rows or _key(sheet.name) in _REMARKS:
             continue
         if (name := by_key.get(_key(sheet.name).rstrip("s"))) is None:
-            raise ModelError(f"{sheet.where}: this is not one of a model's tables.{did_you_mean(sheet.name, _COLUMNS)} A table called notes is passed over.")
+            raise ModelError(
+                f"{sheet.where}: this is not one of a model's tables.{did_you_mean(sheet.name, _COLUMNS)} A "
+                "table called notes is passed over."
+            )
         if sheets.setdefault(name, sheet) is not sheet:
             raise ModelError(f"{sheet.where}: there are two tables of {name}.")
     if not sheets:
         raise ModelError(f"{path}: no tables were found. Expected: nodes, members, supports, loads and variables.")
-    evidence = {name: decimal_marks(cell for row in sheet.rows.values() for cell in row) for name, sheet in sheets.items()}
+    evidence = {
+        name: decimal_marks(cell for row in sheet.rows.values() for cell in row) for name, sheet in sheets.items()
+    }
     data: dict[str, Any] = {"format": 1}
     for name in (name for name in _COLUMNS if name in sheets):
         sheet = sheets[name]
@@ -83,7 +95,10 @@ def _records(table: str, sheet: Sheet, decimal: str | None) -> Iterator[tuple[st
     columns: list[str | None] = []
     for column, heading in enumerate(sheet.rows[header]):
         if heading is not None and _key(heading) not in (*known, *_REMARKS):
-            raise ModelError(f'{sheet.cell(header, column)}: unknown column "{heading!s:.40}".{did_you_mean(str(heading), _COLUMNS[table])}')
+            raise ModelError(
+                f'{sheet.cell(header, column)}: unknown column "{heading!s:.40}'
+                f'".{did_you_mean(str(heading), _COLUMNS[table])}'
+            )
         if heading is not None and _key(heading) in known and known[_key(heading)] in columns:
             raise ModelError(f'{sheet.cell(header, column)}: the column "{heading}" is there twice.')
         columns.append(None if heading is None else known.get(_key(heading), ""))
@@ -110,7 +125,9 @@ def _meaning(table: str, column: str | None, cell: Any, decimal: str | None) -> 
     if column in _WORDS or table == "model":
         return text_in(cell)
     value = value_in(cell, decimal)
-    if isinstance(value, str) and (table in ("variables", "correlations") or column.startswith(("residual", "segments"))):
+    if isinstance(value, str) and (
+        table in ("variables", "correlations") or column.startswith(("residual", "segments"))
+    ):
         raise ModelError(f'"{value[:40]}" is not a number.')
     return value
 
@@ -168,16 +185,27 @@ def write_tables(data: dict[str, Any], path: Path) -> None:
     """Everything in the model's tables, so that reading them back gives the same model."""
 
     def flat(keys: dict[str, Any]) -> dict[str, Any]:
-        row = {key: value for key, value in keys.items() if key != "nodes"} | dict(zip(("start", "end"), keys.get("nodes", ()), strict=False))
+        row = {key: value for key, value in keys.items() if key != "nodes"} | dict(
+            zip(("start", "end"), keys.get("nodes", ()), strict=False)
+        )
         if isinstance(row.get("residual"), dict):
             row |= {f"residual_{side}": fraction for side, fraction in row.pop("residual").items()}
         return row | {key: "; ".join(map(str, value)) for key, value in row.items() if isinstance(value, list)}
 
     records = {
-        "variables": [{"name": n, **(v if isinstance(v, dict) else {"value": v})} for n, v in data.get("variables", {}).items()],
-        "correlations": [{"first": c["between"][0], "second": c["between"][1], "rho": c["rho"]} for c in data.get("correlations", [])],
-        "nodes": [{"id": name, **dict(zip("xyz", point, strict=False))} for name, point in data.get("nodes", {}).items()],
-        "supports": [{"node": n, "support": s if isinstance(s, str) else " ".join(s)} for n, s in data.get("supports", {}).items()],
+        "variables": [
+            {"name": n, **(v if isinstance(v, dict) else {"value": v})} for n, v in data.get("variables", {}).items()
+        ],
+        "correlations": [
+            {"first": c["between"][0], "second": c["between"][1], "rho": c["rho"]} for c in data.get("correlations", [])
+        ],
+        "nodes": [
+            {"id": name, **dict(zip("xyz", point, strict=False))} for name, point in data.get("nodes", {}).items()
+        ],
+        "supports": [
+            {"node": n, "support": s if isinstance(s, str) else " ".join(s)}
+            for n, s in data.get("supports", {}).items()
+        ],
         "sections": [{"id": name, **flat(keys)} for name, keys in data.get("sections", {}).items()],
         "members": [{"id": name, **flat(keys)} for name, keys in data.get("members", {}).items()],
         "loads": data.get("loads", []),
@@ -189,6 +217,10 @@ def write_tables(data: dict[str, Any], path: Path) -> None:
     for name, rows in records.items():
         # An empty table is written too where it would otherwise leave an older export's rows in force.
         if rows or (path / f"{name}.csv").exists():
-            columns = [column for k, column in enumerate(_COLUMNS[name]) if any(column in row for row in rows) or (k < 2 and len(max(rows, key=len, default={})) < 2)]
+            columns = [
+                column
+                for k, column in enumerate(_COLUMNS[name])
+                if any(column in row for row in rows) or (k < 2 and len(max(rows, key=len, default={})) < 2)
+            ]
             tables[name] = [columns, *([row.get(column) for column in columns] for row in rows)]
     write_sheets(path, tables)

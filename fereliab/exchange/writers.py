@@ -23,7 +23,10 @@ def apdl_deck(structure: Structure, title: str) -> str:
     flat = structure.dimension == 2
     points = np.column_stack([structure.coordinates, np.zeros((len(structure.node_ids), 3 - structure.dimension))])
     lines = [f"/TITLE,Exported by fereliab ! id {_quoted(title)}", "/PREP7"]
-    lines += [f"N,{n + 1},{','.join(map(repr, point))} ! id {_quoted(structure.node_ids[n])}" for n, point in enumerate(points.tolist())]
+    lines += [
+        f"N,{n + 1},{','.join(map(repr, point))} ! id {_quoted(structure.node_ids[n])}"
+        for n, point in enumerate(points.tolist())
+    ]
     definitions: dict[str, dict[tuple[str, ...], int]] = {}
 
     def select(command: str, *definition: str) -> None:
@@ -48,7 +51,12 @@ def apdl_deck(structure: Structure, title: str) -> str:
         section = f"R,#,{member.A!r},{member.Iz!r},{member.Iy or member.Iz!r},1,1"
         twist = member.J or member.Iz
         if member.releases:
-            codes = [("Mzi" in member.releases) + 10 * ("Myi" in member.releases) + 100 * ("T" in member.releases) + 100_000 * ("N" in member.releases)]
+            codes = [
+                ("Mzi" in member.releases)
+                + 10 * ("Myi" in member.releases)
+                + 100 * ("T" in member.releases)
+                + 100_000 * ("N" in member.releases)
+            ]
             codes.append(("Mzj" in member.releases) + 10 * ("Myj" in member.releases))
             select("TYPE", "ET,#,BEAM44", f"KEYOPT,#,7,{codes[0]}", f"KEYOPT,#,8,{codes[1]}")
             select("REAL", f"{section},{twist!r}")
@@ -57,14 +65,21 @@ def apdl_deck(structure: Structure, title: str) -> str:
             select("REAL", section, f"RMORE,,{twist!r}")
         guide += 1
         position = points[member.nodes[0]] + structure.lengths[index] * structure.axes[index, 2]
-        lines += [f"N,{guide},{','.join(map(repr, position.tolist()))}", f"EN,{index + 1},{ends},{guide} ! id {_quoted(member.id)}"]
+        lines += [
+            f"N,{guide},{','.join(map(repr, position.tolist()))}",
+            f"EN,{index + 1},{ends},{guide} ! id {_quoted(member.id)}",
+        ]
         x, y, z = (structure.axes[index, :, : structure.dimension] @ load).tolist()
         lines += [f"SFBEAM,{index + 1},{face},PRES,{value!r}" for face, value in ((1, -z), (2, -y), (3, x)) if value]
     for node in range(len(points)):
         held = [d for d, fixed in zip(structure.directions, structure.restrained[node], strict=True) if fixed]
         held += ["z", "rx", "ry"][: flat * (3 if "rz" in structure.directions else 1)]
         lines += [f"D,{node + 1},{_FREEDOMS[direction]},0" for direction in held]
-        lines += [f"F,{node + 1},{_FORCES[d]},{value!r}" for d, value in zip(structure.directions, nodal[node].tolist(), strict=True) if value]
+        lines += [
+            f"F,{node + 1},{_FORCES[d]},{value!r}"
+            for d, value in zip(structure.directions, nodal[node].tolist(), strict=True)
+            if value
+        ]
     return "\n".join([*lines, "FINISH", "/SOLU", "ANTYPE,STATIC", "SOLVE", "FINISH", ""])
 
 
@@ -99,5 +114,7 @@ def opensees_script(structure: Structure, title: str) -> str:
 def calculix_deck(structure: Structure, title: str) -> str:
     names = [f"** node {k}: {_quoted(name)}" for k, name in enumerate(structure.node_ids, 1)]
     names += [f"** element {k}: {_quoted(m.id)}" for k, m in enumerate(structure.members, 1) if is_present(m)]
-    note = f"** The force of element k is RF at node {len(structure.node_ids)} + k. It includes the stretch from turning."
+    note = (
+        f"** The force of element k is RF at node {len(structure.node_ids)} + k. It includes the stretch from turning."
+    )
     return "\n".join([f"** {_quoted(title)}", note, *names, deck(structure, nodal_forces(structure))])

@@ -59,7 +59,7 @@ def _gather(operator: str, branches: list[Tree]) -> Tree:
     """A flat sum or product whose one number, unless it is neutral, comes first."""
     flat = [part for b in branches for part in (b[1:] if isinstance(b, tuple) and b[0] == operator else [b])]
     numbers = [part for part in flat if not isinstance(part, tuple)]
-    rest = [part for part in flat if isinstance(part, tuple)]
+    rest: list[Tree] = [part for part in flat if isinstance(part, tuple)]
     number = _finite(float(sum(numbers) if operator == "add" else math.prod(numbers)))
     if not rest or (operator == "mul" and number == 0):
         return number

@@ -17,11 +17,24 @@ Tree = Any
 MAX_LENGTH = 10_000
 MAX_DEPTH = 40
 
-FUNCTIONS: dict[str, Callable[..., float]] = {"min": min, "max": max, "abs": abs} | {
-    name: getattr(math, name)
-    for name in ("sqrt", "exp", "log", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "atan2")
-    + ("sinh", "cosh", "tanh")
-}
+_FROM_MATH = (
+    "sqrt",
+    "exp",
+    "log",
+    "log10",
+    "sin",
+    "cos",
+    "tan",
+    "asin",
+    "acos",
+    "atan",
+    "atan2",
+    "sinh",
+    "cosh",
+    "tanh",
+)
+FUNCTIONS: dict[str, Callable[..., Any]] = {name: getattr(math, name) for name in _FROM_MATH}
+FUNCTIONS.update(min=min, max=max, abs=abs)
 RESPONSES = {"displacement": 2, "force": 1, "moment": 1}
 
 _TOKEN = re.compile(

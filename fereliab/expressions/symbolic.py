@@ -1,7 +1,7 @@
 """Trees as sympy expressions, LaTeX, and numpy functions with exact derivatives."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -107,11 +107,11 @@ class Template:
         # The generated code holds only x0, c0, ... and numbers: none of the user's text.
         return sympy.lambdify(self._arguments, expression, [_STEPS, "numpy"], cse=True)
 
-    def value(self, unknowns: Sequence[Any], numbers: Sequence[Any]) -> np.ndarray:
+    def value(self, unknowns: Iterable[Any], numbers: Iterable[Any]) -> np.ndarray:
         with np.errstate(all="ignore"):
             return np.asarray(self._value(*unknowns, *numbers), dtype=float)
 
-    def gradient(self, unknowns: Sequence[Any], numbers: Sequence[Any]) -> list[np.ndarray]:
+    def gradient(self, unknowns: Iterable[Any], numbers: Iterable[Any]) -> list[np.ndarray]:
         if self._gradient is None:
             self._gradient = self._compile([self._expression.diff(unknown) for unknown in self._unknowns])
         with np.errstate(all="ignore"):

@@ -30,7 +30,9 @@ def solve_factor(factor: np.ndarray, count: int, forward: np.ndarray, result: np
 
 
 @compiled
-def subtract_columns(vector: np.ndarray, columns: np.ndarray, slots: np.ndarray, weights: np.ndarray, count: int) -> None:
+def subtract_columns(
+    vector: np.ndarray, columns: np.ndarray, slots: np.ndarray, weights: np.ndarray, count: int
+) -> None:
     whole = count - count % 4
     # Four columns in one pass spare three quarters of the writes.
     for i in range(0, whole, 4):

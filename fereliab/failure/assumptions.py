@@ -17,15 +17,20 @@ def assumptions(problem: Problem, method: str, options: dict[str, Any]) -> list[
     if options.get("loading") == "sudden":
         notes.append("The full load comes at once, overloaded elements fail together, and any mechanism is a collapse.")
     elif method != "unzip":
-        notes.append("All loads rise together from zero. A failed element sheds force gradually, with no dynamic effect.")
+        notes.append(
+            "All loads rise together from zero. A failed element sheds force gradually, with no dynamic effect."
+        )
     if any(len(pieces) > 1 for pieces in mechanics.layout.pieces.values()):
         notes.append("Beams are cut into segments, and span hinges form only between those.")
     if not faces.linear:
-        notes.append("The margins of interaction surfaces are linearised at the mean strengths; sampling uses the surfaces.")
+        notes.append(
+            "The margins of interaction surfaces are linearised at the mean strengths; sampling uses the surfaces."
+        )
     if mechanics.rigidities is not None:
         notes.append(
             "Stiffness is random. Element margins follow it to first order about the means, and sampling solves "
-            "each draw again" + (", except for plastic collapse, which does not depend on it." if faces.ductile else ".")
+            "each draw again"
+            + (", except for plastic collapse, which does not depend on it." if faces.ductile else ".")
         )
     if problem.limit_states:
         notes.append("Limit states use the elastic response of the intact structure under the full load.")

@@ -33,28 +33,47 @@ class Attribution:
 
 def resample(weights: np.ndarray, unit_cost: float, run: Run) -> tuple[np.ndarray, np.ndarray]:
     """As many distinct draws as can be afforded, and their shares."""
-    count = int(np.clip(_SECONDS / unit_cost, 1 if run.stopped and unit_cost > 1 else 2, _MAX_DRAWS))
-    picks, repeats = np.unique(systematic(weights, count, np.random.default_rng(run.key("resample"))), return_counts=True)
+    count = int(np.clip(_SECONDS / unit_cost, 1 if run.stopped and unit_cost > 1 else 8, _MAX_DRAWS))
+    picks, repeats = np.unique(
+        systematic(weights, count, np.random.default_rng(run.key("resample"))), return_counts=True
+    )
     return picks, repeats / count
 
 
-def attribute(event: CollapseEvent, points: np.ndarray, shares: np.ndarray, seeds: np.ndarray, unit_cost: float, run: Run, max_modes: int = 60) -> Attribution:
+def attribute(
+    event: CollapseEvent,
+    points: np.ndarray,
+    shares: np.ndarray,
+    seeds: np.ndarray,
+    unit_cost: float,
+    run: Run,
+    max_modes: int = 60,
+) -> Attribution:
     """Design points in `seeds` add the modes that no draw took, and the tidiest sequence of those that some did."""
     run.report("Tracing the modes", None)
     seeds = seeds[np.argsort(np.linalg.norm(seeds, axis=1), kind="stable")[: int(min(0.3 * _SECONDS / unit_cost, 100))]]
     traced, mass = np.vstack([points, seeds]), np.r_[shares, np.zeros(len(seeds))]
     pushes = event.trace(traced, run, logs=True, unit_cost=unit_cost)
     faces, elements = event.kernel.faces, event.kernel.mechanics.elements
-    side_of = np.unique([f"{owner} {face.side}" for owner, face in zip(faces.owner, elements.faces, strict=True)], return_inverse=True)[1]
-    moving = np.split(pushes.mechanism.indices, pushes.mechanism.indptr[1:-1])
-    groups: dict[tuple[int, bytes], list[int]] = {}
+    side_of = np.unique(
+        [f"{owner} {face.side}" for owner, face in zip(faces.owner, elements.faces, strict=True)], return_inverse=True
+    )[1]
+    moving, deciding = (np.split(rows.indices, rows.indptr[1:-1]) for rows in (pushes.mechanism, pushes.deciding))
+    groups: dict[tuple[int, bytes, frozenset[int]], list[int]] = {}
     for draw in np.argsort(np.linalg.norm(traced, axis=1), kind="stable").tolist():
         if pushes.factors[draw] < (NEVER if draw < len(points) else 1.01):
             trigger = pushes.triggers[draw]
             # A ductile mechanism is the same mode in any order. Once strength is lost, what decides matters too.
             cascade = pushes.logs[draw][-1] - 1 != trigger or faces.residual[moving[draw]].min() < 1
-            groups.setdefault((side_of[trigger] if cascade else -1, np.sort(side_of[moving[draw]]).tobytes()), []).append(draw)
-    leaders, totals = np.array([group[0] for group in groups.values()], dtype=int), np.array([mass[group].sum() for group in groups.values()])
+            before = (
+                set(deciding[draw].tolist()) & set(moving[draw].tolist()) if cascade and len(moving[draw]) <= 4 else ()
+            )
+            key = side_of[trigger] if cascade else -1, np.sort(side_of[moving[draw]]).tobytes(), frozenset(before)
+            groups.setdefault(key, []).append(draw)
+    leaders, totals = (
+        np.array([group[0] for group in groups.values()], dtype=int),
+        np.array([mass[group].sum() for group in groups.values()]),
+    )
     order = np.argsort(-totals, kind="stable")
     leaders, totals, triggers = leaders[order], totals[order], np.array([key[0] for key in groups])[order]
     cut_set_shares = [
@@ -73,7 +92,12 @@ def attribute(event: CollapseEvent, points: np.ndarray, shares: np.ndarray, seed
 
 
 def _families(
-    event: CollapseEvent, pushes: Pushes, traced: np.ndarray, leaders: np.ndarray, totals: np.ndarray, triggers: np.ndarray
+    event: CollapseEvent,
+    pushes: Pushes,
+    traced: np.ndarray,
+    leaders: np.ndarray,
+    totals: np.ndarray,
+    triggers: np.ndarray,
 ) -> list[tuple[int, float, int]]:
     """(draw, share, variants) for each mode. Where hardly two draws fall alike, similar mechanisms count as one."""
     if len(leaders) <= 20 or totals[:20].sum() >= 0.7 * totals.sum():

@@ -51,7 +51,9 @@ def _explore(ledger: Ledger, allowance: float, max_states: int) -> _Bounds:
             branch.through += sums
         branch.collapsing += sums * collapsed
     known, unknown = np.zeros(2), sum((child.through for child in root.children.values()), np.zeros(2))
-    frontier: list[tuple[float, Steps, _Branch]] = [(-child.through[0], (step,), child) for step, child in root.children.items()]
+    frontier: list[tuple[float, Steps, _Branch]] = [
+        (-child.through[0], (step,), child) for step, child in root.children.items()
+    ]
     heapq.heapify(frontier)
     explored: set[Steps] = set()
     while frontier and len(explored) < max_states and unknown[0] > allowance * known[0]:
@@ -79,10 +81,14 @@ def _proposal(study: Study, loading: Loading, unit: float) -> Mixture:
     mixture = mixture_on(study.seeds, local) if len(study.seeds) else first
     for round_ in range(3):
         pilot = Ledger(unit)
-        sample_histories(pilot, loading, blend(mixture, first, 0.3), _affordable(study, 6000), study.run, f"enumerate pilot {round_}")
+        sample_histories(
+            pilot, loading, blend(mixture, first, 0.3), _affordable(study, 6000), study.run, f"enumerate pilot {round_}"
+        )
         if len(pilot.weights):
             heaviest = pilot.points[np.argsort(-pilot.weights, kind="stable")[:30]]
-            mixture = mixture.extended(study.event.design_points(heaviest, study.run), 0.1).fitted(pilot.points, pilot.weights)
+            mixture = mixture.extended(study.event.design_points(heaviest, study.run), 0.1).fitted(
+                pilot.points, pilot.weights
+            )
     return blend(mixture, first, 0.15)
 
 
@@ -119,10 +125,17 @@ def enumerate_sequences(study: Study, loading_name: str, tolerance: float | None
             break
         exhausted = len(bounds.explored) == max_states and bounds.open_share > tolerance
         spent = ledger.cost > min(_MAX_COST, study.goal.max_cost) or ledger.draws >= study.goal.max_draws
-        if doubt := run.stopped or ("the budget ran out before the bounds met the tolerance" if exhausted or spent else None):
+        if doubt := run.stopped or (
+            "the budget ran out before the bounds met the tolerance" if exhausted or spent else None
+        ):
             break
         room = max(tolerance - bounds.open_share, tolerance / 4)
-        draws = int(ledger.draws * np.clip(1.1 * ((high / max(low, high / 9) - 1 - min(bounds.open_share, tolerance)) / room) ** 2 - 1, 0.15, 4))
+        draws = int(
+            ledger.draws
+            * np.clip(
+                1.1 * ((high / max(low, high / 9) - 1 - min(bounds.open_share, tolerance)) / room) ** 2 - 1, 0.15, 4
+            )
+        )
     chances = {h: ledger.estimate(m.total, m.squares) for h, m in ledger.collapses().items() if h[0] in bounds.explored}
     examples = {h: ledger.masses[h].nearest for h in chances}
     pf = float(np.clip(ledger.estimate(sum(m.total for h, m in ledger.masses.items() if h[1]), 0.0)[0], low, high))
@@ -130,11 +143,15 @@ def enumerate_sequences(study: Study, loading_name: str, tolerance: float | None
         _add_rare(list_sequences(loading, mixture, ledger.unit, _LISTED_DOWN_TO * pf, run), chances, examples)
         chances = {h: chance for h, chance in chances.items() if chance[0] > _LISTED_DOWN_TO * pf}
     found = Findings(pf, None, (low, high), doubt, sampler="importance sampling", draws=ledger.draws, history=history)
-    describe_sequences(study, loading, ledger, {h: chance for h, (chance, _) in chances.items()}, examples, found, small)
+    describe_sequences(
+        study, loading, ledger, {h: chance for h, (chance, _) in chances.items()}, examples, found, small
+    )
     return found
 
 
-def _add_rare(listing: Ledger, chances: dict[History, tuple[float, float]], examples: dict[History, np.ndarray]) -> None:
+def _add_rare(
+    listing: Ledger, chances: dict[History, tuple[float, float]], examples: dict[History, np.ndarray]
+) -> None:
     """Take the listing's value of a sequence unless the main run has the smaller relative error."""
     for history, mass in listing.collapses().items():
         chance, error = listing.estimate(mass.total, mass.squares)

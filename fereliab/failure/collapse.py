@@ -17,6 +17,7 @@ from fereliab.model.problem import Mechanics
 NEVER = 1e9  # The load factor of a structure that does not collapse.
 MAX_INFLUENCE_NUMBERS = 450_000_000
 _CHUNK_NUMBERS = 4_000_000
+_PROGRAMME_ABOVE = 7e8  # basic forces times redundancy squared; about 2,400 bars in a roof grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +38,26 @@ class Pushes:
             return parts[0]
         rows = zip(*((part.deciding, part.resisting, part.mechanism) for part in parts), strict=True)
         deciding, resisting, mechanism = (sparse.csr_array(sparse.vstack(blocks)) for blocks in rows)
-        factors, triggers = (np.concatenate(arrays) for arrays in zip(*((p.factors, p.triggers) for p in parts), strict=True))
-        return cls(factors, triggers, sum(part.work for part in parts), deciding, resisting, mechanism, [log for part in parts for log in part.logs])
+        factors, triggers = (
+            np.concatenate(arrays) for arrays in zip(*((p.factors, p.triggers) for p in parts), strict=True)
+        )
+        return cls(
+            factors,
+            triggers,
+            sum(part.work for part in parts),
+            deciding,
+            resisting,
+            mechanism,
+            [log for part in parts for log in part.logs],
+        )
 
 
 class Collapse:
-    """With `first_only`, a draw ends at its first failure instead of at collapse."""
+    """With `first_only`, a draw ends at its first failure instead of at collapse.
+
+    A very large ductile structure is `by_programme`: its collapse does not depend on the path, and the linear
+    programme finds it sooner than thousands of events would. Its log is then only the order of elastic utilisation.
+    """
 
     def __init__(self, mechanics: Mechanics, first_only: bool = False) -> None:
         self.mechanics, self.first_only = mechanics, first_only
@@ -67,7 +82,12 @@ class Collapse:
         )
         coupling = np.r_[elastic.stiffness.diagonal(1) != 0, False]
         self._flexibility = np.array([np.where(coupling | np.roll(coupling, 1), 4 / 3, 1.0), coupling * 2 / 3])[None]
-        self._influence = np.zeros((1, 1, 1)) if first_only or self.resolves else self._mean_influence()
+        self.by_programme = (
+            faces.ductile and not first_only and len(self._scale) * self.redundancy**2 > _PROGRAMME_ABOVE
+        )
+        self._influence = (
+            np.zeros((1, 1, 1)) if first_only or self.resolves or self.by_programme else self._mean_influence()
+        )
         self.demands = faces.normals @ elastic.forces
 
     def _mean_influence(self) -> np.ndarray:
@@ -112,20 +132,29 @@ class Collapse:
 
     def events(self, terms: np.ndarray, depth: int) -> tuple[np.ndarray, np.ndarray, float]:
         """Whether each draw collapses by its full load, its first `depth` events, and the work."""
+        if self.by_programme:
+            raise ModelError("this structure is too large for its sequences to be enumerated. Use auto.")
         logs = np.zeros((terms.shape[1], depth), np.int32)
         factors, _, work = self._run(terms, 1.0, np.zeros((0, 3, 0)), logs)
         return factors < 1, logs, work
 
-    def _run(self, terms: np.ndarray, limit: float, traces: np.ndarray, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    def _run(
+        self, terms: np.ndarray, limit: float, traces: np.ndarray, logs: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        if self.by_programme:
+            return self._solve_programmes(terms, limit, traces, logs)
         step = max(1, _CHUNK_NUMBERS // len(self._scale) ** 2) if self.resolves else max(1, terms.shape[1])
         factors, triggers, work = np.empty(terms.shape[1]), np.empty(terms.shape[1], int), 0.0
         for start in range(0, terms.shape[1], step):
             part = slice(start, start + step)
             chunk = terms[:, part]
+            elastic, influence, flexibility = self._stiffness_tables(chunk)
             factors[part], triggers[part], cost = push(
                 np.ascontiguousarray((self.mechanics.strengths @ chunk).T),
                 np.ascontiguousarray((self.mechanics.loads @ chunk).T),
-                *self._stiffness_tables(chunk),
+                elastic,
+                influence,
+                flexibility,
                 self._tables,
                 self.redundancy,
                 float(limit),
@@ -137,6 +166,30 @@ class Collapse:
         if np.isnan(factors).any():
             raise ConvergenceError("the collapse path of a draw did not end. Please report this model.")
         return factors, triggers, work
+
+    def _solve_programmes(
+        self, terms: np.ndarray, limit: float, traces: np.ndarray, logs: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, float]:
+        from fereliab.failure.limit_analysis import limit_mechanism
+
+        factors, triggers = np.full(terms.shape[1], float(limit)), np.full(terms.shape[1], -1)
+        for draw, values in enumerate(terms.T):
+            factor, slips = limit_mechanism(self.mechanics, values)
+            if factor < limit:
+                factors[draw], moving = factor, np.flatnonzero(slips)
+                utilisation = (
+                    self.demands[moving]
+                    @ (self.mechanics.loads @ values)
+                    / np.maximum(self.faces.capacities[moving] @ values, 1e-100)
+                )
+                triggers[draw], order = slips.argmax(), moving[np.argsort(-utilisation, kind="stable")]
+                if len(traces):
+                    traces[draw] = slips * self._scale[self.faces.forces[:, 0]]
+                if len(logs):
+                    logs[draw, : len(order)] = (
+                        np.r_[order[order != triggers[draw]], triggers[draw]][: logs.shape[1]] + 1
+                    )
+        return factors, triggers, 2e4 * len(self._scale) ** 1.5 * terms.shape[1]
 
     def _stiffness_tables(self, terms: np.ndarray) -> tuple[np.ndarray, ...]:
         if not self.resolves:

@@ -33,9 +33,11 @@ class CollapseEvent:
 
     def trace(self, u: np.ndarray, run: Run, logs: bool = False, unit_cost: float | None = None) -> Pushes:
         """`Collapse.trace` on all workers."""
-        unit_cost = unit_cost or self.cost(2.0 * self.kernel.faces.count * self.kernel.redundancy**2, 1)
+        unit_cost = unit_cost or self.cost(self.kernel.faces.count * min(self.kernel.redundancy, 50) ** 2, 1)
         size = max(1, int(_TASK_SECONDS / unit_cost))
-        return Pushes.joined(list(run.map(_trace_task, self, [(u[k : k + size], logs) for k in range(0, len(u), size)])))
+        return Pushes.joined(
+            list(run.map(_trace_task, self, [(u[k : k + size], logs) for k in range(0, len(u), size)]))
+        )
 
     def design_points(self, failing: np.ndarray, run: Run) -> np.ndarray:
         found = indices_of(self.terms, self.kernel.margins(self.trace(failing, run)))

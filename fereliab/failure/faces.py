@@ -65,4 +65,6 @@ class Faces:
         """The exact normals and capacities for one draw of the strengths."""
         values = np.maximum(strengths, 1e-100)[self.strength_of]
         capacities = values[:, 0] / np.abs(self.coefficients[:, 0])
-        return self._matrix(self.coefficients * capacities[:, None] / values, self.forces, self._force_count), capacities
+        return self._matrix(
+            self.coefficients * capacities[:, None] / values, self.forces, self._force_count
+        ), capacities

@@ -34,7 +34,9 @@ class Study:
 
     def require_failure(self) -> None:
         if not self.can_collapse and not self.problem.limit_states:
-            raise ModelError("no member has a strength, so nothing can fail. Give strength, tension, compression or moment.")
+            raise ModelError(
+                "no member has a strength, so nothing can fail. Give strength, tension, compression or moment."
+            )
 
     @cached_property
     def event(self) -> CollapseEvent:
@@ -62,7 +64,9 @@ class Study:
 
     @cached_property
     def seeds(self) -> np.ndarray:
-        return self.run.remember("search", lambda: {"points": search(self.event, self.intact, self.run, self.hints)})["points"]
+        return self.run.remember("search", lambda: {"points": search(self.event, self.intact, self.run, self.hints)})[
+            "points"
+        ]
 
     @cached_property
     def collapse(self) -> Estimate:

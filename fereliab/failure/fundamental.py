@@ -19,7 +19,9 @@ def fundamental_mechanisms(mechanics: Mechanics, forces: np.ndarray) -> np.ndarr
     # One mechanism for each independent movement, with the others held: beams, sways and joints.
     pivots = linalg.qr(motions, pivoting=True, mode="r")[1][: len(motions)]
     is_rotation = np.tile(np.arange(len(structure.directions)) >= structure.dimension, len(structure.node_ids))
-    chosen = _independent(motions, np.lexsort((np.argsort(np.r_[pivots, np.setdiff1d(np.arange(len(is_rotation)), pivots)]), is_rotation)))
+    chosen = _independent(
+        motions, np.lexsort((np.argsort(np.r_[pivots, np.setdiff1d(np.arange(len(is_rotation)), pivots)]), is_rotation))
+    )
     units = np.array([1.0 if structure.basic_forces[force][1] == "N" else structure.lengths.mean() for force in forces])
     basis = _cleaned((compatibility(structure)[forces] @ np.linalg.solve(motions[:, chosen], motions).T).T * units)
     improved = True
@@ -53,11 +55,16 @@ def combinations_of(
     k is plus and minus each of `multipliers`, or by default each value that closes a hinge.
     """
     if multipliers:
-        rows, factors = np.repeat(np.arange(len(basis)), 2 * len(multipliers)), np.tile(np.r_[multipliers, np.negative(multipliers)], len(basis))
+        rows, factors = (
+            np.repeat(np.arange(len(basis)), 2 * len(multipliers)),
+            np.tile(np.r_[multipliers, np.negative(multipliers)], len(basis)),
+        )
     else:
         rows, columns = np.nonzero((basis != 0) & (mechanism != 0))
         factors = -mechanism[columns] / basis[rows, columns]
-        distinct = np.unique(np.column_stack([rows, np.sign(factors), np.round(np.log(np.abs(factors)), 8)]), axis=0, return_index=True)[1]
+        distinct = np.unique(
+            np.column_stack([rows, np.sign(factors), np.round(np.log(np.abs(factors)), 8)]), axis=0, return_index=True
+        )[1]
         rows, factors = rows[distinct], factors[distinct]
     added = factors[:, None] * basis[rows]
     combined = mechanism + added

@@ -25,7 +25,7 @@ class Loading(Protocol):
 
 
 def _distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """One index for each distinct row, and the label of every row; by 64-bit hash, which is far quicker than sorting rows."""
+    """One index for each distinct row, and the label of every row. A hash is far quicker than sorting rows."""
     keys = rows.astype(np.int64) @ np.random.default_rng(0).integers(-(2**63), 2**63, rows.shape[1])
     return np.unique(keys, return_index=True, return_inverse=True)[1:]
 
@@ -42,7 +42,9 @@ class RisingLoad:
         found: dict[History, int] = {}
         renumber = []
         for draw in firsts:
-            steps: Steps = tuple((face,) for face, _ in failures_in(logs[draw][logs[draw] != 0], faces.owner, faces.residual))
+            steps: Steps = tuple(
+                (face,) for face, _ in failures_in(logs[draw][logs[draw] != 0], faces.owner, faces.residual)
+            )
             history = ((*steps, ()) if logs[draw, -1] else steps, bool(collapsed[draw]))
             renumber.append(found.setdefault(history, len(found)))
         return list(found), np.array(renumber)[labels], self._event.cost(work, len(u)) + 1e-5 * len(firsts)
@@ -76,14 +78,15 @@ class SuddenLoad:
         terms = mechanics.terms.at(u)
         capacities, loads = faces.weights @ np.maximum(mechanics.strengths @ terms, 0.0), mechanics.loads @ terms
         found: list[History] = []
-        labels, pending, cost = np.zeros(len(u), dtype=int), [((), np.arange(len(u)))], 0.0
+        pending: list[tuple[Steps, np.ndarray]] = [((), np.arange(len(u)))]
+        labels, cost = np.zeros(len(u), dtype=int), 0.0
         while pending:
             steps, draws = pending.pop()
             damage, mechanism = self.after(steps)
             standing = draws
             if not mechanism and len(alive := self.survivors(steps)):
                 held = np.array([level * capacities[face, draws] for face, level in damage]).reshape(-1, len(draws))
-                excess = self.states.demands(damage, alive) @ np.vstack([loads[:, draws], held])
+                excess = self.states.demands(damage, alive.tolist()) @ np.vstack([loads[:, draws], held])
                 excess -= (1 + 1e-9) * capacities[np.ix_(alive, draws)]
                 overloaded = excess > 0
                 cost += 3e-4 + 1e-8 * excess.size

@@ -71,7 +71,9 @@ class _Batch:
         self.variables, self.coordinates, self.starts = entries.indices, coordinates.indices, coordinates.indptr
         keys = self.rows * size + self.variables
         mixing, entry = _pattern(joint.factor[self.variables])
-        places = np.searchsorted(self.owner * joint.dimension + self.coordinates, self.rows[entry] * joint.dimension + mixing.indices)
+        places = np.searchsorted(
+            self.owner * joint.dimension + self.coordinates, self.rows[entry] * joint.dimension + mixing.indices
+        )
         self._mix = sparse.csr_array((mixing.data, places, mixing.indptr), shape=(len(keys), len(self.owner)))
         self._unmix = self._mix.T
         kind_of = np.empty(size, dtype=int)
@@ -83,7 +85,9 @@ class _Batch:
         column, value = margins.indices, margins.data
         self._constant = np.bincount(row, value * (column == 0), self.count)
         linear = (column >= 1) & (column <= size) & (value != 0)
-        self._linear = np.bincount(np.searchsorted(keys, row[linear] * size + column[linear] - 1), value[linear], len(keys))
+        self._linear = np.bincount(
+            np.searchsorted(keys, row[linear] * size + column[linear] - 1), value[linear], len(keys)
+        )
         self._families, kinked = [], np.zeros(len(keys))
         for family in terms.families:
             used = np.isin(column, family.columns) & (value != 0)

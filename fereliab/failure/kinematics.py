@@ -41,7 +41,9 @@ class Mechanism:
     def driven(self) -> bool:
         """Whether some load does work on it."""
         elastic, deformation = factored(self.mechanics.layout.structure), self.deformation
-        reach = np.abs(deformation * elastic.scale).sum() * np.abs(elastic.forces / elastic.scale[:, None]).max(axis=0, initial=0)
+        reach = np.abs(deformation * elastic.scale).sum() * np.abs(elastic.forces / elastic.scale[:, None]).max(
+            axis=0, initial=0
+        )
         return bool(np.any(np.abs(deformation @ elastic.forces) > 1e-8 * reach))
 
     @property
@@ -84,7 +86,9 @@ def closing(mechanics: Mechanics, yielding: Sequence[int], candidates: Sequence[
     for k, gap in enumerate(np.linalg.norm(new - held @ couplings, axis=0)):
         slips, places = np.r_[-couplings[:, k], 1.0], np.r_[np.arange(len(yielding)), len(yielding) + k]
         moving = np.abs(slips) > (floor := _DEPENDENT * np.linalg.norm(slips))
-        found.append(Mechanism(mechanics, faces[places][moving], (slips / size[places])[moving]) if gap < floor else None)
+        found.append(
+            Mechanism(mechanics, faces[places][moving], (slips / size[places])[moving]) if gap < floor else None
+        )
     return found
 
 
@@ -118,7 +122,7 @@ def minimal_cut_sets(mechanics: Mechanics, order: int) -> list[list[str]]:
     slips = np.random.default_rng(0).standard_normal((len(elastic.scale), min(order, len(names)) + 10))
     rows = (elastic.slip(slips / elastic.scale[:, None])[0] / elastic.scale[:, None])[forces]
     determinate = np.linalg.norm(rows, axis=1) < _DEPENDENT
-    found = [(int(single),) for single in np.flatnonzero(determinate)]
+    found: list[tuple[int, ...]] = [(int(single),) for single in np.flatnonzero(determinate)]
     rows = rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), _DEPENDENT)
     redundant = np.flatnonzero(~determinate).tolist()
     for size in range(min(order, len(redundant)) - 1):
@@ -138,7 +142,9 @@ def minimal_cut_sets(mechanics: Mechanics, order: int) -> list[list[str]]:
         motion = np.abs(elastic.slip(deformation)[1]).reshape(structure.restrained.shape)
         return bool(motion[:, : structure.dimension].max() < 1e-6 * structure.lengths.min())
 
-    return [[names[index] for index in cut] for cut in sorted(found, key=lambda c: (len(c), c)) if not spins_a_joint(cut)]
+    return [
+        [names[index] for index in cut] for cut in sorted(found, key=lambda c: (len(c), c)) if not spins_a_joint(cut)
+    ]
 
 
 def _removable(mechanics: Mechanics) -> tuple[list[str], np.ndarray, list[int]]:

@@ -12,11 +12,17 @@ from fereliab.model.problem import Mechanics
 
 def limit_load(mechanics: Mechanics, terms: np.ndarray) -> float:
     """The largest load factor that forces within every face can balance, for one draw of the terms."""
+    return limit_mechanism(mechanics, terms)[0]
+
+
+def limit_mechanism(mechanics: Mechanics, terms: np.ndarray) -> tuple[float, np.ndarray]:
+    """The limit load, and each face's slip in the mechanism, which is the programme's dual solution."""
+    never = np.inf, np.zeros(faces_of(mechanics).count)
     structure = mechanics.layout.structure
     free, live = np.flatnonzero(~structure.restrained), carried(structure)
     loads = (nodal_forces(structure) @ (mechanics.loads @ terms))[free]
     if not loads.any():
-        return np.inf
+        return never
     # Every row and unknown is brought to order one, since the solver's tolerances are absolute.
     length = structure.lengths.mean()
     is_moment = np.tile(np.arange(len(structure.directions)) >= structure.dimension, len(structure.node_ids))
@@ -35,9 +41,11 @@ def limit_load(mechanics: Mechanics, terms: np.ndarray) -> float:
         A_eq=balance,
         b_eq=np.zeros(len(free)),
         bounds=(None, None),
+        method="highs-ipm" if len(live) > 1000 else "highs",
     )
     if solution.status in (2, 3):  # The unloaded structure is feasible, so either word means unbounded.
-        return np.inf
+        return never
     if solution.status:
         raise ConvergenceError(f"the limit analysis failed: {solution.message}")
-    return float(solution.x[-1])
+    slips = -solution.ineqlin.marginals
+    return float(solution.x[-1]), np.where(slips > 1e-9 * slips.max(), slips / size, 0.0)

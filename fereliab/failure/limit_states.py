@@ -57,7 +57,9 @@ class StructuralResponses:
         gradients = self._pick(leaves, forces, displacements) @ load_slopes
         if stiffness.random:
             strained = (forces - stiffness.fixed_end) @ loads
-            gradients += self._pick(leaves, *stiffness.slopes(ratios[0], strained, with_slopes(stiffness.ratio_rows)[1]))
+            gradients += self._pick(
+                leaves, *stiffness.slopes(ratios[0], strained, with_slopes(stiffness.ratio_rows)[1])
+            )
         return gradients
 
 
@@ -69,7 +71,9 @@ def limit_state_margins(problem: Problem) -> dict[str, Margin]:
 class SystemEvent:
     """All the margins of some cut set are negative, or the structure collapses."""
 
-    def __init__(self, cut_sets: list[list[Margin]], collapse: CollapseEvent | None = None, solve_work: float = 0.0) -> None:
+    def __init__(
+        self, cut_sets: list[list[Margin]], collapse: CollapseEvent | None = None, solve_work: float = 0.0
+    ) -> None:
         self.cut_sets, self.collapse = cut_sets, collapse
         self.margins = list({id(margin): margin for cut_set in cut_sets for margin in cut_set}.values())
         self._columns = [[self.margins.index(margin) for margin in cut_set] for cut_set in cut_sets]
@@ -79,7 +83,9 @@ class SystemEvent:
         self._unit_cost = len(self.margins) * (2e-7 + 5e-8 * len(variables.names) + 2e-10 * solve_work)
         # Margins come in any units; their scatter makes them comparable.
         trial = np.random.default_rng(0).standard_normal((64, self.dimension))
-        quartiles = np.array([np.percentile(np.clip(margin.at(trial), -1e200, 1e200), [25, 75]) for margin in self.margins])
+        quartiles = np.array(
+            [np.percentile(np.clip(margin.at(trial), -1e200, 1e200), [25, 75]) for margin in self.margins]
+        )
         spread = quartiles[:, 1] - quartiles[:, 0]
         self._scales = 10 * np.where(spread > 0, spread, np.abs(quartiles[:, 0]) + 1e-300)
 

@@ -19,7 +19,9 @@ def series_bounds(betas: np.ndarray, alphas: np.ndarray) -> tuple[float, float]:
     return ditlevsen_bounds(betas, correlation)
 
 
-def influence_of_margins(study: Study, pf: float, rows: sparse.csr_array, points: np.ndarray, shares: np.ndarray, rates: np.ndarray) -> dict[str, Influence]:
+def influence_of_margins(
+    study: Study, pf: float, rows: sparse.csr_array, points: np.ndarray, shares: np.ndarray, rates: np.ndarray
+) -> dict[str, Influence]:
     """For margins `rows` with design `points`, where `rates` is -d(ln pf)/dβ of each."""
     if not 0 < pf < 1 or not points.shape[1]:
         return {}

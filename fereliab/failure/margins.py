@@ -69,9 +69,14 @@ def state_after(states: States, failed: Iterable[str | int]) -> State:
         chosen.append(faces[np.lexsort((rows @ mechanics.terms.means, _ranks(betas)))[0]])
         damage, mechanism = worsened(mechanics, damage, chosen[-1])
         if mechanism and mechanism.driven:
-            raise ModelError(f"the structure collapses when {', '.join(mechanism.cut_set)} fail: {mechanism}. Fail fewer elements.")
+            raise ModelError(
+                f"the structure collapses when {', '.join(mechanism.cut_set)} fail: {mechanism}. Fail fewer elements."
+            )
         if mechanism:
-            warnings.append(f"{', '.join(mechanism.cut_set)} form a mechanism that no load drives, so equilibrium sets the force in {name}.")
+            warnings.append(
+                f"{', '.join(mechanism.cut_set)} form a mechanism that no load drives, "
+                f"so equilibrium sets the force in {name}."
+            )
     return State(damage, chosen, warnings)
 
 
@@ -80,12 +85,24 @@ def element_margins(states: States, state: State, all_sides: bool = False) -> li
     return margins_from(states, rows, indices_of(states.mechanics.terms, rows).betas, state.failed, all_sides)
 
 
-def margins_from(states: States, rows: sparse.csr_array, betas: np.ndarray, failed: list[int], all_sides: bool = False) -> list[Margin]:
+def margins_from(
+    states: States, rows: sparse.csr_array, betas: np.ndarray, failed: list[int], all_sides: bool = False
+) -> list[Margin]:
     elements, terms = states.mechanics.elements, states.mechanics.terms
-    faces = np.argsort(betas, kind="stable").tolist() if all_sides else likelier_faces(states.faces, betas, rows @ terms.means)
+    faces = (
+        np.argsort(betas, kind="stable").tolist()
+        if all_sides
+        else likelier_faces(states.faces, betas, rows @ terms.means)
+    )
     gone = set(elements.owner[failed].tolist())
     return [
-        Margin(elements.id_of(face), elements.faces[face].side, terms.text(rows, face), finite(betas[face]), finite(pf_of(betas[face])))
+        Margin(
+            elements.id_of(face),
+            elements.faces[face].side,
+            terms.text(rows, face),
+            finite(betas[face]),
+            finite(pf_of(betas[face])),
+        )
         for face in faces
         if elements.owner[face] not in gone
     ]

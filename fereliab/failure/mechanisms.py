@@ -1,5 +1,6 @@
 """The method `mechanisms`: fundamental mechanisms combined as in Thoft-Christensen's section 5.5."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,26 +48,34 @@ class _VirtualWork:
         """Multipliers of the faces, and whether each mechanism can form, which needs a strength on every side."""
         rows, columns = np.nonzero(slips)
         faces = self._face[(slips[rows, columns] < 0).astype(int), columns]
-        matrix = sparse.csr_array((np.abs(slips[rows, columns]), (rows, np.maximum(faces, 0))), shape=(len(slips), len(self._demands)))
+        matrix = sparse.csr_array(
+            (np.abs(slips[rows, columns]), (rows, np.maximum(faces, 0))), shape=(len(slips), len(self._demands))
+        )
         return matrix, np.bincount(rows, faces < 0, len(slips)) == 0
 
-    def nodes(self, slips: np.ndarray, parents: list[int | None], labels: list[str]) -> list[_Node]:
+    def nodes(self, slips: np.ndarray, parents: Sequence[int | None], labels: list[str]) -> list[_Node]:
         """Each margin is scaled so that its least slip is 1."""
         multipliers, possible = self.on_faces(_normalised(slips))
         work = multipliers @ self._demands
         work *= np.abs(work) > 1e-7 * (multipliers @ np.abs(self._demands))
         rows = sparse.csr_array(multipliers @ self._capacities - sparse.csr_array(work) @ self.mechanics.loads)
         found = indices_of(self.mechanics.terms, rows)
-        betas, alphas = np.where(possible, np.nan_to_num(found.betas, nan=np.inf, posinf=np.inf), np.inf), found.alphas.toarray()
+        betas, alphas = (
+            np.where(possible, np.nan_to_num(found.betas, nan=np.inf, posinf=np.inf), np.inf),
+            found.alphas.toarray(),
+        )
         return [
-            _Node(parents[k], labels[k], slips[k], rows[[k]], max(betas[k], -LIMIT), alphas[k], bool(work[k].any())) for k in range(len(slips))
+            _Node(parents[k], labels[k], slips[k], rows[[k]], max(betas[k], -LIMIT), alphas[k], bool(work[k].any()))
+            for k in range(len(slips))
         ]
 
     def mode(self, node: _Node, share: float, step: int | None, with_shape: bool) -> Mode:
         multipliers = self.on_faces(node.slips[None])[0]
         mechanism = Mechanism(self.mechanics, multipliers.indices, multipliers.data)
         text, shape = self.mechanics.terms.text(node.row), mechanism.shape() if with_shape and node.real else {}
-        return Mode(mechanism.cut_set, mechanism.cut_set, text, finite(node.beta), pf_of(node.beta), share, step, shape=shape)
+        return Mode(
+            mechanism.cut_set, mechanism.cut_set, text, finite(node.beta), pf_of(node.beta), share, step, shape=shape
+        )
 
 
 def _normalised(slips: np.ndarray) -> np.ndarray:
@@ -95,13 +104,17 @@ def combine_mechanisms(study: Study, epsilons: tuple[float, float, float], multi
     likelier = [min(pair, key=lambda node: node.beta) for pair in zip(both, both[len(basis) :], strict=False)]
     basis = np.array([node.slips for node in sorted(likelier, key=lambda node: (not node.real, round(node.beta, 7)))])
     numbers = [str(k + 1) for k in range(len(basis))]
-    tree = work.nodes(np.vstack([basis, -basis]), [None] * 2 * len(basis), numbers + [f"-{number}" for number in numbers])
+    tree = work.nodes(
+        np.vstack([basis, -basis]), [None] * 2 * len(basis), numbers + [f"-{number}" for number in numbers]
+    )
     least = min((node.beta for node in tree if node.real), default=np.inf)
     starts = [node for node in tree if node.real and node.beta <= least + epsilons[0] and node.beta < np.inf]
     tree = tree[: len(basis)] + [node for node in tree[len(basis) :] if node in starts]
     pruned = _grow(study, work, tree, [tree.index(node) for node in starts], basis, epsilons[1], multipliers)
     found = _findings(study, work, tree, epsilons[2]) if starts else nothing_fails()
-    found.fundamental_mechanisms = [work.mode(node, 0.0, k if starts else None, k < 40) for k, node in enumerate(tree[: len(basis)])]
+    found.fundamental_mechanisms = [
+        work.mode(node, 0.0, k if starts else None, k < 40) for k, node in enumerate(tree[: len(basis)])
+    ]
     found.warnings = ["combining mechanisms is an approximation: it can miss some, and it linearises each by FORM."]
     if pruned:
         found.warnings.append("the tree was too wide, so only its likeliest mechanisms were combined further.")
@@ -110,13 +123,20 @@ def combine_mechanisms(study: Study, epsilons: tuple[float, float, float], multi
 
 
 def _grow(
-    study: Study, work: _VirtualWork, tree: list[_Node], row: list[int], basis: np.ndarray, epsilon: float, multipliers: list[float] | None
+    study: Study,
+    work: _VirtualWork,
+    tree: list[_Node],
+    row: list[int],
+    basis: np.ndarray,
+    epsilon: float,
+    multipliers: list[float] | None,
 ) -> bool:
     """Add up to m + 2 rows to `tree`, and say whether any row had to be cut short."""
     seen, pruned = {_key(node.slips) for node in tree}, False
     for depth in range(len(basis) + 1):
         study.run.report("Combining mechanisms", depth / (len(basis) + 1))
-        slips, parents, labels = [], [], []
+        slips: list[np.ndarray] = []
+        parents, labels = [], []
         for parent in sorted(row, key=lambda index: tree[index].beta):
             if len(slips) > _CANDIDATES_PER_ROW * min(1.0, (20 / len(basis)) ** 1.5):
                 pruned = True
@@ -129,7 +149,10 @@ def _grow(
                     labels.append(f"{times[0] if times[1:] == '1*' else times}{added + 1}")
         if not slips or study.run.stopped:
             break
-        nodes = sorted((n for n in work.nodes(np.array(slips), list(parents), labels) if n.real and n.beta < np.inf), key=lambda n: n.beta)
+        nodes = sorted(
+            (n for n in work.nodes(np.array(slips), parents, labels) if n.real and n.beta < np.inf),
+            key=lambda n: n.beta,
+        )
         best: dict[int | None, float] = {}
         row = []
         for node in nodes:
@@ -156,11 +179,22 @@ def _findings(study: Study, work: _VirtualWork, tree: list[_Node], epsilon: floa
     number: dict[int | None, int] = {k: position for position, k in enumerate(sorted(kept))}
     for k, node in ((k, tree[k]) for k in sorted(kept)):
         kind = "combination" if node.parent is not None else "fundamental" if node.real else "joint"
-        found.steps.append(Step(number.get(node.parent), node.label, kind, work.mechanics.terms.text(node.row), finite(node.beta), k in chosen))
+        found.steps.append(
+            Step(
+                number.get(node.parent),
+                node.label,
+                kind,
+                work.mechanics.terms.text(node.row),
+                finite(node.beta),
+                k in chosen,
+            )
+        )
     shares = union_shares(alphas, betas)
     found.modes = [work.mode(tree[k], float(shares[rank]), number[k], rank < 40) for rank, k in enumerate(chosen)]
     found.modes.sort(key=lambda mode: -mode.share)
     found.cut_set_shares = [(mode.cut_set, mode.share) for mode in found.modes]
     rows = sparse.vstack([tree[k].row for k in chosen], format="csr")
-    found.variables = influence_of_margins(study, found.pf, rows, betas[:, None] * alphas, shares, shares * hazard(betas))
+    found.variables = influence_of_margins(
+        study, found.pf, rows, betas[:, None] * alphas, shares, shares * hazard(betas)
+    )
     return found

@@ -19,6 +19,7 @@ from fereliab.result import Mode, Step, finite
 _LISTED_STEPS = 24
 _MAX_STEPS = 300
 _SHAPES = 20
+_RESOLVED_UP_TO = 500  # For larger states the built-in solver would only repeat the kernel's margin, slowly.
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,16 +34,28 @@ class Path:
     variants: int = 1
 
     @property
+    def sheds(self) -> bool:
+        """Whether any element on the way loses strength."""
+        faces = self.mechanism.mechanics.elements.faces
+        return any(faces[face].residual < 1 for face, _ in self.failures)
+
+    @property
     def scale(self) -> float:
         """What turns a mechanism's hinge rotations into small whole numbers, as they are written by hand."""
         faces, slips = self.mechanism.faces.tolist(), np.abs(self.mechanism.slips)
         whole = slips / slips.min()
         by_hand = set(faces) == {self.deciding[0], *dict(self.deciding[1])} and whole.max() < 20
-        return round(whole[faces.index(self.deciding[0])]) if by_hand and np.allclose(whole, np.round(whole), 0, 1e-9) else 1.0
+        return (
+            round(whole[faces.index(self.deciding[0])])
+            if by_hand and np.allclose(whole, np.round(whole), 0, 1e-9)
+            else 1.0
+        )
 
 
-def failures_in(log: np.ndarray, owner: np.ndarray, residual: np.ndarray, states_for: int = 0) -> list[tuple[int, Damage]]:
-    """First failures in order, the first `states_for` of them with the state before."""
+def failures_in(
+    log: np.ndarray, owner: np.ndarray, residual: np.ndarray, states_for: int = 0
+) -> list[tuple[int, Damage]]:
+    """First failures in order; the first `states_for` of them, and then the last, come with the state before."""
     yielding: dict[int, float] = {}
     levels: dict[int, float] = {}
     failures: list[tuple[int, Damage]] = []
@@ -53,7 +66,9 @@ def failures_in(log: np.ndarray, owner: np.ndarray, residual: np.ndarray, states
             continue
         if owner[face] not in levels:
             levels[owner[face]] = float(residual[face])
-            failures.append((face, tuple(yielding.items()) if len(failures) < states_for else ()))
+            if len(failures) > states_for:
+                failures[-1] = failures[-1][0], ()
+            failures.append((face, tuple(yielding.items()) if states_for else ()))
         yielding[face] = levels[owner[face]]
     return failures
 
@@ -62,7 +77,9 @@ def path_of(kernel: Collapse, pushes: Pushes, draw: int, share: float) -> Path:
     faces, trigger = kernel.faces, int(pushes.triggers[draw])
     deciding, resisting, moving = (rows[[draw]] for rows in (pushes.deciding, pushes.resisting, pushes.mechanism))
     levels = np.round(resisting.toarray()[0, deciding.indices] / deciding.data, 12)
-    state = tuple((face, level) for face, level in zip(deciding.indices.tolist(), levels.tolist(), strict=True) if face != trigger)
+    state = tuple(
+        (face, level) for face, level in zip(deciding.indices.tolist(), levels.tolist(), strict=True) if face != trigger
+    )
     margin = kernel.margins(replace(pushes, deciding=deciding, resisting=resisting)) / deciding[0, trigger]
     return Path(
         failures_in(pushes.logs[draw], faces.owner, faces.residual, _LISTED_STEPS),
@@ -93,7 +110,8 @@ class _Tree:
         for face, state in path.failures[:_LISTED_STEPS]:
             last = self._child(sides[face], _Draft(last, face, (face, state), path.kernel_margin))
         if (skipped := len(path.failures) - _LISTED_STEPS) > 0:
-            draft = _Draft(last, path.deciding[0], path.deciding, path.kernel_margin, skipped - 1)
+            ending = path.failures[-1] if path.sheds else path.deciding
+            draft = _Draft(last, ending[0], ending, path.kernel_margin, skipped - 1)
             last = self._child(id(path), draft)
         assert last is not None
         self.drafts[last].collapse = True
@@ -119,7 +137,9 @@ def tree_states(paths: list[Path], states: States) -> list[Damage]:
     for path, leaf in zip(paths, leaves, strict=True):
         if leaf is not None:
             found += [draft.source[1] for draft in tree.drafts[done : leaf + 1]]
-            found += [path.deciding[1]] + [tuple((int(face), 0.0) for face in path.mechanism.faces)] * (not states.faces.compound.any())
+            found += [path.deciding[1]] + [tuple((int(face), 0.0) for face in path.mechanism.faces)] * (
+                not states.faces.compound.any()
+            )
             done = max(done, leaf + 1)
     return found
 
@@ -130,29 +150,64 @@ def modes_and_tree(
     """Every margin comes from `states`. The tree takes the paths in order while it has room."""
     elements, terms = states.mechanics.elements, states.mechanics.terms
     tree, leaves = _grow(paths, states, max_steps)
-    wanted = {draft.source: draft.fallback for draft in tree.drafts} | {path.deciding: path.kernel_margin for path in paths}
+    wanted = {draft.source: draft.fallback for draft in tree.drafts} | {
+        path.deciding: path.kernel_margin for path in paths
+    }
     if not wanted:
         return [], [], []
     states.prefetch((state for _, state in wanted), solver_name, run)
-    rows, warnings = [], set()
+    rows, warnings, deciding = [], set(), {path.deciding for path in paths}
     for done, ((face, state), fallback) in enumerate(wanted.items()):
         run.report("Deriving margins", done / len(wanted))
+        if (
+            solver_name == "builtin"
+            and (face, state) in deciding
+            and len(state) > _RESOLVED_UP_TO
+            and states.mechanics.rigidities is None
+        ):
+            rows.append(fallback)
+            continue
         try:
             rows.append(states.margins(state, [face]))
         except (MechanismError, np.linalg.LinAlgError):
-            warnings.add("a damaged state is nearly a mechanism; its margin is the collapse kernel's own.")
+            warnings.add(
+                f"the state before {elements.id_of(face)} fails is nearly a mechanism; "
+                "that step shows its mode's margin."
+            )
             rows.append(fallback)
     betas = indices_of(terms, sparse.vstack(rows, format="csr")).betas
     row_of = dict(zip(wanted, rows, strict=True))
     found = {source: (terms.text(row), float(beta)) for source, row, beta in zip(wanted, rows, betas, strict=True)}
     steps = [
-        Step(d.parent, elements.id_of(d.face), elements.faces[d.face].side, found[d.source][0], finite(found[d.source][1]), d.collapse, d.skipped)
+        Step(
+            d.parent,
+            elements.id_of(d.face),
+            elements.faces[d.face].side,
+            found[d.source][0],
+            finite(found[d.source][1]),
+            d.collapse,
+            d.skipped,
+        )
         for d in tree.drafts
     ]
     modes = []
     for rank, (path, leaf) in enumerate(zip(paths, leaves, strict=True)):
         text, beta = terms.text(row_of[path.deciding] * path.scale), found[path.deciding][1]
         sequence = [elements.id_of(face) for face, _ in path.failures]
+        decided_by = elements.id_of(path.deciding[0]) if path.sheds else None
         shape = path.mechanism.shape() if rank < _SHAPES else {}
-        modes.append(Mode(sequence, path.mechanism.cut_set, text, finite(beta), finite(pf_of(beta)), path.share, leaf, path.variants, shape))
+        modes.append(
+            Mode(
+                sequence,
+                path.mechanism.cut_set,
+                text,
+                finite(beta),
+                finite(pf_of(beta)),
+                path.share,
+                leaf,
+                decided_by,
+                path.variants,
+                shape,
+            )
+        )
     return modes, steps, sorted(warnings)

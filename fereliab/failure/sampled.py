@@ -39,7 +39,9 @@ class Sampled:
         study = self._study
         if self._sampler and performance.dimension:
             return SIMULATORS[self._sampler](performance, study.goal, study.run, stage)
-        return estimate(performance, seeds() if performance.dimension else np.zeros((0, 0)), study.goal, study.run, stage)
+        return estimate(
+            performance, seeds() if performance.dimension else np.zeros((0, 0)), study.goal, study.run, stage
+        )
 
     def _system(self, cut_sets: list[list[str]], with_collapse: bool = False) -> SystemEvent:
         margins = [[self._margins[name] for name in cut_set] for cut_set in cut_sets]
@@ -75,7 +77,9 @@ class Sampled:
         points, found = total.points[picks], []
         collapsed = np.zeros(len(points), dtype=bool) if study.invulnerable else study.event.fails(points)[0]
         if collapsed.any():
-            paths = attribute(study.event, points[collapsed], shares[collapsed], points[:0], total.cost / total.draws, study.run, 1).paths
+            paths = attribute(
+                study.event, points[collapsed], shares[collapsed], points[:0], total.cost / total.draws, study.run, 1
+            ).paths
             found += [(path.share, path.mechanism.cut_set) for path in paths]
         if self._margins and not collapsed.all():
             cut_set = self._system(study.problem.cut_sets).governing(points[~collapsed])[0]
@@ -94,8 +98,13 @@ class Sampled:
 
     def findings(self) -> Findings:
         study, total = self._study, self.system()
-        history = [(draws, pf, pf * max(0.0, 1 - 1.96 * cov), min(1.0, pf * (1 + 1.96 * min(cov, 1e9)))) for draws, pf, cov in total.history]
-        found = Findings(total.pf, total.cov, total.interval, total.doubt, sampler=total.sampler, draws=total.draws, history=history)
+        history = [
+            (draws, pf, pf * max(0.0, 1 - 1.96 * cov), min(1.0, pf * (1 + 1.96 * min(cov, 1e9))))
+            for draws, pf, cov in total.history
+        ]
+        found = Findings(
+            total.pf, total.cov, total.interval, total.doubt, sampler=total.sampler, draws=total.draws, history=history
+        )
         if self._margins:
             found.limit_states = {name: self._on_its_own(name) for name in self._margins}
             if study.can_collapse:
@@ -112,10 +121,18 @@ class Sampled:
         margin = self._margins[name]
         try:
             index = form_of(margin)
-            form_beta, point = finite(index.beta), {margin.variables.names[k]: index.design_point[margin.variables.names[k]] for k in margin.used}
+            form_beta, point = (
+                finite(index.beta),
+                {margin.variables.names[k]: index.design_point[margin.variables.names[k]] for k in margin.used},
+            )
         except ConvergenceError:
             form_beta, point = None, {}
-        return LimitState(**vars(chance_of(self._of_formulas([[name]]))), margin_text=text_of(margin.tree), form_beta=form_beta, design_point=point)
+        return LimitState(
+            **vars(chance_of(self._of_formulas([[name]]))),
+            margin_text=text_of(margin.tree),
+            form_beta=form_beta,
+            design_point=point,
+        )
 
     def _explain(self, total: Estimate, found: Findings) -> None:
         """Add the modes, the tree and the variables' influence, from draws that failed."""
@@ -134,6 +151,13 @@ class Sampled:
             blame = attribute(study.event, points[collapsed], shares[collapsed], seeds, unit_cost, run)
             found.modes, found.steps, found.warnings = modes_and_tree(blame.paths, study.states, study.solver_name, run)
             found.cut_set_shares = blame.cut_set_shares
+            if study.event.kernel.by_programme:
+                found.warnings.append(
+                    "at this size collapse is found by limit analysis, "
+                    "so a mode lists its elements by elastic utilisation, not by order of yield."
+                )
+            if shares.min() > 0.05 and len(total.weights) > len(points):
+                found.warnings.append(f"the shares of modes and members rest on only {len(points)} traced collapses.")
             if blame.negative_strength_share > _NEGATIVE_STRENGTH_SHARE:
                 found.warnings.append(
                     f"{blame.negative_strength_share:.0%} of pf comes from strengths drawn below zero. That is the "
@@ -166,8 +190,12 @@ class Sampled:
             first = len(found.steps)
             for k, (name, text) in enumerate(zip(cut_set, texts, strict=True)):
                 parent = first + k - 1 if k else None
-                found.steps.append(Step(parent, name, "limit state", text, found.limit_states[name].beta, k == len(texts) - 1))
+                found.steps.append(
+                    Step(parent, name, "limit state", text, found.limit_states[name].beta, k == len(texts) - 1)
+                )
             margin = texts[0] if len(texts) == 1 else f"max({', '.join(texts)})"
             if own.interval[0] > 0 or share:
-                found.modes.append(Mode(cut_set, cut_set, margin, finite(own.beta), own.pf, share, len(found.steps) - 1))
+                found.modes.append(
+                    Mode(cut_set, cut_set, margin, finite(own.beta), own.pf, share, len(found.steps) - 1)
+                )
         found.modes.sort(key=lambda mode: (-mode.share, -(mode.pf or 0.0)))

@@ -39,7 +39,9 @@ def search(event: CollapseEvent, first: Indices, run: Run, hints: np.ndarray | N
         nearest = min((float(point @ point) for point in found), default=np.inf)
         group = group[np.maximum(first.betas[group], 0) ** 2 < nearest + 16]
         alphas = first.alphas[group].toarray()
-        chains = [(max(beta, 0.0) * alpha, [(alpha, beta)]) for beta, alpha in zip(first.betas[group], alphas, strict=True)]
+        chains = [
+            (max(beta, 0.0) * alpha, [(alpha, beta)]) for beta, alpha in zip(first.betas[group], alphas, strict=True)
+        ]
         spent += _follow(event, chains, found, seen, run)
         size = int(np.clip((_BUDGET - spent) * done / (spent + 1e-9) / 2, 2, 200))
     return np.array(found).reshape(-1, event.dimension)

@@ -37,7 +37,11 @@ class Ledger:
     def merge(self, other: "Ledger") -> None:
         for history, mass in other.masses.items():
             if (own := self.masses.setdefault(history, mass)) is not mass:
-                own.total, own.squares, own.hits = own.total + mass.total, own.squares + mass.squares, own.hits + mass.hits
+                own.total, own.squares, own.hits = (
+                    own.total + mass.total,
+                    own.squares + mass.squares,
+                    own.hits + mass.hits,
+                )
                 own.moment, own.nearest = own.moment + mass.moment, min(own.nearest, mass.nearest, key=lambda u: u @ u)
         self.draws, self.cost = self.draws + other.draws, self.cost + other.cost
         if len(self.weights) < 20_000 and len(other.weights):
@@ -46,7 +50,9 @@ class Ledger:
 
     def estimate(self, total: float, squares: float) -> tuple[float, float]:
         """The probability and standard error of an event with these sums."""
-        return self.unit * total / self.draws, self.unit * math.sqrt(max(squares - total**2 / self.draws, 0.0)) / self.draws
+        return self.unit * total / self.draws, self.unit * math.sqrt(
+            max(squares - total**2 / self.draws, 0.0)
+        ) / self.draws
 
     def collapses(self) -> dict[History, Mass]:
         return {history: mass for history, mass in self.masses.items() if history[1] and history[0][-1]}
@@ -88,7 +94,9 @@ def list_sequences(loading: Loading, mixture: Mixture, unit: float, floor: float
         run.report("Listing every sequence", round_ / 6)
         ledger = Ledger(unit)
         sample_histories(ledger, loading, mixture, draws, run, f"listing {round_}")
-        masses = sorted((m for m in ledger.masses.values() if m.total * unit / ledger.draws > floor / 100), key=lambda m: -m.total)[:300]
+        masses = sorted(
+            (m for m in ledger.masses.values() if m.total * unit / ledger.draws > floor / 100), key=lambda m: -m.total
+        )[:300]
         if run.stopped or not masses:
             break
         centres = np.array([mass.moment / mass.total if mass.hits > 10 else mass.nearest for mass in masses])

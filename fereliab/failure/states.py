@@ -59,7 +59,11 @@ class States:
     def prefetch(self, damages: Iterable[Damage], name: str | None, run: Run) -> None:
         """Have the outside solver called `name` work through these states on all workers."""
         simple = ([face for face, _ in damage] for damage in damages)
-        keys = {tuple(sorted(self.faces.forces[faces, 0].tolist())) for faces in simple if not self.faces.compound[faces].any()}
+        keys = {
+            tuple(sorted(self.faces.forces[faces, 0].tolist()))
+            for faces in simple
+            if not self.faces.compound[faces].any()
+        }
         wanted = sorted(keys - self._solved.keys())
         if name in (None, "builtin") or self.failure or (len(wanted) < _STATES_PER_TASK and run.client is None):
             return
@@ -93,7 +97,9 @@ class States:
         intact, normals = self._solve(()), self.faces.normals[faces]
         involved = np.unique(normals.indices)
         slips = [self._unit_slip(int(force)) for force in involved]
-        forces, displacements = (np.stack(part, axis=-1) @ normals[:, involved].toarray().T for part in zip(*slips, strict=True))
+        forces, displacements = (
+            np.stack(part, axis=-1) @ normals[:, involved].toarray().T for part in zip(*slips, strict=True)
+        )
         amounts = np.linalg.solve(normals @ forces, np.hstack([-(normals @ intact.forces), np.eye(len(faces))]))
         forces, displacements = forces @ amounts, displacements @ amounts
         forces[:, : self.structure.pattern_count] += intact.forces

@@ -62,7 +62,9 @@ def unzip(study: Study, level: int | str, delta_beta: float) -> Findings:
         growing = sorted((branch for branch in growing if not branch.mechanism), key=lambda branch: branch.beta)
         if reached == depth or not growing or run.stopped:
             break
-        width = max(3, min(_MAX_WIDTH, (_MAX_STATES - solved) // min(depth - reached, 10 + 2 * reached) // max(1, reached - 1)))
+        width = max(
+            3, min(_MAX_WIDTH, (_MAX_STATES - solved) // min(depth - reached, 10 + 2 * reached) // max(1, reached - 1))
+        )
         pruned, parents, growing = pruned or len(growing) > width, growing[:width], []
         states.prefetch((branch.damage for branch in parents), study.solver_name, run)
         for done, parent in enumerate(parents):
@@ -72,7 +74,9 @@ def unzip(study: Study, level: int | str, delta_beta: float) -> Findings:
     branches = sorted([*ended, *growing], key=lambda branch: branch.beta)
     pruned = pruned or len(branches) > 3 * _MAX_WIDTH
     found = _findings(study, branches[: 3 * _MAX_WIDTH]) if branches else nothing_fails()
-    found.warnings.insert(0, "β-unzipping is an approximation that can be far off either way. Check it with the default method.")
+    found.warnings.insert(
+        0, "β-unzipping is an approximation that can be far off either way. Check it with the default method."
+    )
     if pruned:
         found.warnings.append("the tree was too wide, so only its likeliest sequences were kept. Lower delta_beta.")
     found.doubt = run.stopped
@@ -85,7 +89,11 @@ def _children(states: States, parent: _Branch | None, delta_beta: float) -> list
     rows = states.margins(damage)
     indices = indices_of(mechanics.terms, rows)
     failed = {states.faces.owner[event.face] for event in chain}
-    faces = [f for f in likelier_faces(states.faces, indices.betas, rows @ mechanics.terms.means) if states.faces.owner[f] not in failed]
+    faces = [
+        f
+        for f in likelier_faces(states.faces, indices.betas, rows @ mechanics.terms.means)
+        if states.faces.owner[f] not in failed
+    ]
     children, least = [], np.inf
     for face in faces:
         if not indices.betas[face] < np.inf or indices.betas[face] > least + delta_beta + 1e-9:
@@ -95,9 +103,13 @@ def _children(states: States, parent: _Branch | None, delta_beta: float) -> list
         least = min(least, max(indices.betas[face], -LIMIT))
         alpha = indices.alphas[[face]].toarray()[0]
         alpha = alpha if alpha.any() else np.eye(1, len(alpha))[0]
-        event = _Event(parent.last if parent else None, face, rows[[face]], max(float(indices.betas[face]), -LIMIT), alpha)
+        event = _Event(
+            parent.last if parent else None, face, rows[[face]], max(float(indices.betas[face]), -LIMIT), alpha
+        )
         alphas = np.array([step.alpha for step in (*chain, event)])
-        both, centre = intersection(alphas, np.array([step.beta for step in (*chain, event)]), 0.01 if len(chain) < 4 else 0.05)
+        both, centre = intersection(
+            alphas, np.array([step.beta for step in (*chain, event)]), 0.01 if len(chain) < 4 else 0.05
+        )
         if both.pf > 0:
             state = (damage, mechanism) if mechanism else worsened(mechanics, damage, face)
             children.append(_Branch(event, *state, max(both.beta, -LIMIT), centre / (np.linalg.norm(centre) or 1.0)))
@@ -112,7 +124,9 @@ def _findings(study: Study, branches: list[_Branch]) -> Findings:
     found = Findings(float(np.clip(union(alphas, betas, 5e-3).pf, *bounds)), None, bounds, approximate=True)
     numbers: dict[_Event | None, int | None] = {None: None}
     rates: dict[_Event, np.ndarray] = {}
-    for rank, (branch, share) in enumerate(sorted(zip(branches, shares.tolist(), strict=True), key=lambda pair: -pair[1])):
+    for rank, (branch, share) in enumerate(
+        sorted(zip(branches, shares.tolist(), strict=True), key=lambda pair: -pair[1])
+    ):
         chain = branch.last.chain
         # The equivalent margin is a combination of those in the chain, and follows each in that proportion.
         follows = np.linalg.lstsq(np.array([event.alpha for event in chain]).T, branch.alpha, rcond=None)[0]
@@ -121,14 +135,39 @@ def _findings(study: Study, branches: list[_Branch]) -> Findings:
             if event not in numbers:
                 numbers[event], side = len(found.steps), elements.faces[event.face].side
                 ends = event is branch.last and branch.mechanism is not None
-                found.steps.append(Step(numbers[event.before], elements.id_of(event.face), side, terms.text(event.row), finite(event.beta), ends))
+                found.steps.append(
+                    Step(
+                        numbers[event.before],
+                        elements.id_of(event.face),
+                        side,
+                        terms.text(event.row),
+                        finite(event.beta),
+                        ends,
+                    )
+                )
         sequence, mechanism = [elements.id_of(event.face) for event in chain], branch.mechanism
         cut_set = mechanism.cut_set if mechanism else sorted(sequence, key=elements.index.__getitem__)
         shape = mechanism.shape() if mechanism and rank < 20 else {}
-        found.modes.append(Mode(sequence, cut_set, terms.text(branch.last.row), branch.beta, pf_of(branch.beta), share, numbers[branch.last], shape=shape))
+        found.modes.append(
+            Mode(
+                sequence,
+                cut_set,
+                terms.text(branch.last.row),
+                branch.beta,
+                pf_of(branch.beta),
+                share,
+                numbers[branch.last],
+                shape=shape,
+            )
+        )
     found.cut_set_shares = [(mode.cut_set, mode.share) for mode in found.modes]
     if idle := sum(1 for branch in branches if branch.mechanism and not branch.mechanism.driven):
-        found.warnings.append(f"{idle} of the sequences end in a mechanism that no load drives, which is no real collapse.")
-    rows, points = sparse.vstack([event.row for event in rates], format="csr"), np.array([event.beta * event.alpha for event in rates])
+        found.warnings.append(
+            f"{idle} of the sequences end in a mechanism that no load drives, which is no real collapse."
+        )
+    rows, points = (
+        sparse.vstack([event.row for event in rates], format="csr"),
+        np.array([event.beta * event.alpha for event in rates]),
+    )
     found.variables = influence_of_margins(study, found.pf, rows, points, *np.array(list(rates.values())).T)
     return found

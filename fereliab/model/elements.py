@@ -143,11 +143,13 @@ def _twin_hinges(elements: list[Element], layout: Layout) -> dict[str, str]:
     structure = layout.structure
     beam_ends: Counter[int] = Counter()
     for member in structure.members:
-        for node, end in zip(member.nodes, "ij", strict=True):
+        for joint, end in zip(member.nodes, "ij", strict=True):
             moments = {f"Mz{end}"} if structure.dimension == 2 else {f"Mz{end}", f"My{end}", "T"}
-            beam_ends[node] += member.type == "beam" and not moments <= member.releases
+            beam_ends[joint] += member.type == "beam" and not moments <= member.releases
     rotations = slice(structure.dimension, None)
-    free = ~layout.supported[:, rotations].any(axis=1) & ~structure.nodal_loads[:, :, rotations].any(axis=(0, 2))
+    free = np.logical_not(
+        layout.supported[:, rotations].any(axis=1) | structure.nodal_loads[:, :, rotations].any(axis=(0, 2))
+    )
     seen: dict[tuple[int, frozenset[object]], Element] = {}
     aliases = {}
     for element in elements:

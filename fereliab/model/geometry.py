@@ -24,7 +24,11 @@ def geometry_of(model: Model) -> dict[str, Any] | None:
         "members": chains,
         "removed": list(spec_of(model).removed),
         "hinges": {e.id: [e.member, names[e.node]] for e in mechanics.elements.all if e.node is not None},
-        "supports": {names[n]: directions[layout.supported[n]].tolist() for n in np.flatnonzero(layout.supported.any(axis=1))},
+        "supports": {
+            names[n]: directions[layout.supported[n]].tolist() for n in np.flatnonzero(layout.supported.any(axis=1))
+        },
         "loads": {names[node]: nodal[node].tolist() for node in np.flatnonzero(nodal.any(axis=1))},
-        "member_loads": {member: along[pieces[0]].tolist() for member, pieces in layout.pieces.items() if along[pieces[0]].any()},
+        "member_loads": {
+            member: along[pieces[0]].tolist() for member, pieces in layout.pieces.items() if along[pieces[0]].any()
+        },
     }

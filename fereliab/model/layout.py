@@ -175,10 +175,10 @@ def _hold_idle_motions(structure: Structure, damaged: bool) -> tuple[Structure, 
     if any(member.type == "beam" for member in structure.members):
         idle = idle_rotations(structure)
         translations = np.arange(len(structure.directions)) < structure.dimension
-        spins = mechanisms(replace(structure, restrained=structure.restrained | translations)) if (
-            idle.any() and structure.nodal_loads[:, :, ~translations].any()
-        ) else []
-        if not _driven(spins, loads):
+        twisted = idle.any() and structure.nodal_loads[:, :, ~translations].any()
+        if not (
+            twisted and _driven(mechanisms(replace(structure, restrained=structure.restrained | translations)), loads)
+        ):
             structure = replace(structure, restrained=structure.restrained | idle)
     motions = mechanisms(structure)
     if not len(motions):
@@ -193,7 +193,7 @@ def _hold_idle_motions(structure: Structure, damaged: bool) -> tuple[Structure, 
     return replace(structure, restrained=held), None
 
 
-def _driven(motions: np.ndarray | list[np.ndarray], loads: np.ndarray) -> bool:
+def _driven(motions: np.ndarray, loads: np.ndarray) -> bool:
     return any(
         np.any(np.abs(motion.ravel() @ loads) > 1e-8 * np.abs(motion).max() * np.abs(loads).sum(axis=0))
         for motion in motions

@@ -112,7 +112,7 @@ def _locate(data: dict[str, Any], path: str) -> tuple[dict[str, Any], str]:
 def set_value(data: dict[str, Any], path: str, value: Any) -> None:
     table, key = _locate(data, path)
     if table is not data["variables"]:
-        table.pop(_RIVALS.get(key), None)
+        table.pop(_RIVALS.get(key, ""), None)
     table["behaviour" if key == "behavior" and table is not data["variables"] else key] = copy.copy(value)
 
 

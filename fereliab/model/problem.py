@@ -101,9 +101,11 @@ def _finish(
         for name in (name for cut_set in cut_sets for name in cut_set):
             require("limit state", name, limit_states)
     families = {name: list(scope.copies[name].values()) if name in scope.copies else [name] for name in scope.marginals}
-    warnings = [*variables.warnings, *doubts(spec, scope, mechanics and mechanics.layout)]
+    warnings = [*variables.warnings, *doubts(spec, scope, mechanics.layout if mechanics else None)]
     cut_sets = [list(dict.fromkeys(cut_set)) for cut_set in cut_sets]
-    return Problem(variables, {n: c for n, c in families.items() if c}, mechanics, limit_states, cut_sets, scope, warnings)
+    return Problem(
+        variables, {n: c for n, c in families.items() if c}, mechanics, limit_states, cut_sets, scope, warnings
+    )
 
 
 def _random_rigidities(members: list[BoundMember], layout: Layout) -> list[Tree]:

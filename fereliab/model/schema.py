@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from numbers import Real
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, cast, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError, model_validator
 
@@ -28,7 +28,7 @@ def to_number(value: Any) -> float:
             raise ValueError(f'"{value[:60]}" is not a number.') from None
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError(f"a number is needed here, not {str(value)[:60]}.")
-    if not abs(value) < 1e300:
+    if not -1e300 < cast(float, value) < 1e300:
         raise ValueError(f"{'nan' if value != value else 'infinity'} is not a usable number.")
     return value if type(value) is int else float(value)
 
@@ -44,7 +44,7 @@ def _expression(value: Any) -> float | str:
 
 def to_id(value: Any) -> str:
     """Ids are text, so that 1, 1.0 and "1" are the same."""
-    if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e18:
+    if isinstance(value, Real) and not isinstance(value, bool) and -1e18 < cast(float, value) < 1e18:
         return str(math.floor(value)) if value == math.floor(value) else str(value)
     if not isinstance(value, str) or not value.strip():
         raise ValueError(f"an id is a word or a whole number, not {str(value)[:60]!r}.")

@@ -112,7 +112,9 @@ def _syntax_error(kind: str, text: str, line: int, column: int, reason: str) -> 
 
 def to_toml(data: dict[str, Any], notes: dict[str, list[str]] | None = None) -> str:
     """One line for each variable, node and member. `notes` are comment lines for the table of that name."""
-    comments = {key: [f"# {line}" for note in lines for line in note.splitlines()] for key, lines in (notes or {}).items()}
+    comments = {
+        key: [f"# {line}" for note in lines for line in note.splitlines()] for key, lines in (notes or {}).items()
+    }
     lines = [*comments.get("", []), *(_entry(k, v) for k, v in data.items() if not _is_table(v))]
     for key, value in data.items():
         if key == "sections":

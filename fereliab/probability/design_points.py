@@ -87,7 +87,11 @@ def _constrained(margins: Sequence[Margin], start: np.ndarray, side: float = 1.0
 
     with np.errstate(all="ignore"):
         scale = -side / np.maximum(np.linalg.norm(evaluate(start)[1], axis=1), 1e-100)
-        failing = {"type": "ineq", "fun": lambda u: scale * evaluate(u)[0], "jac": lambda u: scale[:, None] * evaluate(u)[1]}
+        failing = {
+            "type": "ineq",
+            "fun": lambda u: scale * evaluate(u)[0],
+            "jac": lambda u: scale[:, None] * evaluate(u)[1],
+        }
         options = {"ftol": 1e-13, "maxiter": 300}
         u = minimize(lambda u: (u @ u / 2, u), start, jac=True, method="SLSQP", constraints=failing, options=options).x
         values, gradients = evaluate(u)

@@ -116,7 +116,9 @@ def converge(
         for batch in _batches(performance, sampler, size, numbers, width, run, stage):
             tally.add(batch)
             spent = tally.draws >= goal.max_draws or tally.cost >= goal.max_cost
-            run.report(f"{stage}: {sampler.name}", min(1.0, (goal.cov / max(tally.cov, 1e-9)) ** 2, tally.count / least))
+            run.report(
+                f"{stage}: {sampler.name}", min(1.0, (goal.cov / max(tally.cov, 1e-9)) ** 2, tally.count / least)
+            )
             if doubt := run.stopped or ("the budget of draws ran out" if spent else None):
                 break
         if tally.cov <= goal.cov and tally.count >= least:
@@ -140,11 +142,17 @@ def _batches(
     saved = run.checkpoint.stages if run.checkpoint else {}
     # With no failure in most draws, crude sampling can afford to keep its failing points for longer.
     keep = _KEPT_NUMBERS // (size * max(width, 1)) + 1
-    tasks = ((sampler, size, run.key(stage, n), n < keep or isinstance(sampler, CrudeSampler)) for n in numbers if names[n] not in saved)
+    tasks = (
+        (sampler, size, run.key(stage, n), n < keep or isinstance(sampler, CrudeSampler))
+        for n in numbers
+        if names[n] not in saved
+    )
     fresh = run.map(sample_task, performance, tasks)
     for number in numbers:
         if stored := saved.get(names[number]):
-            yield Batch(stored["values"], stored["points"], stored["weights"], float(stored["cost"]), int(stored["draws"]))
+            yield Batch(
+                stored["values"], stored["points"], stored["weights"], float(stored["cost"]), int(stored["draws"])
+            )
             continue
         batch = next(fresh)
         if run.checkpoint and not run.stopped:
@@ -155,7 +163,11 @@ def _batches(
 def sample_task(performance: Performance, task: tuple[Sampler, int, tuple[int, ...], bool]) -> Batch:
     sampler, size, key, keep = task
     batch = sampler.sample(performance, size, np.random.default_rng(key))
-    return batch if keep else Batch(batch.values, batch.points[:0].copy(), batch.weights[:0].copy(), batch.cost, batch.draws)
+    return (
+        batch
+        if keep
+        else Batch(batch.values, batch.points[:0].copy(), batch.weights[:0].copy(), batch.cost, batch.draws)
+    )
 
 
 def _summary(tally: _Tally, sampler: Sampler, doubt: str | None) -> Estimate:

@@ -83,7 +83,9 @@ def fourth_moment(margin: Any, variables: AnyVariables) -> Index:
 
     fit = least_squares(misfit, [1.0, 0.0, 0.0], xtol=1e-14, ftol=1e-14)
     cubic = hermite_e.HermiteE([mean / math.sqrt(variance), *fit.x]).trim(1e-12)
-    rising = [root.real for root in cubic.roots() if abs(root.imag) < 1e-9 and cubic.deriv()(root.real) > 0]
+    rising = [
+        root.real for root in map(complex, cubic.roots()) if abs(root.imag) < 1e-9 and cubic.deriv()(root.real) > 0
+    ]
     root = min(rising, key=abs, default=math.nan)
     if np.abs(fit.fun).max() > 1e-6 or not np.all(cubic.deriv()(np.linspace(0, root, 50)) > 0):
         raise ConvergenceError("no rising cubic has this margin's four moments and reaches zero. Use FORM.")

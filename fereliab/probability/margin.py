@@ -112,7 +112,9 @@ class FunctionMargin(Margin):
         for parameter in parameters:
             required = parameter.default is parameter.empty and parameter.kind is not parameter.VAR_KEYWORD
             if required and parameter.name not in known:
-                raise ModelError(f'the parameter "{parameter.name}" is no variable.{did_you_mean(parameter.name, known)}')
+                raise ModelError(
+                    f'the parameter "{parameter.name}" is no variable.{did_you_mean(parameter.name, known)}'
+                )
         takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
         self._names = [name for name in known if takes_all or name in [p.name for p in parameters]]
         self.used = np.array([variables.index[name] for name in self._names if name in variables.index], dtype=int)
@@ -137,7 +139,9 @@ class FunctionMargin(Margin):
         for column in self.used:
             spread = self.variables.distributions[column].slope(0.0)
             step = np.zeros(x.shape)
-            step[:, column] = 1e-5 * np.where(x[:, column] == 0, spread, np.minimum(np.abs(x[:, column]) + 1e-3 * spread, spread))
+            step[:, column] = 1e-5 * np.where(
+                x[:, column] == 0, spread, np.minimum(np.abs(x[:, column]) + 1e-3 * spread, spread)
+            )
             gradients[:, column] = (self.at_values(x + step) - self.at_values(x - step)) / (2 * step[:, column])
         return gradients
 

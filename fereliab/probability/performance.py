@@ -58,7 +58,8 @@ class Batch:
 
 
 class Sampler(Protocol):
-    name: str
+    @property
+    def name(self) -> str: ...
 
     def sample(self, performance: Performance, size: int, rng: np.random.Generator) -> Batch: ...
 

@@ -61,7 +61,7 @@ def _order(alphas: np.ndarray, betas: np.ndarray, binding: np.ndarray) -> tuple[
         pivot = int(candidates[np.argmax(limits[candidates] / spread[candidates])])
         direction = rest[pivot] / spread[pivot]
         along = rest @ direction
-        limits -= along * _hazard(min(limits[pivot] / spread[pivot], 40.0))
+        limits -= along * _hazard(np.minimum(limits[pivot] / spread[pivot], 40.0))
         rest -= np.outer(along, direction)
         rest -= np.outer(rest @ direction, direction)
         basis.append(direction)

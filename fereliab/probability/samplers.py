@@ -52,6 +52,14 @@ class LineSampler:
 
     def sample(self, performance: Performance, size: int, rng: np.random.Generator) -> Batch:
         components, u = self.mixture.draw(size, rng)
+        # A defensive draw comes beside a line, not instead of one: a short run that had none would read high.
+        defensive = np.flatnonzero(components == len(self.mixture.centres))
+        chances = self.mixture.weights[:-1] / self.mixture.weights[:-1].sum()
+        components = np.r_[components, rng.choice(len(chances), len(defensive), p=chances)]
+        u, value_of = (
+            np.vstack([u, rng.standard_normal((len(defensive), u.shape[1]))]),
+            np.r_[np.arange(size), defensive],
+        )
         centres = self.mixture.centres_of(components)
         radii = np.linalg.norm(centres, axis=1)
         on_line = radii > 0.1
@@ -73,14 +81,17 @@ class LineSampler:
         probe_density = np.mean(np.exp(-gap[:, None] / _PROBE_SCALES) / _PROBE_SCALES, axis=1)
         points = np.vstack([beyond, along(crossing - gap), u[plain] + centres[plain]])
         owners = np.r_[lines, lines, plain]
+        frequencies = np.r_[chances, self.mixture.weights[-1]]
         shares, log_ratios = self.mixture.shares(points)
-        weights = shares[np.arange(len(points)), components[owners]] / self.mixture.weights[components[owners]]
+        weights = shares[np.arange(len(points)), components[owners]] / frequencies[components[owners]]
         weights[: 2 * len(lines)] *= np.r_[ndtr(-crossing), np.exp(log_density(crossing - gap)) / probe_density]
-        weights[2 * len(lines) :] = np.exp(-log_ratios[2 * len(lines) :])
+        weights[2 * len(lines) :] = (
+            np.exp(-log_ratios[2 * len(lines) :]) * (self.mixture.weights / frequencies)[components[plain]]
+        )
         failing = np.r_[proven, np.zeros(len(points) - len(lines), dtype=bool)]
         open_ = np.flatnonzero(~failing)
         failing[open_], more = performance.fails(points[open_])
-        values = np.bincount(owners, weights * failing, size)
+        values = np.bincount(value_of[owners], weights * failing, size)
         return Batch(values, points[failing], weights[failing], cost + more, draws + len(open_))
 
 

@@ -48,7 +48,9 @@ def _nudges(variables: Variables, families: Families) -> Iterator[_Nudge]:
             yield _Nudge(family, moment, [variables.index[name] for name in names], 2 * step, pair, factors)
 
 
-def surface_shifts(variables: Variables, families: Families, u: np.ndarray, by_x: np.ndarray) -> dict[tuple[str, str], np.ndarray]:
+def surface_shifts(
+    variables: Variables, families: Families, u: np.ndarray, by_x: np.ndarray
+) -> dict[tuple[str, str], np.ndarray]:
     """How far the failure surface moves outwards at points `u` on it, where the margin has gradients `by_x`."""
     z, by_z = variables.to_normal(u), by_x * variables.slopes(u)
     by_u = by_z @ variables.factor

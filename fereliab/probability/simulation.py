@@ -33,11 +33,19 @@ class _MarginEvent:
 
 
 def simulate(
-    margin: Any, variables: AnyVariables, *, sampler: str = "subset", cov: float = 0.02, seed: int = 0, max_draws: int = 20_000_000
+    margin: Any,
+    variables: AnyVariables,
+    *,
+    sampler: str = "subset",
+    cov: float = 0.02,
+    seed: int = 0,
+    max_draws: int = 20_000_000,
 ) -> Estimate:
     """Crude Monte Carlo ("mc") or subset simulation. If no draw fails, `pf` is an upper bound and not converged."""
     if sampler not in SIMULATORS:
         raise ModelError(f'sampler is mc or subset, not "{sampler}".')
     # One worker, since a user's function need not be safe in threads.
     with Run(seed, workers=1) as run:
-        return SIMULATORS[sampler](_MarginEvent(as_margin(margin, as_variables(variables))), Goal(cov, max_draws, math.inf), run, "margin")
+        return SIMULATORS[sampler](
+            _MarginEvent(as_margin(margin, as_variables(variables))), Goal(cov, max_draws, math.inf), run, "margin"
+        )

@@ -82,7 +82,9 @@ def _cost_of_a_draw(performance: Performance, point: np.ndarray) -> float:
 
 def _plan(performance: Performance, seeds: np.ndarray, goal: Goal, run: Run, stage: str) -> Arrays:
     def chosen(kind: str, least: float, unit_cost: float, **more: object) -> Arrays:
-        return {key: np.asarray(value) for key, value in dict(more, kind=kind, least=least, unit_cost=unit_cost).items()}
+        return {
+            key: np.asarray(value) for key, value in dict(more, kind=kind, least=least, unit_cost=unit_cost).items()
+        }
 
     run.report(f"{stage}: pilot runs", None)
     origin = np.zeros((1, performance.dimension))
@@ -128,9 +130,9 @@ def _plan(performance: Performance, seeds: np.ndarray, goal: Goal, run: Run, sta
                 return chosen("tilted", max(300 * variance, 0.7 * variance / goal.cov**2), cost, rough=rough, **fields)
         return chosen("subset", 0, cost)
     # Stopping as soon as the error looks small favours runs that have missed their large weights.
-    floor = 1000 if kind == "points" else np.clip(3 / unit_cost, 24, 400)
+    floor = 1000 if kind == "points" else np.clip(6 / unit_cost, 32, 400)
     least = max(floor, 0.5 * min(variance, 30.0) / goal.cov**2)
-    fields = {"centres": mixture.centres, "weights": mixture.weights, "spread": mixture.spread}
+    fields = {"centres": mixture.centres, "weights": mixture.weights, "spread": np.array(mixture.spread)}
     return chosen(kind, least, unit_cost, rough=rough, **fields)
 
 

@@ -53,12 +53,16 @@ class Canvas:
         if not chains:
             return None
         if self.ax.name != "3d":
-            collection = self.ax.add_collection(LineCollection([chain @ self._view for chain in chains], capstyle="round", **style))
+            collection = self.ax.add_collection(
+                LineCollection([chain @ self._view for chain in chains], capstyle="round", **style)
+            )
             self.ax.autoscale_view()
             return collection
         from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
-        return self.ax.add_collection(Line3DCollection([chain @ self._view for chain in chains], **style), autolim=False)
+        return self.ax.add_collection(
+            Line3DCollection([chain @ self._view for chain in chains], **style), autolim=False
+        )
 
     def marks(self, points: list[np.ndarray], **style: Any) -> None:
         if points:
@@ -72,8 +76,17 @@ class Canvas:
         for node, held in self.geometry["supports"].items():
             rotations = sum(direction.startswith("r") for direction in held)
             face = INK if len(held) - rotations == self._dimension else "white"
-            self.marks([self.points[node]], marker="s" if rotations else "^", markersize=3 + 6 * self.thin, color=INK, markerfacecolor=face, zorder=4)
-        at_nodes = [(self.points[node], np.array(load[: self._dimension])) for node, load in self.geometry["loads"].items()]
+            self.marks(
+                [self.points[node]],
+                marker="s" if rotations else "^",
+                markersize=3 + 6 * self.thin,
+                color=INK,
+                markerfacecolor=face,
+                zorder=4,
+            )
+        at_nodes = [
+            (self.points[node], np.array(load[: self._dimension])) for node, load in self.geometry["loads"].items()
+        ]
         along = [
             (self.chain(member)[0] + part * (self.chain(member)[-1] - self.chain(member)[0]), np.array(load))
             for member, load in self.geometry["member_loads"].items()

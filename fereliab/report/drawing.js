@@ -32,7 +32,7 @@ class Drawing {
     Object.assign(this, { zoom: 1, shift: [0, 0] });
     const flat = [...this.nodes.values()].map((p) => this.turn(p.map((v, axis) => v - this.centre[axis])));
     const half = (axis) => flat.reduce((most, p) => Math.max(most, Math.abs(p[axis])), 1e-9 * this.size);
-    this.scale = Math.min(235 / half(0), 275 / half(1));
+    this.scale = Math.min(235 / half(0), 235 / half(1));
     this.height = Math.max(260, 2 * half(1) * this.scale + 130);
     this.svg.setAttribute("viewBox", `-300 ${-this.height / 2} 600 ${this.height}`);
     this.draw();
@@ -134,10 +134,18 @@ class Drawing {
     const named = few ? order : order.slice(-3).filter((id) => (this.damage ? current.has(id) : rank(id) > 0));
     const taken = [];
     for (const id of named.reverse()) {
-      const [x, y] = this.middle(this.members.get(id), moves, 0.36);
+      const [[onX, onY], [toX, toY]] = [0.36, 0.4].map((part) => this.middle(this.members.get(id), moves, part));
+      const upright = Math.abs(toY - onY) / (Math.hypot(toX - onX, toY - onY) || 1);
+      const side = (toX - onX) * (toY - onY) < -1e-6 ? -1 : 1;
+      const [x, y] = [onX + side * upright * (7 + 3.5 * Math.min(id.length, 16)), onY - 12 * Math.sqrt(1 - upright ** 2)];
       if (taken.some(([a, b]) => Math.abs(a - x) < 30 && Math.abs(b - y) < 13)) continue;
       taken.push([x, y]);
-      svgElement(this.svg, "text", { x: x + (few ? 0 : 16), y, fill: "#1c2430" }, id.slice(0, 16));
+      svgElement(this.svg, "text", { x, y, fill: "#1c2430" }, id.slice(0, 16));
+    }
+    for (const node of few ? new Set([...this.members.values()].flatMap((chain) => [chain[0], chain.at(-1)])) : []) {
+      const [x, y] = this.place(node, moves);
+      const label = { x: x - 10 - 3.5 * Math.min(node.length, 16), y: y + 13, fill: "#5b6673", "font-style": "italic" };
+      svgElement(this.svg, "text", label, node.slice(0, 16));
     }
   }
 

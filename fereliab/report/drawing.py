@@ -25,7 +25,10 @@ def criticality(result: Result, colour: str) -> tuple[dict[str, float], tuple[fl
         return {member: share / top for member, share in result.member_shares.items() if share > 0}, (top, 0.0)
     betas = member_betas(result)
     least = min(betas.values(), default=0.0)
-    return {member: 1 - (beta - least) / BETA_SPAN for member, beta in betas.items() if beta <= least + BETA_SPAN}, (least, least + BETA_SPAN)
+    span = min(BETA_SPAN, max(1.0, max(betas.values(), default=0.0) - least))
+    return {
+        member: max(0.0, 1 - (beta - least) / span) for member, beta in betas.items() if beta <= least + span + 1e-9
+    }, (least, least + span)
 
 
 def failures_of(mode: Mode) -> list[list[str]]:

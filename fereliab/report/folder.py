@@ -17,8 +17,14 @@ def write_report(result: Result, folder: str | os.PathLike[str]) -> None:
     """
     tree = failure_tree(vars(step) for step in result.steps)
     elements = [[e.element, e.member, e.side, e.beta, e.pf, e.share, e.margin_text] for e in result.elements]
-    elements += [[name, None, "limit state", state.beta, state.pf, None, state.margin_text] for name, state in result.limit_states.items()]
-    modes = [[k, m.share, m.beta, m.pf, " > ".join(m.sequence), "; ".join(m.cut_set), m.margin_text] for k, m in enumerate(result.modes, 1)]
+    elements += [
+        [name, None, "limit state", state.beta, state.pf, None, state.margin_text]
+        for name, state in result.limit_states.items()
+    ]
+    modes = [
+        [k, m.share, m.beta, m.pf, " > ".join(m.sequence), "; ".join(m.cut_set), m.margin_text]
+        for k, m in enumerate(result.modes, 1)
+    ]
     contents = {
         "result.json": json.dumps(result.to_dict(), allow_nan=False),
         "elements.csv": csv_text([["element", "member", "side", "beta", "pf", "share", "margin"], *elements]),

@@ -6,7 +6,8 @@ from html import escape
 from fereliab.expressions.parser import Tree, parse
 from fereliab.expressions.printing import text_of
 
-_GREEK = dict(zip("alpha beta gamma delta epsilon theta lambda mu nu pi rho sigma tau phi omega".split(), "αβγδεθλμνπρστφω", strict=True))  # noqa: SIM905
+_GREEK = {"alpha": "α", "beta": "β", "gamma": "γ", "delta": "δ", "theta": "θ", "lambda": "λ", "mu": "μ", "pi": "π"}
+_GREEK |= {"epsilon": "ε", "nu": "ν", "rho": "ρ", "sigma": "σ", "tau": "τ", "phi": "φ", "omega": "ω"}
 _HEAD, _TAIL = 10, 5
 
 
@@ -14,7 +15,9 @@ def mathml(margin: str) -> str:
     """One math element for each term, so that a long sum wraps; its middle is left out."""
     tree = parse(margin, len(margin))
     terms = list(tree[1:]) if isinstance(tree, tuple) and tree[0] == "add" else [tree]
-    parts = [f"<math>{_signed(term, k > 0)}</math>" for k, term in enumerate(terms) if k < _HEAD or k >= len(terms) - _TAIL]
+    parts = [
+        f"<math>{_signed(term, k > 0)}</math>" for k, term in enumerate(terms) if k < _HEAD or k >= len(terms) - _TAIL
+    ]
     if (hidden := len(terms) - len(parts)) > 0:
         parts.insert(_HEAD, f'<span class="more">+ {hidden} more terms</span>')
     return " ".join(parts)
@@ -56,7 +59,10 @@ def _node(tree: Tree) -> str:
         simple = not isinstance(parts[0], tuple) or parts[0][0] not in ("add", "mul", "pow")
         return f"<msup>{_node(parts[0]) if simple else _bracketed(_node(parts[0]))}{_node(parts[1])}</msup>"
     if kind == "sqrt":
-        return f"<mrow><mtext>√</mtext>{_node(parts[0]) if not isinstance(parts[0], tuple) else _bracketed(_node(parts[0]))}</mrow>"
+        return (
+            "<mrow><mtext>√</mtext>"
+            f"{_node(parts[0]) if not isinstance(parts[0], tuple) else _bracketed(_node(parts[0]))}</mrow>"
+        )
     if kind == "abs":
         return _bracketed(_node(parts[0]), "||")
     return f"<mrow><mi>{kind}</mi>{_bracketed('<mo>,</mo>'.join(map(_node, parts)))}</mrow>"
@@ -67,5 +73,11 @@ def _product(tree: Tree) -> str:
         return f"<mrow>{_signed(tree, False)}</mrow>"
     divisors = [part for part in tree[1:] if isinstance(part, tuple) and part[0] == "pow" and part[2] == -1]
     above = '<mspace width="0.17em"/>'.join(_factor(part) for part in tree[1:] if part not in divisors) or "<mn>1</mn>"
-    below = '<mspace width="0.17em"/>'.join(_node(part[1]) if len(divisors) == 1 else _factor(part[1]) for part in divisors)
-    return f'<mfrac displaystyle="true"><mrow>{above}</mrow><mrow>{below}</mrow></mfrac>' if below else f"<mrow>{above}</mrow>"
+    below = '<mspace width="0.17em"/>'.join(
+        _node(part[1]) if len(divisors) == 1 else _factor(part[1]) for part in divisors
+    )
+    return (
+        f'<mfrac displaystyle="true"><mrow>{above}</mrow><mrow>{below}</mrow></mfrac>'
+        if below
+        else f"<mrow>{above}</mrow>"
+    )

@@ -39,23 +39,44 @@ def _warnings(warnings: Iterable[str]) -> str:
 def model_html(model: Model) -> str:
     problem = problem_of(model)
     rows = [
-        [escape(name), escape(marginal.name), f"{marginal.mean:.5g}", f"{marginal.std:.5g}", str(len(problem.families.get(name, [])))]
+        [
+            escape(name),
+            escape(marginal.name),
+            f"{marginal.mean:.5g}",
+            f"{marginal.std:.5g}",
+            str(len(problem.families.get(name, []))),
+        ]
         for name, marginal in problem.scope.marginals.items()
     ]
     table = _table(["variable", "distribution", "mean", "std", "copies"], rows)
-    return f"<h4>{escape(model.title or 'Model')}</h4>{_warnings(model.warnings)}{_picture(model) if problem.mechanics else ''}{table}"
+    return (
+        f"<h4>{escape(model.title or 'Model')}</h4>{_warnings(model.warnings)}"
+        f"{_picture(model) if problem.mechanics else ''}{table}"
+    )
 
 
 def result_html(result: Result) -> str:
     answer = f"{words.subject(result)}: Pf = {words.probability(result.pf)}, β = {words.index(result.beta)}"
     first = f"First failure: Pf = {words.probability(result.first_failure.pf)}. {words.redundancy(result) or ''}"
-    rows = [[words.percent(m.share).replace("<", "&lt;"), words.index(m.beta, m.pf), escape(words.abridged(m.sequence, " → ", 60)), mathml(m.margin_text)] for m in result.modes[:8]]
+    rows = [
+        [
+            words.percent(m.share).replace("<", "&lt;"),
+            words.index(m.beta, m.pf),
+            escape(words.abridged(m.sequence, " → ", 60)),
+            mathml(m.margin_text),
+        ]
+        for m in result.modes[:8]
+    ]
     return (
-        f"<h4>{escape(result.title or 'Result')}</h4><p><b>{answer}</b> ({words.certainty(result)})<br>{first}</p>{_warnings(result.warnings)}"
+        f"<h4>{escape(result.title or 'Result')}</h4><p><b>{answer}</b> ({words.certainty(result)})<br>{first}"
+        f"</p>{_warnings(result.warnings)}"
         f"{_picture(result) if result.geometry else ''}{_table(['share', 'β', 'sequence', 'margin'], rows)}"
     )
 
 
 def margins_html(margins: Sequence[Margin]) -> str:
-    rows = ([escape(m.element), m.side, words.index(m.beta, m.pf), words.probability(m.pf), mathml(m.margin_text)] for m in margins)
+    rows = (
+        [escape(m.element), m.side, words.index(m.beta, m.pf), words.probability(m.pf), mathml(m.margin_text)]
+        for m in margins
+    )
     return _table(["element", "side", "β", "Pf", "margin"], rows)

@@ -21,14 +21,19 @@ _INPUT_CHARACTERS = 1_500_000
 
 def page(result: Result) -> str:
     files = resources.files(__package__)
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True, finalize=_clean)
-    environment.filters |= {name: getattr(words, name) for name in ("probability", "index", "percent", "abridged")} | {"mathml": mathml}
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True, finalize=_clean
+    )
+    environment.filters |= {name: getattr(words, name) for name in ("probability", "index", "percent", "abridged")} | {
+        "mathml": mathml
+    }
     modes = result.modes[:_MODES]
     source = to_toml(result.model)
     return environment.from_string((files / "page.html").read_text(encoding="utf-8")).render(
         result=result,
         words=words,
         modes=modes,
+        brittle=any(mode.decided_by for mode in modes),
         other_share=max(0.0, 1 - sum(mode.share for mode in modes)),
         cut_sets=result.cut_sets[:_CUT_SETS],
         elements=result.elements[:_ELEMENTS],
@@ -49,8 +54,14 @@ def _clean(value: Any) -> Any:
 def _command(result: Result) -> str:
     options = {"method": result.method, "solver": result.solver, "seed": result.seed, **result.options}
     options |= {"target_beta": result.target.beta} if result.target else {}
-    shown = {key: ",".join(map(str, value)) if isinstance(value, list) else value for key, value in options.items() if value is not None}
-    return "fereliab analyze model.toml " + " ".join(f"--{key.replace('_', '-')} {value}" for key, value in shown.items())
+    shown = {
+        key: ",".join(map(str, value)) if isinstance(value, list) else value
+        for key, value in options.items()
+        if value is not None
+    }
+    return "fereliab analyze model.toml " + " ".join(
+        f"--{key.replace('_', '-')} {value}" for key, value in shown.items()
+    )
 
 
 def _data(result: Result, modes: list[Mode]) -> dict[str, Any]:
@@ -58,7 +69,11 @@ def _data(result: Result, modes: list[Mode]) -> dict[str, Any]:
     kept = set(range(min(len(result.steps), _TREE_STEPS)))
     kept |= {position for mode in modes for position in words.positions_of(result, mode)}
     steps = {
-        position: {key: value for key, value in vars(step).items() if key in ("parent", "element", "side", "collapse", "skipped")}
+        position: {
+            key: value
+            for key, value in vars(step).items()
+            if key in ("parent", "element", "side", "collapse", "skipped")
+        }
         | {"beta": words.index(step.beta), "math": mathml(step.margin_text)}
         for position, step in enumerate(result.steps)
         if position in kept

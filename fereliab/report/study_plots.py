@@ -38,13 +38,26 @@ def sweep(study: "Sweep", ax: Axes | None) -> Axes:
     if shape[1] > 6 and shape[0] > 1:
         labels = list(dict.fromkeys(point.governing for point in study.points if point.governing))
         regions = grid([min(labels.index(point.governing), 6) if point.governing else None for point in study.points])
-        ax.pcolormesh(axes[0], axes[1], regions.T, cmap=ListedColormap(_PASTELS), vmin=-0.5, vmax=6.5, shading="nearest")
-        ax.clabel(ax.contour(axes[0], axes[1], np.clip(-ndtri(pf.T), -9, 9), np.arange(0, 9, 2), colors="#1c2430", linewidths=0.8), fmt="β = %g", fontsize=8)
+        ax.pcolormesh(
+            axes[0], axes[1], regions.T, cmap=ListedColormap(_PASTELS), vmin=-0.5, vmax=6.5, shading="nearest"
+        )
+        ax.clabel(
+            ax.contour(
+                axes[0], axes[1], np.clip(-ndtri(pf.T), -9, 9), np.arange(0, 9, 2), colors="#1c2430", linewidths=0.8
+            ),
+            fmt="β = %g",
+            fontsize=8,
+        )
         keys = [Patch(color=colour) for colour in _PASTELS[: len(labels)]]
-        ax.legend(keys, [literal(label[:40]) if k < 6 else "others" for k, label in enumerate(labels[:7])], title="governs", fontsize=8)
+        ax.legend(
+            keys,
+            [literal(label[:40]) if k < 6 else "others" for k, label in enumerate(labels[:7])],
+            title="governs",
+            fontsize=8,
+        )
         ax.set_ylabel(literal(names[1]))
         return ax
-    low, high = (grid([point.interval and point.interval[end] for point in study.points]) for end in (0, 1))  # type: ignore[misc]
+    low, high = (grid([point.interval and point.interval[end] for point in study.points]) for end in (0, 1))
     for k, colour in enumerate(colormaps["viridis"](np.linspace(0.25, 0.8, shape[1]))):
         label = literal(f"{names[1]} = {axes[1][k]:g}") if len(axes) > 1 else None
         ax.plot(axes[0], pf[:, k], marker="o" if shape[0] < 40 else None, markersize=4, color=colour, label=label)

@@ -22,7 +22,10 @@ _WIDTH = 80
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]], align: str) -> list[str]:
     """`align` has < or > for each column. No cell is wrapped or cut, so a margin can be copied whole."""
-    cells = [[f"{cell:.6g}" if isinstance(cell, float) else "" if cell is None else str(cell) for cell in row] for row in (headings, *rows)]
+    cells = [
+        [f"{cell:.6g}" if isinstance(cell, float) else "" if cell is None else str(cell) for cell in row]
+        for row in (headings, *rows)
+    ]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
 
     def padded(cell: str, width: int, side: str) -> str:
@@ -34,7 +37,10 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], align: str)
 def summary(result: Result, modes: int | None = None) -> list[str]:
     """One screen, unless more `modes` are asked for."""
     lines = [result.title, ""] if result.title else []
-    lines += [f"{words.subject(result):<15}Pf {words.relation(result)} {probability(result.pf)}   β = {index(result.beta)}" + "   NOT CONVERGED" * (not result.converged)]
+    lines += [
+        f"{words.subject(result):<15}Pf {words.relation(result)} {probability(result.pf)}   β = {index(result.beta)}"
+        + "   NOT CONVERGED" * (not result.converged)
+    ]
     lines += [f"{'':<15}{words.certainty(result)}"]
     if result.elements:
         first, element = result.first_failure, result.elements[0]
@@ -44,8 +50,15 @@ def summary(result: Result, modes: int | None = None) -> list[str]:
         lines += [f"{'Target':<15}β = {result.target.beta:g}: {result.target.verdict}"]
     lines += filter(None, [words.redundancy(result)])
     if result.limit_states:
-        rows = [["collapse", probability(result.collapse.pf), index(result.collapse.beta, result.collapse.pf), ""]] if result.collapse else []
-        rows += [[name, "≤ " * (s.cov is None) + probability(s.pf), index(s.beta, s.pf), index(s.form_beta)] for name, s in result.limit_states.items()]
+        rows = (
+            [["collapse", probability(result.collapse.pf), index(result.collapse.beta, result.collapse.pf), ""]]
+            if result.collapse
+            else []
+        )
+        rows += [
+            [name, "≤ " * (s.cov is None) + probability(s.pf), index(s.beta, s.pf), index(s.form_beta)]
+            for name, s in result.limit_states.items()
+        ]
         lines += ["", *table(["On its own", "Pf", "β", "FORM β"], rows, "<>>>")]
     if result.fundamental_mechanisms:
         betas = [index(mode.beta, mode.pf) for mode in result.fundamental_mechanisms]
@@ -63,17 +76,48 @@ def _modes(result: Result, count: int, whole: bool) -> list[str]:
     for number, mode in enumerate(shown, 1):
         chance = [probability(mode.pf)] * (result.method in ("enumerate", "unzip"))
         room = 10**6 if whole else _WIDTH - 21 - 10 * len(chance)
-        rows.append([number, percent(mode.share), *chance, index(mode.beta, mode.pf), words.abridged(mode.sequence, joint, room)])
-        details = mode.event if whole and mode.event else [words.short_margin(mode.margin_text, room)]
+        rows.append(
+            [
+                number,
+                percent(mode.share),
+                *chance,
+                index(mode.beta, mode.pf),
+                words.abridged(mode.sequence, joint, room),
+            ]
+        )
+        details = (
+            mode.event
+            if whole and mode.event
+            else [words.short_margin(mode.margin_text, room + 10**6 * bool(result.limit_states))]
+        )
         rows += [[*[""] * (3 + len(chance)), f"  {detail}"] for detail in details]
-    headings = ["Mode", "Share", *["Pf"] * (result.method in ("enumerate", "unzip")), "β", "Sequence, and the margin that decides it"]
+    headings = [
+        "Mode",
+        "Share",
+        *["Pf"] * (result.method in ("enumerate", "unzip")),
+        "β",
+        "Sequence, and the margin that decides it",
+    ]
     rest = 1 - sum(mode.share for mode in shown)
-    others = [f"Other modes have {percent(rest)}; see --modes, --json or -o."] if shown and (len(result.modes) > count or rest > 5e-3) else []
+    others = (
+        [f"Other modes have {percent(rest)}; see --modes, --json or -o."]
+        if shown and (len(result.modes) > count or rest > 5e-3)
+        else []
+    )
     return ["", *table(headings, rows, ">" * (len(headings) - 1) + "<"), *others, ""] if shown else [""]
 
 
 def margin_lines(margins: Sequence[Margin], latex: bool) -> list[str]:
-    rows = [[m.element, m.side, index(m.beta, m.pf), probability(m.pf), m.latex if latex else words.rounded(m.margin_text, 6)] for m in margins]
+    rows = [
+        [
+            m.element,
+            m.side,
+            index(m.beta, m.pf),
+            probability(m.pf),
+            m.latex if latex else words.rounded(m.margin_text, 6),
+        ]
+        for m in margins
+    ]
     return table(["Element", "Side", "β", "Pf", "Margin"], rows, "<<>><")
 
 
@@ -86,9 +130,16 @@ def solution_lines(solution: "Solution") -> list[str]:
 
 
 def crosscheck_lines(outcome: "CrossCheck") -> list[str]:
-    rows = [[c.solver, c.check, c.count, f"{c.difference:.1e}", f"{c.tolerance:.0e}", "agrees" if c.agree else "DIFFERS"] for c in outcome.checks]
+    rows = [
+        [c.solver, c.check, c.count, f"{c.difference:.1e}", f"{c.tolerance:.0e}", "agrees" if c.agree else "DIFFERS"]
+        for c in outcome.checks
+    ]
     lines = [*table(["Against", "Check", "Count", "Difference", "Allowed", ""], rows, "<<>>><"), ""]
-    for label, notes in (("Not checked", outcome.unchecked), ("Error", outcome.errors), ("Disagreement", outcome.disagreements)):
+    for label, notes in (
+        ("Not checked", outcome.unchecked),
+        ("Error", outcome.errors),
+        ("Disagreement", outcome.disagreements),
+    ):
         lines += [f"{label}: {note}" for note in notes]
     return [*lines, "All checks agree." if outcome.agree else "The cross-check failed."]
 
@@ -97,10 +148,20 @@ def sweep_lines(study: "Sweep") -> list[str]:
     if len(study.points) > 60:
         governing = [point.governing for point in study.points]
         counts = ([name or "not converged", governing.count(name)] for name in dict.fromkeys(governing))
-        return [*table(["Governs", "Points"], counts, "<>"), "", f"For all {len(study.points):,} points use -o or --json."]
+        return [
+            *table(["Governs", "Points"], counts, "<>"),
+            "",
+            f"For all {len(study.points):,} points use -o or --json.",
+        ]
     factors = any(point.safety_factor for point in study.points)
     rows = [
-        [*p.values.values(), probability(p.pf), index(p.beta, p.pf), *[p.safety_factor and f"{p.safety_factor:.3g}"] * factors, _governs(p.governing, p.converged)]
+        [
+            *p.values.values(),
+            probability(p.pf),
+            index(p.beta, p.pf),
+            *[p.safety_factor and f"{p.safety_factor:.3g}"] * factors,
+            _governs(p.governing, p.converged),
+        ]
         for p in study.points
     ]
     headings = [*study.parameters, "Pf", "β", *["Safety factor"] * factors, "Governs"]
@@ -112,7 +173,9 @@ def _governs(governing: str | None, converged: bool) -> str:
 
 
 def robustness_lines(study: "Robustness") -> list[str]:
-    rows = [[r.name, probability(r.pf), index(r.beta, r.pf), _governs(r.governing, r.converged)] for r in study.removals]
+    rows = [
+        [r.name, probability(r.pf), index(r.beta, r.pf), _governs(r.governing, r.converged)] for r in study.removals
+    ]
     intact = f"Intact: Pf = {probability(study.intact.pf)}, β = {index(study.intact.beta, study.intact.pf)}"
     return [intact, "", *table(["Removed", "Pf", "β", "Then falls by"], rows, "<>><")]
 
@@ -120,9 +183,18 @@ def robustness_lines(study: "Robustness") -> list[str]:
 def design_lines(study: "Design") -> list[str]:
     start = study.history[0]
     rows = [[path, start.values[path], value] for path, value in study.values.items()]
-    rows += [["objective", start.objective, study.objective], [f"β ({study.criterion})", index(start.beta), index(study.beta)]]
-    verdict = f"The target β = {study.target_beta:g} is {'reached' if study.reached else 'NOT reached'}, after {len(study.history)} iterations."
-    check = f"Independent analysis, seed {study.analysis.seed}: Pf = {probability(study.analysis.pf)}, β = {index(study.analysis.beta)}"
+    rows += [
+        ["objective", start.objective, study.objective],
+        [f"β ({study.criterion})", index(start.beta), index(study.beta)],
+    ]
+    verdict = (
+        f"The target β = {study.target_beta:g} is {'reached' if study.reached else 'NOT reached'}, "
+        f"after {len(study.history)} iterations."
+    )
+    check = (
+        f"Independent analysis, seed {study.analysis.seed}: Pf = {probability(study.analysis.pf)}, "
+        f"β = {index(study.analysis.beta)}"
+    )
     return [*table(["", "Start", "Design"], rows, "<>>"), "", verdict, check]
 
 
@@ -130,10 +202,26 @@ def inspection_lines(study: "InspectionPlan") -> list[str]:
     rows = []
     for time, quality, repairs in zip(study.times, study.qualities, study.expected_repairs, strict=True):
         before, *_, after = (moment for moment in study.curve if moment.time == time)
-        rows.append([f"{time:.3g}", f"{quality:.2f}", f"{repairs:.2f}", index(before.beta, before.pf), index(after.beta, after.pf), index(after.beta_if_nothing_found)])
+        rows.append(
+            [
+                f"{time:.3g}",
+                f"{quality:.2f}",
+                f"{repairs:.2f}",
+                index(before.beta, before.pf),
+                index(after.beta, after.pf),
+                index(after.beta_if_nothing_found),
+            ]
+        )
     headings = ["Time", "Quality", "Repairs", "β before", "β after", "β if nothing found"]
     lines = table(headings, rows, ">" * 6) if rows else ["No inspections."]
     lines += ["", *(f"{path} = {value:g}" for path, value in study.values.items())]
-    lines += [f"Lowest β {index(study.lowest_beta)} against a floor of {study.min_beta:g}: {'met' if study.reached else 'NOT met'}."]
+    lines += [
+        f"Lowest β {index(study.lowest_beta)} against a floor of {study.min_beta:g}: "
+        f"{'met' if study.reached else 'NOT met'}."
+    ]
     lines += ["Expected discounted cost: " + ", ".join(f"{name} {cost:.5g}" for name, cost in study.costs.items())]
-    return lines + ([f"The best evenly spaced plan costs {study.evenly_spaced_cost:.5g}."] if study.evenly_spaced_cost is not None else [])
+    return lines + (
+        [f"The best evenly spaced plan costs {study.evenly_spaced_cost:.5g}."]
+        if study.evenly_spaced_cost is not None
+        else []
+    )

@@ -27,7 +27,11 @@ def percent(share: float) -> str:
 
 def rounded(margin: str, digits: int = 4) -> str:
     """A margin's text with its decimals cut short."""
-    return re.sub(r"""'[^']*'|"[^"]*"|(?<![\w.])(\d+\.\d+(?:e[-+]?\d+)?)""", lambda m: f"{float(m[1]):.{digits}g}" if m[1] else m[0], margin)
+    return re.sub(
+        r"""'[^']*'|"[^"]*"|(?<![\w.])(\d+\.\d+(?:e[-+]?\d+)?)""",
+        lambda m: f"{float(m[1]):.{digits}g}" if m[1] else m[0],
+        margin,
+    )
 
 
 def abridged(items: list[str], joint: str, room: int) -> str:
@@ -75,7 +79,10 @@ def redundancy(result: Result) -> str | None:
     gain = result.first_failure.pf / collapse
     if gain < 1.1:
         return "The first failure almost always leads to collapse."
-    return f"Redundancy makes collapse {f'{gain:,.0f}' if 10 <= gain < 1e6 else f'{gain:.2g}'} times less likely than a first failure."
+    return (
+        f"Redundancy makes collapse {f'{gain:,.0f}' if 10 <= gain < 1e6 else f'{gain:.2g}'} times less "
+        "likely than a first failure."
+    )
 
 
 def relation(result: Result) -> str:
