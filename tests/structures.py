@@ -5,6 +5,9 @@ import math
 
 import numpy as np
 
+import fereliab
+from fereliab.model.model import Model, problem_of
+
 
 def normal(mean, cov, **more):
     return {"distribution": "normal", "mean": mean, "cov": cov, **more}
@@ -138,3 +141,20 @@ def transformed(data, length=1.0, force=1.0, angle=0.0, shuffle=None):
             for load in data["loads"]
         ],
     }
+
+
+def example(name, **settings):
+    return fereliab.load(f"example:{name}").with_values({key.replace("__", "."): v for key, v in settings.items()})
+
+
+def mechanics_of(data):
+    return problem_of(data if isinstance(data, Model) else Model.from_dict(data)).mechanics
+
+
+def draws(mechanics, count, seed=0):
+    return mechanics.terms.at(np.random.default_rng(seed).standard_normal((count, mechanics.terms.variables.dimension)))
+
+
+def assert_holds(result, reference, reference_cov=0.0):
+    assert result.converged, result.warnings
+    assert abs(result.pf / reference - 1) <= 3.5 * math.hypot(result.cov, reference_cov)

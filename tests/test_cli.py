@@ -1,0 +1,53 @@
+import subprocess
+import sys
+
+import pytest
+
+
+def test_the_default_output_fits_a_screen_and_answers(cli):
+    lines = cli("analyze", "example:two_storey_frame").stdout.splitlines()
+    assert len(lines) <= 24
+    assert max(map(len, lines)) <= 80
+    for answer in ("Collapse       Pf = 0.1", "95 % interval", "likeliest in 3@C1", "6*R_lower - 10.98*P4"):
+        assert any(answer in line for line in lines)
+
+
+def test_json_outputs(cli):
+    result = cli("analyze", "example:liou_six_bar", "--set", "L.mean=60000", "--json").data
+    assert result["pf"] == pytest.approx(1.707e-3, rel=0.07)
+    assert result["modes"][0]["margin"] == "R_3 + R_4 - sqrt(2)*L"
+    assert cli("solve", "example:liou_six_bar", "--failed", "3:compression", "--json").data["forces"][
+        "3"
+    ] == pytest.approx(-60000)
+    assert len(cli("cutsets", "example:panel_ductile", "--json").data["cut_sets"]) == 15
+    assert cli("analyze", "example:panel_ductile", "--removed", "5,6", "--json").data["beta"] is None
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("analyze nowhere.toml", "nowhere.toml: cannot be read"),
+        ("analyze example:portal", 'Did you mean "portal_frame"'),
+        ("solve example:liou_six_bar --failed 9", 'failure element "9" does not exist'),
+        ("margins example:liou_six_bar --set L", "PATH=VALUE"),
+        ("solve example:portal_frame --solver ansys", 'no solver "ansys"'),
+        ("sweep example:liou_six_bar --vary L.mean=1:2", "FROM:TO:COUNT"),
+    ],
+)
+def test_bad_input_is_one_line_and_exit_code_2(cli, arguments, message):
+    done = cli(*arguments.split(), code=2)
+    assert (done.stdout, done.stderr.count("\n")) == ("", 1)
+    assert message in done.stderr
+
+
+def test_a_missed_target_is_exit_code_1(cli):
+    assert "fail" in cli("analyze", "example:panel_ductile", "--target-beta", 4, code=1).stdout
+
+
+def test_a_console_without_greek(cli):
+    assert "beta = 3.1" in cli("analyze", "example:panel_ductile", env={"PYTHONIOENCODING": "ascii"}).stdout
+
+
+def test_help_imports_nothing_slow():
+    code = "import sys, fereliab.cli.app; print({'numpy', 'scipy', 'sympy', 'numba', 'pydantic'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "set()\n"

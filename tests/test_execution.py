@@ -1,0 +1,124 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from distributed import Client, LocalCluster, get_task_stream
+
+import fereliab
+from fereliab import analyze
+from structures import example
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("jacket", {}),
+        ("frame_10x4", {}),
+        ("daniels_6", {"method": "simulate", "cov": 0.1}),
+        ("bridge_brittle", {"method": "enumerate", "tolerance": 0.2}),
+    ],
+)
+def test_the_same_seed_gives_the_same_result_for_any_workers(name, options):
+    one, three = (analyze(example(name), workers=workers, **options).to_dict() for workers in (1, 3))
+    assert one == three
+
+
+def test_another_seed_gives_another_result():
+    assert analyze(example("panel_ductile"), seed=1).pf != analyze(example("panel_ductile")).pf
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=60
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.mark.xdist_group("dask")
+def test_dask_gives_the_same_result_also_when_a_worker_is_killed(client):
+    model, victims = example("bridge_brittle"), list(client.run(os.getpid).values())[:1]
+
+    def kill_one(stage, fraction):
+        if victims and stage.startswith("Collapse: importance") and fraction > 0.2:
+            os.kill(victims.pop(), signal.SIGKILL if os.name == "posix" else signal.SIGTERM)
+
+    assert analyze(model, cov=0.01, client=client, progress=kill_one).to_dict() == analyze(model, cov=0.01).to_dict()
+    assert victims == []
+
+
+@pytest.mark.xdist_group("dask")
+def test_dask_takes_external_solves_and_sweeps(client, opensees, cli):
+    model, vary = example("portal_frame"), {"S1.mean": [40, 60]}
+    with get_task_stream(client) as stream:
+        assert analyze(model, solver="opensees", client=client).to_dict() == analyze(model, solver="opensees").to_dict()
+    assert stream.data
+    assert fereliab.sweep(model, vary, client=client) == fereliab.sweep(model, vary)
+    assert (
+        cli("analyze", "example:portal_frame", "--scheduler", client.scheduler.address, "--json").data["pf"]
+        == analyze(model).pf
+    )
+
+
+def test_a_time_limit_gives_the_result_so_far(cli):
+    found = cli("analyze", "example:jacket", "--cov", "1e-5", "--max-time", 2, "--json", code=1).data
+    assert not found["converged"]
+    assert "time limit" in found["reason"]
+    assert found["interval"][0] <= found["pf"] <= found["interval"][1]
+
+
+def test_ctrl_c_gives_the_result_so_far():
+    def interrupt(stage, fraction):
+        if stage.startswith("Collapse: importance"):
+            signal.raise_signal(signal.SIGINT)
+
+    result = analyze(example("jacket"), cov=1e-4, progress=interrupt)
+    assert (result.converged, result.reason) == (False, "the run was interrupted")
+    assert result.pf == pytest.approx(7.38e-4, rel=4 * result.cov)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_a_killed_run_resumes_to_the_same_result(tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "fereliab",
+        "analyze",
+        "example:jacket",
+        "--cov",
+        "0.004",
+        "--workers",
+        "1",
+        "-o",
+        tmp_path,
+    ]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as run:
+        while run.poll() is None and len(list(tmp_path.glob(".checkpoint/*/*.npz"))) < 2:
+            time.sleep(0.02)
+        run.kill()
+    assert not (tmp_path / "result.json").exists()
+    whole = analyze(example("jacket"), cov=0.004).to_dict()
+    stages = []
+    resumed = analyze(
+        example("jacket"),
+        cov=0.004,
+        checkpoint=tmp_path / ".checkpoint",
+        progress=lambda stage, _: stages.append(stage),
+    )
+    assert json.dumps(resumed.to_dict()) == json.dumps(whole)
+    assert "Collapse: pilot runs" not in stages
+    assert list(tmp_path.glob(".checkpoint/*")) == []
+
+
+def test_a_checkpoint_of_another_model_is_not_used(tmp_path):
+    analyze(example("panel_ductile"), cov=1e-4, max_time=0.5, checkpoint=tmp_path)
+    assert list(tmp_path.iterdir())
+    other = example("panel_ductile", H__mean=150)
+    assert analyze(other, cov=1e-4, max_time=0.5, checkpoint=tmp_path).pf > 5e-3

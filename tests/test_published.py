@@ -1,0 +1,18 @@
+from pathlib import Path
+
+import pytest
+
+from published import SOURCES
+
+CASES = [(source, case) for source, cases in SOURCES.items() for case in cases]
+
+
+@pytest.mark.xdist_group("published")
+@pytest.mark.parametrize("case", [pytest.param(case, id=f"{source[:4]} {case.item}") for source, case in CASES])
+def test_published_value(case):
+    assert case.compute() == pytest.approx(case.expected, rel=case.tolerance, abs=0)
+
+
+def test_the_validation_page_has_every_case():
+    page = (Path(__file__).parents[1] / "docs" / "validation.md").read_text(encoding="utf-8")
+    assert [case.item for _, case in CASES if f"| {case.item} | {case.printed} |" not in page] == []

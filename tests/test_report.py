@@ -1,0 +1,180 @@
+import csv
+import io
+import json
+
+import networkx as nx
+import pytest
+from matplotlib.figure import Figure
+from playwright.sync_api import sync_playwright
+
+import fereliab
+from fereliab import Model, ModelError, analyze, load_result, plot, write_report
+from fereliab.report import folder
+from structures import example
+
+NAMES = ["<script>alert(1)</script>", "=1+1", 'a"b', r"$\frac{$", "__proto__", "</script><img src=x onerror=alert(1)>"]
+
+
+def awkward():
+    data = example("panel_brittle").to_dict()
+    return Model(
+        **data
+        | {
+            "title": "<img src=x onerror=alert(1)> $x^$\x1b[2J",
+            "members": dict(zip(NAMES, data["members"].values(), strict=True)),
+        }
+    )
+
+
+@pytest.fixture(scope="module")
+def browser(chromium):
+    with sync_playwright() as playwright:
+        flags = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+        browser = playwright.chromium.launch(executable_path=chromium, args=flags)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def open_report(browser, tmp_path):
+    page, trouble = browser.new_page(), []
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on("pageerror", trouble.append)
+    page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
+    page.on("request", lambda request: request.url.endswith("report.html") or trouble.append(request.url))
+
+    def open_(result):
+        write_report(result, tmp_path)
+        page.goto((tmp_path / "report.html").as_uri())
+        return page
+
+    yield open_
+    page.close()
+    assert trouble == []
+
+
+@pytest.mark.xdist_group("browser")
+def test_stepping_through_a_mode(open_report):
+    result = analyze(example("portal_frame"), target_beta=3.8)
+    page, mode = open_report(result), result.modes[1]
+    assert [section.get_attribute("id") for section in page.locator("section").all()] == [
+        "answer",
+        "structure",
+        "modes",
+        "tree",
+        "variables",
+        "convergence",
+        "record",
+    ]
+    assert "Fail" in page.inner_text(".verdict")
+    page.click(".mode >> nth=1")
+    for step, element in enumerate(mode.sequence, 1):
+        assert f"step {step} of 4: {element} fails" in page.inner_text("#step-title")
+        assert page.locator("#drawing .failed").count() == step
+        assert page.locator("#step-margin math").count() >= 2
+        page.click("#next")
+    assert "".join(page.text_content("#step-margin").split()) == "M1+3M2+2M3−15S1−10S2"
+    assert page.is_disabled("#next")
+    page.click(".state >> nth=0")
+    assert page.locator("#drawing .failed").count() == 1
+    assert page.pdf().startswith(b"%PDF")
+
+
+@pytest.mark.xdist_group("browser")
+def test_a_space_structure_turns_and_zooms(open_report):
+    page = open_report(analyze(example("jacket"), cov=0.1))
+    views = [page.inner_html("#drawing")]
+    page.hover("#drawing")
+    for act in (
+        lambda: (page.mouse.down(), page.mouse.move(100, 400, steps=3), page.mouse.up()),
+        lambda: page.mouse.wheel(0, -300),
+        lambda: page.click("#colour-share"),
+    ):
+        act()
+        page.wait_for_timeout(200)
+        views.append(page.inner_html("#drawing"))
+    assert len(set(views)) == 4
+
+
+@pytest.mark.xdist_group("browser")
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("tubular_joint", {}),
+        ("braced_frame", {}),
+        ("two_storey_frame", {"method": "mechanisms"}),
+        ("liou_six_bar", {"method": "unzip"}),
+        ("panel_brittle", {"method": "enumerate", "loading": "sudden", "tolerance": 0.2}),
+    ],
+)
+def test_every_kind_of_result_has_a_working_page_and_reads_back_whole(open_report, tmp_path, name, options):
+    result = analyze(example(name), cov=0.1, **options)
+    page = open_report(result)
+    for control in (".mode >> nth=2", ".state >> nth=1", ".cut-set >> nth=0", "#last"):
+        page.click(control)
+    assert page.locator("#step-margin math").count()
+    assert load_result(tmp_path) == result
+    assert nx.read_graphml(tmp_path / "tree.graphml").number_of_edges() == result.tree.number_of_edges()
+
+
+@pytest.mark.xdist_group("browser")
+def test_names_stay_text_on_the_page_and_in_the_tables(open_report, tmp_path):
+    page = open_report(analyze(awkward(), cov=0.1))
+    assert page.inner_text("h1").startswith("<img src=x")
+    assert page.locator("img").count() == 0
+    page.click(".mode >> nth=0")
+    page.click("#next")
+    assert page.locator("#drawing .failed").count() == 2
+    with (tmp_path / "elements.csv").open(encoding="utf-8-sig", newline="") as file:
+        assert {row["element"] for row in csv.DictReader(file)} == {"'=1+1", *NAMES} - {"=1+1"}
+
+
+def test_names_stay_text_in_the_terminal_latex_plots_and_notebooks(tmp_path, cli):
+    fereliab.save(awkward(), tmp_path / "model.toml")
+    shown = cli("analyze", "model.toml", "--cov", 0.1).stdout
+    assert "\x1b" not in shown
+    assert NAMES[4] in shown
+    result, found = analyze(awkward(), cov=0.1), fereliab.margins(awkward())
+    assert r"C_{\_\_frac\_\_}" in " ".join(margin.latex for margin in found)
+    for shown in (awkward(), result, found):
+        assert "<script" not in shown._repr_html_()
+        assert "<img src=x" not in shown._repr_html_()
+    figure = Figure()
+    for k, draw in enumerate((plot.structure, plot.mode, plot.tree, plot.importance), 1):
+        draw(result, ax=figure.add_subplot(2, 2, k))
+    figure.savefig(svg := io.StringIO(), format="svg")
+    assert "<script>" not in svg.getvalue()
+
+
+@pytest.mark.parametrize("projection", [None, "3d"])
+def test_plots_draw_on_the_axes_given(projection):
+    result, ax = analyze(example("jacket"), cov=0.2), Figure().add_subplot(projection=projection)
+    assert plot.structure(result, ax, colour="share") is ax is plot.mode(result, 0, ax)
+    ax.figure.savefig(io.BytesIO())
+    assert sum(len(lines.get_segments()) for lines in ax.collections) > 3 * 108
+
+
+def test_a_failed_run_leaves_the_earlier_report(tmp_path, cli, monkeypatch):
+    cli("analyze", "example:panel_ductile", "-o", "out")
+    before = {file.name: file.read_bytes() for file in (tmp_path / "out").iterdir()}
+    assert sorted(before) == ["elements.csv", "modes.csv", "report.html", "result.json", "tree.dot", "tree.graphml"]
+    cli("analyze", "example:panel_ductile", "--set", "H.cov=-1", "-o", "out", code=2)
+    monkeypatch.setattr(folder, "page", lambda result: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        write_report(analyze(example("liou_six_bar")), tmp_path / "out")
+    assert {file.name: file.read_bytes() for file in (tmp_path / "out").iterdir()} == before
+    (tmp_path / "out" / "report.html").unlink()
+    cli("report", "out/result.json")
+    assert (tmp_path / "out" / "report.html").read_bytes() == before["report.html"]
+
+
+def test_a_saved_result_is_data_and_never_code(tmp_path):
+    data = analyze(example("liou_six_bar")).to_dict()
+    for margin in ("__import__('os').getcwd()", "9**9**9"):
+        data["modes"][0]["margin"] = margin
+        (tmp_path / "result.json").write_text(json.dumps(data))
+        with pytest.raises(ModelError):
+            load_result(tmp_path).modes[0].margin  # noqa: B018
+    (tmp_path / "result.json").write_text(json.dumps(data | {"modes": 3}))
+    with pytest.raises(ModelError, match="damaged"):
+        load_result(tmp_path)
