@@ -34,7 +34,7 @@ from fereliab.result import Chance, Element, Result, finite, jsonable
 # Each method's own options, with their defaults.
 METHODS: dict[str, dict[str, Any]] = {
     "auto": {},
-    "unzip": {"level": 2, "delta_beta": 3.0},
+    "unzip": {"level": 2, "delta_beta": None},
     "enumerate": {"loading": "rising", "tolerance": None, "max_states": 20_000},
     "mechanisms": {"epsilon1": 0.5, "epsilon2": 1.2, "epsilon3": 1.0, "multipliers": None},
     "simulate": {"sampler": "subset"},

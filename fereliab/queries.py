@@ -18,10 +18,12 @@ Failed = Iterable[str | int]
 
 
 @contextmanager
-def damaged(model: Model, failed: Failed, solver: str | Solver, purpose: str) -> Iterator[tuple[States, State]]:
+def damaged(
+    model: Model, failed: Failed, solver: str | Solver, purpose: str, at_means: bool = False
+) -> Iterator[tuple[States, State]]:
     with at(source_of(model)), open_solver(solver) as started:
         states = States(problem_of(model).structural(purpose), started)
-        yield states, state_after(states, failed.split(",") if isinstance(failed, str) else failed)
+        yield states, state_after(states, failed.split(",") if isinstance(failed, str) else failed, at_means)
 
 
 def solve(model: Model, failed: Failed = (), *, solver: str | Solver = "builtin") -> Solution:
@@ -30,7 +32,7 @@ def solve(model: Model, failed: Failed = (), *, solver: str | Solver = "builtin"
     The elements in `failed` fail in that order, and each keeps its residual force. "3:compression" picks
     the side; the default is the likelier one.
     """
-    with damaged(model, failed, solver, "solve") as (states, state):
+    with damaged(model, failed, solver, "solve", at_means=True) as (states, state):
         return solution(states, state)
 
 

@@ -104,7 +104,7 @@ def beam(supports, loads, count=1, **section):
     }
 
 
-def hangers(count, strength, load, **section):
+def hangers(count, strength, load, /, **section):
     """`count` equal bars side by side under one load."""
     return {
         "variables": {"R": strength, "S": load},

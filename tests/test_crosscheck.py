@@ -27,7 +27,13 @@ def test_the_examples_agree_in_every_solver(opensees, calculix, name):
 )
 @pytest.mark.parametrize("residual", [1, 0, 0.5])
 def test_random_structures_agree_with_opensees(opensees, generate, dimension, seed, residual):
-    outcome = crosscheck(Model(**generate(seed, dimension, residual=residual)), ["opensees"], modes=1, max_states=10)
+    outcome = crosscheck(
+        Model(**generate(seed, dimension, residual=residual)),
+        ["opensees"],
+        modes=1,
+        draws=3 if residual == 1 else 12,
+        max_states=10,
+    )
     assert outcome.agree, outcome
     assert outcome.checks[-1].check in ("elements that yield", "sequence by removal")
 

@@ -75,7 +75,7 @@ def chain_beta(short, long):
 @pytest.mark.parametrize("criterion", ["collapse", "first_failure"])
 def test_sizing_finds_the_known_optimum(tmp_path, criterion):
     floor = {"type": "ineq", "fun": lambda a: chain_beta(*a) - 3}
-    best = optimize.minimize(lambda a: a[0] + 4 * a[1], [1.5, 1.5], constraints=floor)
+    best = optimize.minimize(lambda a: a[0] + 4 * a[1], [1.5, 1.45], bounds=[(1.3, 2)] * 2, constraints=floor)
     study = design(chain(criterion))
     assert study.reached
     assert chain_beta(*study.values.values()) == pytest.approx(3, abs=0.03)
@@ -197,7 +197,7 @@ def test_sizes_and_inspections_together_cost_no_more():
         sized.times, sized.qualities, [moment.time for moment in sized.curve], sized.values["sections.s.A"]
     )[0]
     assert betas.min() > 2.4 - 0.04
-    assert sized.costs["total"] < 0.85 * 260
+    assert sized.costs["total"] < inspect(model, draws=2000).costs["total"]
 
 
 def test_studies_say_what_is_missing():

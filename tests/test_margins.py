@@ -114,7 +114,7 @@ def test_margins_after_bar_3_yields():
 
 def test_a_root_is_shown_only_where_it_matches():
     assert combination([(ROOT * (1 + 1e-10), "L")]) == "1.41421356251*L"
-    assert combination([(0.5, "a"), (-1.5 * ROOT, "b"), (0.8, "")]) == "a/2 + 0.8 - 3*sqrt(2)*b/2"
+    assert combination([(0.5, "a"), (-1.5 * ROOT, "b"), (0.8, "")]) == "a/2 + 0.8 - 3*b/sqrt(2)"
 
 
 @pytest.mark.parametrize("generate", [random_truss, random_frame])

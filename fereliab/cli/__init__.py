@@ -1,5 +1,7 @@
 """The command line. Nothing slow is imported until a command runs."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -7,6 +9,9 @@ import sys
 def main() -> None:
     # Our own workers fill the cores; a pool of BLAS threads would only cost time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing numpy, scipy and numba makes many objects and no garbage; collecting among them is a fifth of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     from fereliab.cli.app import app
 
     try:

@@ -28,9 +28,7 @@ def analyze(
     max_time: o.MaxTime = None,
     max_draws: Annotated[int | None, Option(help="Stop after about this many draws.")] = None,
     level: Annotated[str | None, Option(help="unzip: 0, 1, 2 (default), ... or mechanism.")] = None,
-    delta_beta: Annotated[
-        float | None, Option(help="unzip: keep failures within this of the likeliest; 3 by default.")
-    ] = None,
+    delta_beta: Annotated[float | None, Option(help="unzip: prune by the published rule, with this window.")] = None,
     loading: Annotated[str | None, Option(help="enumerate: rising (default) or sudden.")] = None,
     tolerance: Annotated[float | None, Option(help="enumerate: stop when upper / lower - 1 is below this.")] = None,
     max_states: Annotated[int | None, Option(help="enumerate: explore at most this many states.")] = None,

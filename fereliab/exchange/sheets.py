@@ -134,7 +134,7 @@ def write_sheets(path: Path, tables: dict[str, list[list[Any]]]) -> None:
     for name, rows in tables.items():
         worksheet = workbook.create_sheet(name)
         for row in rows:
-            worksheet.append(row)
+            worksheet.append([f"'{cell}" if str(cell).startswith("'") else cell for cell in row])
         for cell in (cell for row in worksheet.iter_rows() for cell in row if isinstance(cell.value, str)):
             cell.data_type = "s"  # Text that starts with = stays text.
     buffer = io.BytesIO()

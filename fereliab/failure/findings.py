@@ -1,6 +1,6 @@
 """What a method is given, and what it hands back."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -76,7 +76,8 @@ class Study:
     def first_failure(self) -> Estimate:
         if self.invulnerable:
             return certain(0.0)
-        goal = Goal(self.goal.cov / (2 if self.problem.variables.dimension <= 30 else 1), max_cost=self.goal.max_cost)
+        # It is a figure for comparison, so it is not worth a long run; a small model gets it sharper for nothing.
+        goal = replace(self.goal, cov=max(self.goal.cov / (2 if self.problem.variables.dimension <= 30 else 1), 0.005))
         return estimate(self.first_event, self.first_points, goal, self.run, "First failure")
 
 

@@ -59,7 +59,13 @@ def from_failing_draws(
     if not usable.any() or not 0 < pf < 1:
         return {}
     shares = shares[usable] / shares[usable].sum()
-    rates = shares * hazard(-np.sum(normals * surface, axis=1)[usable]) / hazard(beta_of(pf))
+    # Deep in a likely failure domain the modes overlap, so there the draws near the surface count for more.
+    focus = 6.0 if pf > 0.005 and len(u) > 500 else 0.0
+    distance, depth = (
+        -np.sum(normals * surface, axis=1)[usable],
+        np.maximum(np.sum(normals * (surface - u), axis=1)[usable], 0),
+    )
+    rates = shares * hazard(distance + focus) * np.exp(-focus * depth) / hazard(beta_of(pf))
     return from_surface(problem, surface[usable], by_x[usable], shares, rates)
 
 

@@ -47,7 +47,7 @@ def likelier_faces(faces: Faces, betas: np.ndarray, means: np.ndarray) -> list[i
     return order[np.sort(np.unique(faces.owner[order], return_index=True)[1])].tolist()
 
 
-def state_after(states: States, failed: Iterable[str | int]) -> State:
+def state_after(states: States, failed: Iterable[str | int], at_means: bool = False) -> State:
     """Fail the elements in order. "3:compression" picks a side; otherwise it is the likelier at that point."""
     mechanics, elements = states.mechanics, states.mechanics.elements
     damage: Damage = ()
@@ -67,6 +67,8 @@ def state_after(states: States, failed: Iterable[str | int]) -> State:
         rows = states.margins(damage, faces)
         betas = indices_of(mechanics.terms, rows).betas
         chosen.append(faces[np.lexsort((rows @ mechanics.terms.means, _ranks(betas)))[0]])
+        if at_means and states.faces.compound[chosen[-1]]:
+            chosen[-1] = _face_at_means(states, damage, chosen[-1], faces)
         damage, mechanism = worsened(mechanics, damage, chosen[-1])
         if mechanism and mechanism.driven:
             raise ModelError(
@@ -78,6 +80,18 @@ def state_after(states: States, failed: Iterable[str | int]) -> State:
                 f"so equilibrium sets the force in {name}."
             )
     return State(damage, chosen, warnings)
+
+
+def _face_at_means(states: States, damage: Damage, face: int, faces: list[int]) -> int:
+    """The face of an interaction surface on which the hinge lies under the mean loads."""
+    means, tried = states.mechanics.terms.means, set()
+    while face not in tried:
+        tried.add(face)
+        capacities = states.faces.capacities[faces] @ means
+        spare = states.margins(worsened(states.mechanics, damage, face)[0], faces) @ means / capacities
+        if spare.min() < spare[faces.index(face)] - 1e-9:
+            face = faces[int(spare.argmin())]
+    return face
 
 
 def element_margins(states: States, state: State, all_sides: bool = False) -> list[Margin]:

@@ -44,7 +44,7 @@ def search(event: CollapseEvent, first: Indices, run: Run, hints: np.ndarray | N
         ]
         spent += _follow(event, chains, found, seen, run)
         size = int(np.clip((_BUDGET - spent) * done / (spent + 1e-9) / 2, 2, 200))
-    return np.array(found).reshape(-1, event.dimension)
+    return np.array(found).reshape(len(found), event.dimension)
 
 
 def _starts(first: Indices, local: np.ndarray) -> tuple[np.ndarray, int]:

@@ -46,7 +46,7 @@ class States:
         return answer
 
     def _give_up(self, error: SolverError) -> None:
-        if not self._forgiving or isinstance(self.solver, BuiltinSolver):
+        if not self._forgiving or type(self.solver) is BuiltinSolver:
             raise error
         self.failure, self.solver = str(error), BuiltinSolver()
 

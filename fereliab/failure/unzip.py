@@ -1,24 +1,29 @@
 """β-unzipping as published by Thoft-Christensen: prune by β, stop at a level or at a singular structure."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
+from scipy.special import ndtri
 
 from fereliab.errors import ModelError
 from fereliab.failure.findings import Findings, Study
 from fereliab.failure.indices import indices_of
 from fereliab.failure.influence import hazard
-from fereliab.failure.kinematics import Mechanism, closing, worsened
+from fereliab.failure.kinematics import Mechanism, worsened
 from fereliab.failure.linear_systems import LIMIT, influence_of_margins, nothing_fails, series_bounds
 from fereliab.failure.margins import likelier_faces
 from fereliab.failure.states import Damage, States
+from fereliab.probability.bivariate import bivariate_cdf
 from fereliab.probability.normal import pf_of
 from fereliab.probability.systems import intersection, union, union_shares
 from fereliab.result import Mode, Step, finite
 
 _MAX_WIDTH = 1000  # sequences carried from one level to the next, at the first levels
-_MAX_STATES = 4000
+_MAX_STATES = 3000
+_WINDOW = 1.5
+_INTEGRATED = 150  # The likeliest sequences get the full multinormal integral.
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +52,13 @@ class _Branch:
     alpha: np.ndarray
 
 
-def unzip(study: Study, level: int | str, delta_beta: float) -> Findings:
-    """Keep, in each state, the failures within `delta_beta` of the likeliest."""
-    if not (level == "mechanism" or (isinstance(level, int) and level >= 0)) or not delta_beta >= 0:
+def unzip(study: Study, level: int | str, delta_beta: float | None) -> Findings:
+    """Keep, in each state, the failures within `delta_beta` of the likeliest.
+
+    The published rule looks at each margin alone, on its likelier side. Residual forces can make that a failure
+    which hardly ever follows the earlier ones. So without a `delta_beta`, the window is on the β of the sequence.
+    """
+    if not (level == "mechanism" or (isinstance(level, int) and level >= 0)) or not (delta_beta or 0) >= 0:
         raise ModelError('the level is 0, 1, 2, ... or "mechanism", and delta_beta is not negative.')
     assert study.states
     states, run = study.states, study.run
@@ -72,8 +81,11 @@ def unzip(study: Study, level: int | str, delta_beta: float) -> Findings:
             growing += [parent] if run.stopped else _children(states, parent, delta_beta)
         solved += len(parents) * reached
     branches = sorted([*ended, *growing], key=lambda branch: branch.beta)
-    pruned = pruned or len(branches) > 3 * _MAX_WIDTH
-    found = _findings(study, branches[: 3 * _MAX_WIDTH]) if branches else nothing_fails()
+    branches[:_INTEGRATED] = [
+        exact for branch in branches[:_INTEGRATED] for exact in _joined(branch, branch.last.chain)
+    ]
+    pruned = pruned or len(branches) > _MAX_WIDTH
+    found = _findings(study, branches[:_MAX_WIDTH]) if branches else nothing_fails()
     found.warnings.insert(
         0, "β-unzipping is an approximation that can be far off either way. Check it with the default method."
     )
@@ -83,37 +95,45 @@ def unzip(study: Study, level: int | str, delta_beta: float) -> Findings:
     return found
 
 
-def _children(states: States, parent: _Branch | None, delta_beta: float) -> list[_Branch]:
+def _children(states: States, parent: _Branch | None, delta_beta: float | None) -> list[_Branch]:
+    """Each child's equivalent margin joins its parent's with the new one, which is exact for the first two failures."""
     mechanics, damage = states.mechanics, parent.damage if parent else ()
-    chain = parent.last.chain if parent else []
     rows = states.margins(damage)
     indices = indices_of(mechanics.terms, rows)
-    failed = {states.faces.owner[event.face] for event in chain}
-    faces = [
-        f
-        for f in likelier_faces(states.faces, indices.betas, rows @ mechanics.terms.means)
-        if states.faces.owner[f] not in failed
-    ]
-    children, least = [], np.inf
-    for face in faces:
-        if not indices.betas[face] < np.inf or indices.betas[face] > least + delta_beta + 1e-9:
+    betas = ranks = np.maximum(np.nan_to_num(indices.betas, nan=np.inf, posinf=np.inf), -LIMIT)
+    if delta_beta is None and parent:
+        ranks = -ndtri(bivariate_cdf(-parent.beta, -betas, np.clip(indices.alphas @ parent.alpha, -1, 1)))
+    failed = {states.faces.owner[event.face] for event in (parent.last.chain if parent else [])}
+    children, reach = [], np.inf
+    for face in likelier_faces(states.faces, ranks, rows @ mechanics.terms.means):
+        if not ranks[face] < reach:
             break
-        if (mechanism := closing(mechanics, [f for f, _ in damage], [face])[0]) and mechanism.is_joint:
+        if states.faces.owner[face] in failed:
             continue
-        least = min(least, max(indices.betas[face], -LIMIT))
+        state, mechanism = worsened(mechanics, damage, face)
+        if mechanism and mechanism.is_joint:
+            continue
+        reach = min(reach, ranks[face] + (_WINDOW if delta_beta is None else delta_beta) + 1e-9)
         alpha = indices.alphas[[face]].toarray()[0]
-        alpha = alpha if alpha.any() else np.eye(1, len(alpha))[0]
         event = _Event(
-            parent.last if parent else None, face, rows[[face]], max(float(indices.betas[face]), -LIMIT), alpha
+            parent.last if parent else None,
+            face,
+            rows[[face]],
+            float(betas[face]),
+            alpha if alpha.any() else np.eye(1, len(alpha))[0],
         )
-        alphas = np.array([step.alpha for step in (*chain, event)])
-        both, centre = intersection(
-            alphas, np.array([step.beta for step in (*chain, event)]), 0.01 if len(chain) < 4 else 0.05
+        children += _joined(
+            _Branch(event, state, mechanism, event.beta, event.alpha), [parent, event] if parent else [event]
         )
-        if both.pf > 0:
-            state = (damage, mechanism) if mechanism else worsened(mechanics, damage, face)
-            children.append(_Branch(event, *state, max(both.beta, -LIMIT), centre / (np.linalg.norm(centre) or 1.0)))
     return children
+
+
+def _joined(branch: _Branch, margins: Sequence[_Event | _Branch]) -> list[_Branch]:
+    """The branch with the equivalent margin of `margins` in parallel, or nothing if they cannot all fail."""
+    both, centre = intersection(np.array([m.alpha for m in margins]), np.array([m.beta for m in margins]), 0.03)
+    return [replace(branch, beta=max(both.beta, -LIMIT), alpha=centre / (np.linalg.norm(centre) or 1.0))] * int(
+        both.pf > 0
+    )
 
 
 def _findings(study: Study, branches: list[_Branch]) -> Findings:

@@ -96,7 +96,13 @@ def describe(found: Sequence[Corner], beta: float) -> Index:
     sensitivities: dict[str, dict[str, float]] = {name: {} for name in names}
     for (name, moment), shift in surface_shifts(variables, {n: [n] for n in names}, u, by_x[None]).items():
         sensitivities[name][moment] = float(shift[0])
-    points = [nearest, *(corner for corner in found if corner is not nearest)]
+    points = [nearest]
+    for corner in found:  # One that lies in a nearer one's failure domain is no design point of the whole.
+        if not any(
+            corner is known or (known.betas.max() > 0 and np.all(known.alphas @ corner.u > known.betas - 1e-4))
+            for known in points
+        ):
+            points.append(corner)
     values = tuple(_named(names, variables.to_physical(corner.u)) for corner in points)
     return Index(
         beta,

@@ -4,7 +4,9 @@ Working from z, in logarithms, keeps both tails accurate where 1 - cdf would rou
 """
 
 import math
+import warnings
 from abc import ABC, abstractmethod
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -115,9 +117,32 @@ class FromScipy(Marginal):
         z = np.clip(z, -37.5, 37.5)
         x = np.empty(np.shape(z))
         upper = np.asarray(z > 0)
-        x[upper] = self.frozen.isf(ndtr(-np.asarray(z)[upper]))
-        x[~upper] = self.frozen.ppf(ndtr(np.asarray(z)[~upper]))
+        with warnings.catch_warnings(action="ignore") if np.any(np.abs(z) > 7) else nullcontext():
+            x[upper] = self.frozen.isf(ndtr(-np.asarray(z)[upper]))
+            x[~upper] = self.frozen.ppf(ndtr(np.asarray(z)[~upper]))
+            # Some of scipy's quantile functions give up far out, where their distribution functions still hold.
+            wrong = np.asarray(np.abs(z) > 7)
+            if wrong.any():
+                wrong[wrong] = ~(np.abs(self.to_normal(x[wrong]) - np.asarray(z)[wrong]) < 1e-9)
+            if wrong.any():
+                x[wrong] = self._bisect(np.asarray(z)[wrong])
         return x
+
+    def _bisect(self, z: np.ndarray) -> np.ndarray:
+        """Halve the interval on a signed logarithmic scale, which treats every magnitude alike."""
+
+        def stretched(x: float) -> float:
+            return math.copysign(math.log(min(abs(x), 1e300)) + 700, x) if x else 0.0
+
+        def value(position: np.ndarray) -> np.ndarray:
+            return np.sign(position) * np.exp(np.abs(position) - 700)
+
+        low, high = (np.full(len(z), stretched(end)) for end in self.frozen.support())
+        for _ in range(56):
+            middle = (low + high) / 2
+            below = self.to_normal(value(middle)) < z
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        return value(np.where(z < 0, high, low))
 
     def to_normal(self, x: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore"):

@@ -5,7 +5,6 @@ narrow the interval of the last variable that they contain, so singular correlat
 """
 
 import numpy as np
-from scipy.optimize import nnls, root
 from scipy.special import log_ndtr
 
 from fereliab.probability.normal import log_density, log_mass, truncated_quantile
@@ -15,6 +14,8 @@ _DEPENDENT = 1e-7
 
 def nearest_point(alphas: np.ndarray, betas: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     """The point of the intersection nearest to the origin and its multipliers; None if it is empty."""
+    from scipy.optimize import nnls
+
     target = np.r_[np.zeros(alphas.shape[1]), 1.0]
     system = np.vstack([alphas.T, betas])
     weights, distance = nnls(system, target, maxiter=30 * (len(betas) + len(target)))
@@ -71,6 +72,8 @@ def _order(alphas: np.ndarray, betas: np.ndarray, binding: np.ndarray) -> tuple[
 
 def _minimax_tilt(triangle: np.ndarray, betas: np.ndarray) -> np.ndarray:
     """The shift of each variable that minimises the largest weight. Any shift is unbiased."""
+    from scipy.optimize import root
+
     size = len(betas)
     diagonal = np.diag(triangle)
     lower, limits, identity = np.tril(triangle / diagonal[:, None], -1), betas / diagonal, np.eye(size)

@@ -173,7 +173,7 @@ def intersection(
         sums = sums * decay + weights.reshape(_REPLICATES, size).sum(axis=1)
         centre, count, reference = centre * decay + weights @ points, count + size, top
         mean, error = sums.mean() / count, 3.5 * sums.std(ddof=1) / count / math.sqrt(_REPLICATES)
-        if 0 < mean >= error / rtol or count * _REPLICATES * len(betas) > _MAX_NUMBERS / 20:
+        if 0 < mean >= error / rtol or count * _REPLICATES * len(betas) > min(_MAX_NUMBERS / 20, 40 / rtol**2):
             scale = math.exp(reference)
             return Probability(min(1.0, scale * mean), scale * max(error, 1e-12 * mean)), centre @ region.basis
 
