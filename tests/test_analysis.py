@@ -9,6 +9,7 @@ from scipy import stats
 import fereliab
 from fereliab import Model, ModelError, analyze
 from fereliab.probability import series
+
 from hard_cases import HARD_CASES
 from references import REFERENCES
 from structures import (

@@ -6,6 +6,7 @@ from scipy import optimize, stats
 
 import fereliab
 from fereliab import Model, ModelError, analyze, design, inspect, robustness, sweep
+
 from structures import assert_holds, example, gumbel, hangers, lognormal, normal
 
 

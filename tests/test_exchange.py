@@ -13,18 +13,19 @@ import pytest
 import fereliab
 from fereliab import Model, ModelError, export_model, import_model
 from fereliab.adapters.opensees_worker import import_opensees
+
 from structures import example, random_frame, random_truss
 
 OLD_START = "/PREP7 $KAN,0 $ET,1,1 $R,1,2 $MP,EX,1,30E6\n"
 OLD_END = "\nITER,1,1,1 $AFWRITE $FINISH $/INPUT,27 $FINISH $/POST1 $SET $PRDISP $NFORCE $FINISH\n"
 SEVEN_BARS = (
     "N,1 $N,2,57.735,100 $N,3,173.205,100 $N,4,115.47 $N,5,230.94\n"
-    + " $".join(f"E,{a},{b}" for a, b in "12 23 34 24 35 14 45".split())
+    + " $".join(f"E,{a},{b}" for a, b in ["12", "23", "34", "24", "35", "14", "45"])
     + "\nD,1,ALL,0 $D,5,UY,0 $"
 )
 THIRTEEN_BARS = (
     "N,1 $N,5,80 $FILL $N,6,20,28.2843 $N,7,40,34.641 $N,8,60,28.2843\n"
-    + " $".join(f"E,{a},{b}" for a, b in "16 67 12 26 36 37 58 78 45 48 38 23 34".split())
+    + " $".join(f"E,{a},{b}" for a, b in ["16", "67", "12", "26", "36", "37", "58", "78", "45", "48", "38", "23", "34"])
     + "\nD,1,ALL,0 $D,5,UY,0 $"
 )
 FIVE_BARS = "N,1 $N,2,0,50 $N,3,50,50 $N,4,50,0 $E,1,2 $E,1,3 $E,2,4 $E,3,4 $E,2,3 $D,1,ALL,0 $D,4,UY,0 $"

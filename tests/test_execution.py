@@ -10,6 +10,7 @@ from distributed import Client, LocalCluster, get_task_stream
 
 import fereliab
 from fereliab import analyze
+
 from structures import example
 
 

@@ -6,6 +6,7 @@ from fereliab import Model, ModelError
 from fereliab.failure import collapse
 from fereliab.failure.collapse import Collapse
 from fereliab.failure.limit_analysis import limit_load
+
 from structures import (
     beam,
     draws,

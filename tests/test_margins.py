@@ -10,6 +10,7 @@ from fereliab import Model, ModelError
 from fereliab.adapters.stability import mechanisms
 from fereliab.expressions.printing import combination
 from fereliab.probability import bivariate_cdf, distribution, form
+
 from structures import example, gumbel, hangers, lognormal, mechanics_of, random_frame, random_truss
 
 ROOT = math.sqrt(2)

@@ -7,6 +7,7 @@ from scipy import stats
 
 from fereliab import Model, ModelError, analyze
 from fereliab.adapters.matrices import carried
+
 from published import PORTAL
 from references import REFERENCES
 from structures import assert_holds, beam, example, mechanics_of, random_frame

@@ -17,6 +17,7 @@ from fereliab.expressions.parser import parse
 from fereliab.expressions.printing import text_of
 from fereliab.expressions.symbolic import expression_of
 from fereliab.model.schema import json_schema
+
 from structures import assert_holds, example, hangers, normal
 
 PANEL = example_text("panel_brittle")
@@ -226,9 +227,41 @@ def test_expressions_mean_what_python_means_and_print_back():
 def test_any_expression_gives_a_model_or_our_error():
     rng, accepted = random.Random(1), 0
     pieces = [
-        *"x x 1 0 9 1e308 . , ( ) ( ) + - * / ** ^ ' \" member.A min( sqrt( log( exp( force( ² ٣ \\ \x00 _ e pi".split(
-            " "
-        ),
+        *[
+            "x",
+            "x",
+            "1",
+            "0",
+            "9",
+            "1e308",
+            ".",
+            ",",
+            "(",
+            ")",
+            "(",
+            ")",
+            "+",
+            "-",
+            "*",
+            "/",
+            "**",
+            "^",
+            "'",
+            '"',
+            "member.A",
+            "min(",
+            "sqrt(",
+            "log(",
+            "exp(",
+            "force(",
+            "²",
+            "٣",
+            "\\",
+            "\x00",
+            "_",
+            "e",
+            "pi",
+        ],
         " ",
     ]
     for _ in range(4000):

@@ -10,6 +10,7 @@ from playwright.sync_api import sync_playwright
 import fereliab
 from fereliab import Model, ModelError, analyze, load_result, plot, write_report
 from fereliab.report import folder
+
 from structures import example
 
 NAMES = ["<script>alert(1)</script>", "=1+1", 'a"b', r"$\frac{$", "__proto__", "</script><img src=x onerror=alert(1)>"]

@@ -21,6 +21,7 @@ from fereliab.adapters import (
 from fereliab.adapters.matrices import carried, compatibility, nodal_forces
 from fereliab.adapters.opensees_process import OpenSeesProcess
 from fereliab.adapters.opensees_worker import import_opensees
+
 from structures import example, mechanics_of, random_frame, random_truss, transformed
 
 GENERATORS = [(random_truss, 2), (random_truss, 3), (random_frame, 2), (random_frame, 3)]

@@ -8,7 +8,8 @@ from scipy import sparse
 from fereliab.model.terms import Terms
 from fereliab.probability.descent import descend
 
-_FIRST_PASS = 14
+# Iterations of each pass. The margins that have arrived leave the batch in between.
+_PASSES = (16, 12, 24, 48, 320)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +27,15 @@ class Indices:
 def indices_of(terms: Terms, margins: sparse.csr_array) -> Indices:
     """A linear margin of normal variables is solved by the first step, which is its closed form."""
     batch = _Batch(terms, margins)
-    found = descend(batch.evaluate, batch.owner, batch.count, iterations=_FIRST_PASS)
-    betas, alphas = found.betas, found.alphas
-    slow = np.isnan(betas)
-    if slow.any():
+    found = descend(batch.evaluate, batch.owner, batch.count, iterations=_PASSES[0])
+    betas, alphas, u = found.betas, found.alphas, found.u
+    for iterations in _PASSES[1:]:
+        if not (slow := np.isnan(betas)).any():
+            break
+        moving = slow[batch.owner]
         rest = _Batch(terms, margins[np.flatnonzero(slow)])
-        more = descend(rest.evaluate, rest.owner, rest.count, np.nan_to_num(found.u[slow[batch.owner]]), 400)
-        betas[slow], alphas[slow[batch.owner]] = more.betas, more.alphas
+        more = descend(rest.evaluate, rest.owner, rest.count, np.nan_to_num(u[moving]), iterations)
+        betas[slow], alphas[moving], u[moving] = more.betas, more.alphas, more.u
     # The branch of a min or max that holds at the medians need not be the one that fails first.
     for side in (-2.5, 2.5) if batch.kinked.any() else ():
         other = descend(batch.evaluate, batch.owner, batch.count, side * batch.kinked, 60)

@@ -25,6 +25,13 @@ from fereliab.result import LimitState, Mode, Step, finite
 _NEGATIVE_STRENGTH_SHARE = 0.05
 
 
+def _within(part: Estimate, whole: Estimate) -> Estimate:
+    """Two estimates scatter separately, but a part must not read higher than the whole."""
+    if not whole.converged or not part.interval[0] <= whole.interval[1] or part.pf <= whole.pf:
+        return part
+    return replace(part, pf=whole.pf, interval=(min(part.interval[0], whole.interval[0]), part.interval[1]))
+
+
 class Sampled:
     """Without a `sampler`, each probability is estimated from its own design points."""
 
@@ -106,9 +113,9 @@ class Sampled:
             total.pf, total.cov, total.interval, total.doubt, sampler=total.sampler, draws=total.draws, history=history
         )
         if self._margins:
-            found.limit_states = {name: self._on_its_own(name) for name in self._margins}
+            found.limit_states = {name: self._on_its_own(name, total) for name in self._margins}
             if study.can_collapse:
-                found.collapse = chance_of(self.collapse())
+                found.collapse = chance_of(_within(self.collapse(), total))
             else:
                 found.first_failure = chance_of(self._of_formulas([[name] for name in self._margins]))
         if total.pf == 1 and not total.draws:  # A certain failure is explained by any one draw.
@@ -117,8 +124,8 @@ class Sampled:
             self._explain(total, found)
         return found
 
-    def _on_its_own(self, name: str) -> LimitState:
-        margin = self._margins[name]
+    def _on_its_own(self, name: str, total: Estimate) -> LimitState:
+        margin, own = self._margins[name], self._of_formulas([[name]])
         try:
             index = form_of(margin)
             form_beta, point = (
@@ -128,7 +135,7 @@ class Sampled:
         except ConvergenceError:
             form_beta, point = None, {}
         return LimitState(
-            **vars(chance_of(self._of_formulas([[name]]))),
+            **vars(chance_of(_within(own, total) if [name] in self._study.problem.cut_sets else own)),
             margin_text=text_of(margin.tree),
             form_beta=form_beta,
             design_point=point,

@@ -121,13 +121,27 @@ class States:
         filler = sparse.diags_array(1.0 - carried(self.structure))
         return sparse.linalg.splu(sparse.csc_array(factored(self.structure).stiffness + filler))
 
+    def _packed_sources(self, damage: Damage) -> tuple[np.ndarray, np.ndarray]:
+        """The few terms that `sources` uses, and its columns for those."""
+        loads, held = self.mechanics.loads, self.faces.capacities
+        spans = [(loads, slice(*loads.indptr[row : row + 2]), 1.0) for row in range(loads.shape[0])]
+        spans += [(held, slice(*held.indptr[face : face + 2]), level) for face, level in damage]
+        terms = np.unique(np.concatenate([loads.indices, *(matrix.indices[span] for matrix, span, _ in spans)]))
+        packed = np.zeros((len(spans), len(terms)))
+        for row, (matrix, span, level) in enumerate(spans):
+            packed[row, terms.searchsorted(matrix.indices[span])] = level * matrix.data[span]
+        return terms, packed
+
+    def _unpacked(self, terms: np.ndarray, packed: np.ndarray) -> sparse.csr_array:
+        count = len(packed)
+        parts = packed.ravel(), np.tile(terms, count), len(terms) * np.arange(count + 1, dtype=terms.dtype)
+        return sparse.csr_array(parts, shape=(count, self.faces.capacities.shape[1]))
+
     def sources(self, damage: Damage) -> sparse.csr_array:
         """What multiplies each case of the state's response, as rows over the terms."""
-        if not damage:
-            return self.mechanics.loads
-        held = self.faces.capacities[[face for face, _ in damage]]
-        held.data *= np.repeat([level for _, level in damage], np.diff(held.indptr))
-        return sparse.vstack([self.mechanics.loads, held], format="csr")
+        rows = self._unpacked(*self._packed_sources(damage))
+        rows.eliminate_zeros()
+        return rows
 
     def demands(self, damage: Damage, faces: Sequence[int] | None = None) -> np.ndarray:
         """The force (face, case) on each face, with the solver's rounding taken out."""
@@ -138,18 +152,18 @@ class States:
 
     def margins(self, damage: Damage, faces: Sequence[int] | None = None) -> sparse.csr_array:
         """Capacity less demand for each face (all by default), as rows over the terms."""
-        demands, sources = sparse.csr_array(self.demands(damage, faces)), self.sources(damage)
+        demands, (terms, sources) = self.demands(damage, faces), self._packed_sources(damage)
         capacities = self.faces.capacities if faces is None else self.faces.capacities[list(faces)]
-        rows = capacities - demands @ sources
-        if len(np.unique(sources.indices)) < sources.nnz or np.isin(capacities.indices, sources.indices).any():
-            # Shared variables can cancel, and what is left of them is rounding.
-            gross = abs(capacities) + abs(demands) @ abs(sources)
-            rows = rows.multiply(abs(rows) > self._noise * gross)
-        if self.mechanics.rigidities is not None:
-            rows = rows - self._stiffness_terms(damage, faces)
-        rows = sparse.csr_array(rows)
-        rows.eliminate_zeros()
-        return rows
+        place = np.full(capacities.shape[1], -1)
+        place[terms] = np.arange(len(terms))
+        shared = np.flatnonzero(place[capacities.indices] >= 0)
+        own = np.zeros((len(demands), len(terms)))
+        rows_shared = capacities.indptr.searchsorted(shared, "right") - 1
+        own[rows_shared, place[capacities.indices[shared]]] = capacities.data[shared]
+        # Shared variables can cancel, and what is left of them is rounding.
+        total, gross = demands @ sources, np.abs(own) + np.abs(demands) @ np.abs(sources)
+        rows = capacities - self._unpacked(terms, np.where(np.abs(own - total) > self._noise * gross, total, own))
+        return rows if self.mechanics.rigidities is None else rows - self._stiffness_terms(damage, faces)
 
     def _stiffness_terms(self, damage: Damage, faces: Sequence[int] | None) -> sparse.csr_array:
         """The first-order change of each demand with the terms of a random E, A or I, about their means."""

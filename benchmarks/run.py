@@ -1,0 +1,189 @@
+"""fereliab beside its peers, as rows of a table: python benchmarks/run.py [--truss FILE] [--model FILE] [NAME ...]
+
+Needs the `benchmark` extra, a Unix system and idle cores.
+"""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import fereliab
+from fereliab.adapters import BuiltinSolver
+from fereliab.failure.indices import indices_of
+from fereliab.failure.states import States
+from fereliab.model.model import problem_of
+from fereliab.probability import bivariate_cdf
+
+from grids import roof_grid
+from peers import COMPRESSION, Peer, bivariate_by_scipy, ops
+
+Rows = Iterator[tuple[str, str]]
+Arguments = argparse.Namespace
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The median time, and the last answer."""
+    times = []
+    for _ in range(repeats):
+        start, answer = time.perf_counter(), work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times), answer
+
+
+def command(*words: object, **environment: str) -> tuple[float, float, str]:
+    """Seconds, peak megabytes and output of one whole command."""
+    start = time.perf_counter()
+    line = [sys.executable, "-m", "fereliab", *map(str, words)]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=os.environ | environment) as run:
+        assert run.stdout
+        output = run.stdout.read().decode()
+        usage = os.wait4(run.pid, 0)[2]
+    return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3), output
+
+
+def ratio(theirs: float, ours: float) -> str:
+    return f"{theirs:.3g} s against {ours:.3g} s: {theirs / ours:,.0f} ×"
+
+
+def agree(theirs: np.ndarray | float, ours: np.ndarray | float, tolerance: float) -> None:
+    """A ratio of times means nothing unless both sides found the same thing."""
+    if not (worst := np.max(np.abs(theirs - ours))) <= tolerance:
+        raise SystemExit(f"the peer and fereliab differ by {worst:.3g}, more than {tolerance:.3g}")
+
+
+def against_subsets(name: str, load_factor: Callable[[Peer], Callable[..., float]], per_level: int) -> Rows:
+    model = fereliab.load(f"example:{name}")
+    peer = Peer(model.to_dict())
+    seconds, (pf, cov) = timed(lambda: peer.subset_simulation(load_factor(peer), per_level))
+    yield f"{name}, the peer", f"pf {pf:.3g}, c.o.v. {cov:.1%} in {seconds:.1f} s"
+    for workers in (2, 1):
+        ours, result = timed(lambda count=workers: fereliab.analyze(model, workers=count), 5)
+        agree(np.log(pf), np.log(result.pf), 5 * cov)
+        yield f"{name} to 2 %, {workers} of our workers", ratio(seconds * (cov / 0.02) ** 2, ours)
+
+
+def bridge(_: Arguments) -> Rows:
+    ops.logFile(os.devnull, "-noEcho")
+    return against_subsets("bridge_brittle", lambda peer: peer.brittle_load_factor, 5000)
+
+
+def frame(_: Arguments) -> Rows:
+    return against_subsets("frame_10x4", Peer.limit_analysis, 2000)
+
+
+def large_truss(arguments: Arguments) -> tuple[Peer, States]:
+    model = fereliab.load(arguments.truss) if arguments.truss else roof_grid(11)
+    return Peer(model.to_dict()), States(problem_of(model).structural("the benchmark"), BuiltinSolver())
+
+
+def state(arguments: Arguments) -> Rows:
+    """Three random bars fail; each state, and nearly each bar, is new to both sides."""
+    peer, states = large_truss(arguments)
+    rng, theirs, ours = np.random.default_rng(0), [], []
+    tension = np.flatnonzero(states.faces.coefficients[:, 0] > 0)
+    damages = [tuple((int(face), 1.0) for face in rng.choice(tension, 3, replace=False)) for _ in range(60)]
+    for damage in damages:
+        try:
+            ours.append((timed(lambda d=damage: states.margins(d))[0], damage))
+        except fereliab.MechanismError:
+            continue
+    for _, damage in ours:
+        failed = tuple(int(states.faces.forces[face, 0]) for face, _ in damage)
+        seconds, forces = timed(lambda f=failed: peer.damaged_forces(f))
+        theirs.append(seconds)
+        pairs = np.delete(states.response([face for face, _ in damage]).forces[:, -3:], failed, axis=0)
+        agree(np.delete(forces[-3:].T, failed, axis=0), pairs, 1e-6)
+    label = f"One damaged state of {len(peer.ends)} bars, all margins"
+    yield label, ratio(statistics.median(theirs), statistics.median(seconds for seconds, _ in ours))
+
+
+def form(arguments: Arguments) -> Rows:
+    """Each bar on the side that its mean load stresses."""
+    peer, states = large_truss(arguments)
+    forces = peer.damaged_forces(()).T
+    pulled = forces @ [each.getMean()[0] for each in peer.marginals] > 0
+    demands = forces / (peer.areas * np.where(pulled, 1, -COMPRESSION))[:, None]
+    faces = np.flatnonzero((states.faces.coefficients[:, 0] > 0) == pulled[states.faces.forces[:, 0]])
+    margins = states.margins((), faces)
+    ours, found = timed(lambda: indices_of(states.mechanics.terms, margins), 9)
+    for name, method in (("Pystra", peer.form_by_pystra), ("OpenTURNS", peer.form_by_openturns)):
+        seconds, betas = timed(lambda each=method: np.array([each(row) for row in demands]))
+        compared = (found.betas < 6) & np.isfinite(betas)
+        agree(betas[compared], found.betas[compared], 0.01)
+        yield f"FORM for {len(demands)} bars, against {name}", ratio(seconds, ours)
+
+
+def pairs(_: Arguments) -> Rows:
+    x, y, rho = np.random.default_rng(0).uniform([-5, -5, -0.99], [0, 0, 0.99], (1_000_000, 3)).T
+    ours, found = timed(lambda: bivariate_cdf(x, y, rho), 3)
+    seconds, theirs = timed(lambda: bivariate_by_scipy(x[:10_000], y[:10_000], rho[:10_000]))
+    agree(theirs, found[:10_000], 1e-5)
+    yield "Φ₂ for a million pairs", ratio(100 * seconds, ours)
+
+
+def whole(label: str, model: object, *options: object) -> tuple[str, str]:
+    seconds, megabytes, output = command("analyze", model, "--json", *options)
+    result = json.loads(output)
+    doubt = "" if result["converged"] else ", not converged"
+    return label, f"{seconds:.1f} s, {megabytes:.0f} MB, pf {result['pf']:.3g}, c.o.v. {result['cov']:.1%}{doubt}"
+
+
+def commands(arguments: Arguments) -> Rows:
+    for model in ["example:roof_grid", *arguments.model]:
+        yield whole(f"{Path(model).stem} to 2 %, whole command", model)
+
+
+def workers(arguments: Arguments) -> Rows:
+    for name, cov in (("example:jacket", 0.003), *([(arguments.truss, 0.02)] if arguments.truss else [])):
+        model = fereliab.load(name)
+        one, two = (timed(lambda n=n, m=model, c=cov: fereliab.analyze(m, cov=c, workers=n))[0] for n in (1, 2))
+        yield f"Two workers, {Path(name).stem} to {cov:.1%}", f"{one:.1f} s against {two:.1f} s: {one / two:.2f} ×"
+
+
+def start(_: Arguments) -> Rows:
+    small = ("analyze", "example:portal_frame")
+    for label, words in (("--help", ["--help"]), ("A small example", small)):
+        yield label, f"{statistics.median(command(*words)[0] for _ in range(5)):.2f} s"
+    with tempfile.TemporaryDirectory() as empty:
+        yield "The first run, which compiles", f"{command(*small, NUMBA_CACHE_DIR=empty)[0]:.1f} s"
+
+
+def scale(_: Arguments) -> Rows:
+    with tempfile.TemporaryDirectory() as folder:
+        for bays in (4, 8, 12, 20, 36):
+            fereliab.save(roof_grid(bays), path := Path(folder) / "grid.json")
+            yield whole(f"Roof grid of {8 * bays**2:,} bars to 5 %", path, "--cov", 0.05)
+
+
+# A child's peak memory starts from its parent's, so the whole commands come before this process has grown.
+BENCHMARKS = {each.__name__: each for each in (start, commands, scale, bridge, frame, state, form, pairs, workers)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; all by default")
+    parser.add_argument("--truss", help="a large truss for state, form and workers; by default a grid of 968 bars")
+    parser.add_argument("--model", action="append", default=[], help="one more model to time as a whole command")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - BENCHMARKS.keys():
+        parser.error(f"there is no benchmark {unknown.pop()}")
+    print("| Work | Measured |\n| --- | --- |")
+    with threadpool_limits(1, "blas"):
+        for name in arguments.names or BENCHMARKS:
+            for label, figures in BENCHMARKS[name](arguments):
+                print(f"| {label} | {figures} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

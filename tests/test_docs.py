@@ -1,0 +1,71 @@
+"""The commands and code of the README, the docs and the docstrings all run."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import fereliab
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+def wording(output):
+    """The first lines without their numbers, whose last digits depend on the platform."""
+    return [re.sub(r"[-\d.,e]*\d|\s", "", line) for line in output.splitlines()[: 1 if "→" not in output else 4]]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.name)
+def test_a_page_runs_as_written(page, cli, tmp_path, monkeypatch, request):
+    if "--solver opensees\n" in text_of(page):
+        request.getfixturevalue("opensees")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for kind, body in BLOCK.findall(text_of(page)):
+        first, _, rest = body.partition("\n")
+        if kind == "toml":
+            assert tomllib.loads(body)
+            if first.startswith("# "):
+                Path(first[2:]).write_text(body, encoding="utf-8")
+        elif kind == "console":
+            assert wording(cli(*shlex.split(first)[2:]).stdout) == wording(rest)
+        elif kind == "sh":  # The lines that install are run by .ci/run.
+            for line in re.findall(r"^fereliab (.*)", body, re.MULTILINE):
+                cli(*shlex.split(line))
+        elif kind == "pycon":
+            test = doctest.DocTestParser().get_doctest(body, names, page.name, None, None)
+            assert doctest.DocTestRunner().run(test, clear_globs=False).failed == 0
+            names = test.globs
+        else:
+            assert kind == "python"
+            exec(body, names)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
+            assert anchor in [heading.lower().replace("`", "").replace(" ", "-") for heading in headings]
+
+
+def test_docstrings():
+    found = pkgutil.walk_packages(fereliab.__path__[:1], "fereliab.")
+    names = {each.name for each in found if "__main__" not in each.name}
+    names |= {f"fereliab.graphs.{each.name}" for each in pkgutil.iter_modules(fereliab.graphs.__path__)}
+    outcomes = [doctest.testmod(importlib.import_module(name)) for name in sorted(names)]
+    assert sum(outcome.failed for outcome in outcomes) == 0
+    assert sum(outcome.attempted for outcome in outcomes) > 20
