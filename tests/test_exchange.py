@@ -85,7 +85,10 @@ def test_a_current_deck(tmp_path):
 
 
 def test_beam3_with_pressure_and_weight(tmp_path):
-    text = "/PREP7\nET,1,BEAM3\nR,1,0.01,1E-4,0.2\nMP,EX,1,2E11\nMP,DENS,1,8000\nN,1\nNGEN,3,1,1,,,5\nE,1,2\nEGEN,2,1,-1\nD,1,ALL,,,3,2\nSFBEAM,ALL,1,PRES,400\nACEL,,10"
+    text = (
+        "/PREP7\nET,1,BEAM3\nR,1,0.01,1E-4,0.2\nMP,EX,1,2E11\nMP,DENS,1,8000\n"
+        "N,1\nNGEN,3,1,1,,,5\nE,1,2\nEGEN,2,1,-1\nD,1,ALL,,,3,2\nSFBEAM,ALL,1,PRES,400\nACEL,,10"
+    )
     assert fereliab.solve(deck(tmp_path, text)).forces["1@1"] == pytest.approx(-(400 + 800) * 100 / 12)
 
 
@@ -310,7 +313,8 @@ def test_importing_a_script_says_that_it_runs_and_survives_its_wipe(opensees, tm
 
 TABLES = {
     "Nodes.csv": "Träger, revision 3\n\nID;X [m];Y [m]\n1.0;0;0\n\n2.0;1,5;2\n3;3,0;0\n;;\n",
-    "MEMBERS.CSV": 'sep=;\nMember;From;To;e;a;Strength;Note\n1;1;2.0;2,1E+08;0,001;R;left\n2;2;3;210.000.000;"0,001";0,5*R;\n',
+    "MEMBERS.CSV": "sep=;\nMember;From;To;e;a;Strength;Note\n1;1;2.0;2,1E+08;0,001;R;left\n"
+    '2;2;3;210.000.000;"0,001";0,5*R;\n',
     "supports.csv": "node\tx\ty\n1\tyes\tyes\n3\t1\t1\n",
     "loads.csv": "Node,FY\n2,-P\n",
     "variables.csv": "Name;Distribution;Mean;CoV;Per member\nP;Normal;100;10 %;\nR;normal;1.200,0;0,1;TRUE\n",

@@ -9,7 +9,7 @@ import sys
 def main() -> None:
     # Our own workers fill the cores; a pool of BLAS threads would only cost time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Importing numpy, scipy and numba makes many objects and no garbage; collecting among them is a fifth of a short run.
+    # Importing numpy, scipy and numba makes many objects and no garbage; collecting them is a fifth of a short run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     from fereliab.cli.app import app

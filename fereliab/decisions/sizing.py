@@ -102,9 +102,8 @@ def design(
     analysis = analyze(sized, cov=cov, seed=seed + 1, workers=workers, progress=progress)
     chance = analysis.first_failure if table.criterion == "first_failure" else analysis
     beta = criterion.assess(sized, cov)[0] if table.criterion == "element" else chance.beta
-    slack = (
-        0.005 if table.criterion == "element" else max(0.03, 1.5 * cov)
-    )  # Two independent estimates differ by this much.
+    # Two independent estimates differ by this much.
+    slack = 0.005 if table.criterion == "element" else max(0.03, 1.5 * cov)
     reached = (beta if beta is not None else np.inf if chance.pf == 0 else -np.inf) >= target - slack
     if table.criterion != "element" and not chance.converged:
         reached, warnings = False, [*warnings, "the final analysis did not converge."]

@@ -17,7 +17,7 @@ def probability(value: float | None) -> str:
 
 def index(beta: float | None, pf: float | None = None) -> str:
     if beta is not None and math.isfinite(beta):
-        return f"{beta:.2f}"
+        return f"{beta:z.2f}"
     return "∞" if pf == 0 or (beta or 0) > 0 else "-∞" if pf == 1 or (beta or 0) < 0 else "?"
 
 
