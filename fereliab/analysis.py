@@ -29,6 +29,7 @@ from fereliab.model.geometry import geometry_of
 from fereliab.model.model import Model, problem_of, source_of
 from fereliab.model.scope import at
 from fereliab.probability.estimate import Goal, certain
+from fereliab.probability.strategy import estimate
 from fereliab.result import Chance, Element, Result, finite, jsonable
 
 # Each method's own options, with their defaults.
@@ -41,6 +42,7 @@ METHODS: dict[str, dict[str, Any]] = {
 }
 _CHOICES = {"loading": ("rising", "sudden"), "sampler": ("mc", "subset")}
 _CRUDE_BUDGET = 120.0  # nominal seconds; crude sampling of a rare event would otherwise never end
+_FAR_OFF = 2.0
 
 
 def analyze(
@@ -143,14 +145,30 @@ def _findings(study: Study, method: str, own: dict[str, Any]) -> Findings:
     if method == "unzip":
         from fereliab.failure.unzip import unzip
 
-        return unzip(study, own["level"], own["delta_beta"])
+        found = unzip(study, own["level"], own["delta_beta"])
+        return found if own["level"] == 0 else _against_sampling(study, found)
     if method == "mechanisms":
         from fereliab.failure.mechanisms import combine_mechanisms
 
-        return combine_mechanisms(study, (own["epsilon1"], own["epsilon2"], own["epsilon3"]), own["multipliers"])
+        epsilons = own["epsilon1"], own["epsilon2"], own["epsilon3"]
+        return _against_sampling(study, combine_mechanisms(study, epsilons, own["multipliers"]))
     from fereliab.failure.branch_and_bound import enumerate_sequences
 
     return enumerate_sequences(study, own["loading"], own["tolerance"], own["max_states"])
+
+
+def _against_sampling(study: Study, found: Findings) -> Findings:
+    """An approximation has no error of its own, so a rough estimate of collapse says whether it is far off."""
+    if study.invulnerable or study.run.stopped:
+        return found
+    rough = estimate(study.event, study.seeds, Goal(0.2, max_cost=60), study.run, "Rough check")
+    if found.pf < rough.interval[0] / _FAR_OFF:
+        found.doubt = (
+            f"this approximation reads too low, since sampling gives about {rough.pf:.1e}. Use the method auto"
+        )
+    elif rough.converged and found.pf > _FAR_OFF * rough.interval[1]:
+        found.warnings.append(f"sampling gives a much lower probability of collapse, about {rough.pf:.1e}.")
+    return found
 
 
 def _result(
@@ -166,6 +184,8 @@ def _result(
         solvers = {"margins": tree, "probability": tree if by_solver else "builtin"}
         if study.states.failure:
             doubt = doubt or f"{study.states.failure.rstrip('.')}. The built-in solver derived the remaining margins"
+    if elements and study.invulnerable:
+        warnings.append("no element comes near its strength. Check the units, and that the loaded elements have one.")
     if any(element.pf is None for element in elements):
         warnings.append("FORM did not converge for some elements, which have no β.")
     for label, chance in {"first failure": first, "collapse": found.collapse, **found.limit_states}.items():

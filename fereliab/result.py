@@ -176,7 +176,7 @@ class Influence(Record):
 
 @dataclass(frozen=True)
 class Target(Record):
-    """The `verdict` is "undecided" when the interval holds the target, or the run did not converge."""
+    """The `verdict` is "undecided" when the interval holds the target, or does not bound the true probability."""
 
     beta: float
     verdict: Literal["pass", "fail", "undecided"]
@@ -236,6 +236,8 @@ class Result(Record):
             raise ModelError("the target β must be a finite number.")
         allowed = pf_of(target_beta)
         trusted = self.converged or self.method == "enumerate" or self.cov is None  # These give bounds.
+        if self.approximate:
+            return replace(self, target=Target(target_beta, "undecided"))
         if self.interval[0] > allowed:
             return replace(self, target=Target(target_beta, "fail"))
         return replace(
@@ -272,6 +274,8 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         except ValidationError as error:
             first = error.errors()[0]
             raise ModelError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}. The result is damaged.") from None
+        if not all(0 <= chance <= 1 for chance in (result.pf, *result.interval)):
+            raise ModelError("pf and its interval must lie between 0 and 1. The result is damaged.")
         links = [
             *((step.parent, k) for k, step in enumerate(result.steps)),
             *((m.step, len(result.steps)) for m in result.modes),

@@ -68,4 +68,5 @@ def test_docstrings():
     names |= {f"fereliab.graphs.{each.name}" for each in pkgutil.iter_modules(fereliab.graphs.__path__)}
     outcomes = [doctest.testmod(importlib.import_module(name)) for name in sorted(names)]
     assert sum(outcome.failed for outcome in outcomes) == 0
-    assert sum(outcome.attempted for outcome in outcomes) > 20
+    sources = [file for folder in ("fereliab", "graphs", "adapters") for file in (ROOT / folder).rglob("*.py")]
+    assert sum(outcome.attempted for outcome in outcomes) == sum(text_of(file).count(">>> ") for file in sources)

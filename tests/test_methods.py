@@ -8,6 +8,7 @@ from scipy import stats
 from fereliab import Model, ModelError, analyze
 from fereliab.adapters.matrices import carried
 
+from hard_cases import ten_loads_apart
 from published import PORTAL
 from references import REFERENCES
 from structures import assert_holds, beam, example, mechanics_of, random_frame
@@ -124,3 +125,38 @@ def test_a_loaded_span_has_the_closed_form_probability():
     result = analyze(model)
     assert_holds(result, strength.expect(lambda m: load.sf(m * 8 / 100), lb=30, ub=300))
     assert result.modes[0].sequence == ["e0@0.5"]
+
+
+def fixed_beam(**keys):
+    return Model(
+        variables={
+            "w": {"distribution": "normal", "mean": 25, "std": 4},
+            "M": {"distribution": "normal", "mean": 150, "std": 15},
+        },
+        nodes={"A": [0, 0], "B": [8, 0]},
+        supports={"A": "fixed", "B": "fixed"},
+        members={"AB": {"nodes": ["A", "B"], "type": "beam", "E": 210e6, "A": 6e-3, "I": 1e-4, **keys}},
+        loads=[{"member": "AB", "wy": "-w"}],
+    )
+
+
+def test_mechanisms_finds_the_span_mechanism_that_no_combination_reaches():
+    result = analyze(fixed_beam(moment="M"), method="mechanisms", epsilon2=0, target_beta=1)
+    assert result.modes[0].cut_set == ["AB@A", "AB@0.5", "AB@B"]
+    assert result.beta == pytest.approx((150 - 4 * 25) / (15**2 + 16**2) ** 0.5, abs=1e-3)
+    assert result.target.verdict == "undecided"
+
+
+def test_an_approximation_that_reads_far_too_low_is_not_converged():
+    """Ten separate bars, of which a window of zero keeps only the weakest."""
+    model = ten_loads_apart()[0].with_values({"members.0_0.strength": "0.99 * R"})
+    result = analyze(model, method="unzip", level=1, delta_beta=0)
+    assert not result.converged
+    assert "reads too low" in result.reason
+
+
+def test_likely_slips_are_warned_about():
+    warnings = " ".join(analyze(fixed_beam(strength=500).with_values({"w": 30})).warnings)
+    for slip in ("never fail in bending", "w was random", "no element comes near"):
+        assert slip in warnings
+    assert not fixed_beam(moment="M").with_values({"w.mean": 30}).warnings

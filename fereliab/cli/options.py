@@ -68,8 +68,8 @@ def with_settings(model: "Model", settings: list[str] | None) -> "Model":
 def open_model(name: str, settings: list[str] | None, removed: str = "") -> "Model":
     from fereliab.model.storage import load
 
-    model = with_settings(load(name), settings)
-    return model.without(listed(removed)) if listed(removed) else model
+    model = load(name)
+    return with_settings(model.without(listed(removed)) if listed(removed) else model, settings)
 
 
 def writable(folder: Path | None) -> None:

@@ -84,6 +84,8 @@ def sweep(
     "P1.mean,P2.mean" moves both together, and "load_factor" scales every load. The method is "auto" (sampling)
     or, for formulas, "form"; by default "form" is taken for more than 200 points where it applies.
     """
+    if not isinstance(vary, Mapping) or any(np.ndim(values) != 1 for values in vary.values()):
+        raise ModelError('vary gives a list of numbers for each path, as in {"P.mean": [100, 150, 200]}.')
     axes = {name: [float(value) for value in values] for name, values in vary.items()}
     if not 1 <= len(axes) <= 2 or not 0 < math.prod(map(len, axes.values())) <= MAX_POINTS:
         raise ModelError(f"a sweep varies one or two parameters, over 1 to {MAX_POINTS:,} points.")
@@ -95,7 +97,7 @@ def sweep(
         raise ModelError(
             'the method of a sweep is "auto", or "form" for formulas in series whose correlated variables are normal.'
         )
-    warnings = model.warnings
+    warnings = list(dict.fromkeys([*model.warnings, *middle.warnings]))
     if method == "form":
         points = _by_form(model, grid, settings)
         warnings.append(

@@ -53,6 +53,12 @@ class _VirtualWork:
         )
         return matrix, np.bincount(rows, faces < 0, len(slips)) == 0
 
+    def slips_of(self, multipliers: sparse.csr_array) -> np.ndarray:
+        """The reverse of `on_faces`."""
+        positive, negative = (np.where(faces >= 0, multipliers[:, faces].toarray(), 0.0) for faces in self._face)
+        slips = positive - negative
+        return slips * (np.abs(slips) > 1e-9 * np.abs(slips).max(axis=1, keepdims=True))
+
     def nodes(self, slips: np.ndarray, parents: Sequence[int | None], labels: list[str]) -> list[_Node]:
         """Each margin is scaled so that its least slip is 1."""
         multipliers, possible = self.on_faces(_normalised(slips))
@@ -111,15 +117,33 @@ def combine_mechanisms(study: Study, epsilons: tuple[float, float, float], multi
     starts = [node for node in tree if node.real and node.beta <= least + epsilons[0] and node.beta < np.inf]
     tree = tree[: len(basis)] + [node for node in tree[len(basis) :] if node in starts]
     pruned = _grow(study, work, tree, [tree.index(node) for node in starts], basis, epsilons[1], multipliers)
-    found = _findings(study, work, tree, epsilons[2]) if starts else nothing_fails()
+    missed = _missed(study, work, tree)
+    tree += missed
+    found = _findings(study, work, tree, epsilons[2]) if starts or missed else nothing_fails()
     found.fundamental_mechanisms = [
-        work.mode(node, 0.0, k if starts else None, k < 40) for k, node in enumerate(tree[: len(basis)])
+        work.mode(node, 0.0, k if found.steps else None, k < 40) for k, node in enumerate(tree[: len(basis)])
     ]
     found.warnings = ["combining mechanisms is an approximation: it can miss some, and it linearises each by FORM."]
     if pruned:
         found.warnings.append("the tree was too wide, so only its likeliest mechanisms were combined further.")
+    if missed:
+        found.warnings.append("the combinations missed the likeliest mechanism, so a search by pushover added more.")
     found.doubt = study.run.stopped
     return found
+
+
+def _missed(study: Study, work: _VirtualWork, tree: list[_Node]) -> list[_Node]:
+    """The kernel's mechanisms, if one beats the tree. In a beam of many segments it is too many additions away."""
+    if study.invulnerable or not len(study.seeds):
+        return []
+    known, slips = (
+        {_key(node.slips) for node in tree},
+        work.slips_of(study.event.trace(study.seeds, study.run).mechanism),
+    )
+    new = list({key: row for row in slips if row.any() and (key := _key(row)) not in known}.values())
+    nodes = work.nodes(np.array(new), [None] * len(new), [f"S{k + 1}" for k in range(len(new))]) if new else []
+    best = min((node.beta for node in tree if node.real), default=np.inf)
+    return nodes if any(node.real and node.beta < best - 1e-3 for node in nodes) else []
 
 
 def _grow(
@@ -179,6 +203,7 @@ def _findings(study: Study, work: _VirtualWork, tree: list[_Node], epsilon: floa
     number: dict[int | None, int] = {k: position for position, k in enumerate(sorted(kept))}
     for k, node in ((k, tree[k]) for k in sorted(kept)):
         kind = "combination" if node.parent is not None else "fundamental" if node.real else "joint"
+        kind = "search" if node.label.startswith("S") else kind
         found.steps.append(
             Step(
                 number.get(node.parent),

@@ -131,7 +131,7 @@ def _bind(name: str, member: Member, keys: dict[str, tuple[Any, str]], span: np.
 def _check_keys(values: dict[str, Any], is_beam: bool, dimension: int) -> None:
     needed = ["E", "A", *([] if not is_beam else ["I"] if dimension == 2 else ["Iy", "Iz", "J", "G"])]
     if missing := [key for key in needed if key not in values]:
-        raise ModelError(f"{', '.join(missing)} is missing. Set it here or in the member's section.")
+        raise ModelError(f"it lacks {', '.join(missing)}. Set that here or in the member's section.")
     if "type" not in values and (bending := {"sagging", "hogging", "moment_y", "releases"} & values.keys()):
         cause = "releases" if bending == {"releases"} else "a moment strength"
         raise ModelError(f'it has {cause}, but is a bar by default. Add type = "beam".')

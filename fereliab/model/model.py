@@ -50,10 +50,17 @@ class Model:
     def with_values(self, values: Mapping[str, Any]) -> "Model":
         """A copy with values changed by path: "H.mean", "k", "sections.bar.A" or "members.3.strength"."""
         data = self.to_dict()
+        random = [name for name, variable in data.get("variables", {}).items() if isinstance(variable, dict)]
         with at(self._source):
             for path, value in values.items():
                 set_value(data, path, value)
-        return Model.from_dict(data, self._source)
+        changed = Model.from_dict(data, self._source)
+        changed._problem.warnings.extend(
+            f"{name} was random and is now a constant. To move it and keep its scatter, set {name}.mean."
+            for name in random
+            if isinstance(data["variables"][name], int | float | str)
+        )
+        return changed
 
     def without(self, members: Iterable[str | int]) -> "Model":
         """A copy with `members` taken out. Loads along them stay, on their end nodes."""
@@ -71,16 +78,22 @@ class Model:
         return model_html(self)
 
 
+def _checked(model: object) -> Model:
+    if not isinstance(model, Model):
+        raise TypeError(f"a Model is needed, not a {type(model).__name__}. Read a file with fereliab.load.")
+    return model
+
+
 def problem_of(model: Model) -> Problem:
-    return model._problem
+    return _checked(model)._problem
 
 
 def spec_of(model: Model) -> ModelFile:
-    return model._spec
+    return _checked(model)._spec
 
 
 def source_of(model: Model) -> str:
-    return model._source
+    return _checked(model)._source
 
 
 # Setting one of these makes the other contradict it.

@@ -285,6 +285,7 @@ def _explain(error: Any) -> str:
         message = f"a table of keys is needed here, not {given}."
     elif kind in ("tuple_type", "list_type"):
         message = f"a list is needed here, not {given}."
+        message += f" In TOML, start each entry with [[{path}]]." * (path in ("loads", "correlations"))
     else:
         message = f"{error['msg'].replace('Input should', 'this must')}, not {given}."
         message += " For a semi-brittle member give residual." * path.endswith("behaviour")

@@ -131,7 +131,8 @@ class Scope:
             return math.pi
         if name.lower() in ("nan", "inf"):
             raise ModelError(f"{name} is not a usable number.")
-        raise ModelError(f'variable "{name}" does not exist.{did_you_mean(name, self._spec.variables)}')
+        own = f' Did you mean "member.{name}"?' * (member is not None and name in ("A", "E", "I", "Iy", "Iz", "length"))
+        raise ModelError(f'variable "{name}" does not exist.{own or did_you_mean(name, self._spec.variables)}')
 
     def _copy(self, parent: str, member: str) -> str:
         if member not in self.copies[parent]:

@@ -105,6 +105,10 @@ def _syntax_error(kind: str, text: str, line: int, column: int, reason: str) -> 
         advice = "a key or id is given twice. Remove or rename one"
     elif re.search(r"\d\s*%", shown):
         advice = 'a percentage needs quotes, as in "10%"'
+    elif "\xa0" in shown:
+        advice = "there is a no-break space, as in text copied from a page. Type a plain one"
+    elif kind == "TOML" and reason == "Invalid value":
+        advice = "not valid TOML (Invalid value). Words and expressions need quotes"
     else:
         advice = f"not valid {kind} ({reason[:80]})"
     return ModelError(f"line {line}: {advice}: {shown}")

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from fereliab.expressions.algebra import names
+from fereliab.model.elements import Elements
 from fereliab.model.layout import Layout
 from fereliab.model.schema import ModelFile, Variable
 from fereliab.model.scope import Scope, at, tree_of
@@ -43,6 +44,14 @@ def _structural_doubts(spec: ModelFile, layout: Layout) -> list[str]:
     if not structure.nodal_loads.any() and not structure.member_loads.any():
         found.append("the structure has no load, so it cannot collapse.")
     return found
+
+
+def unbendable(layout: Layout, elements: Elements) -> list[str]:
+    beams = {piece for piece, member in enumerate(layout.structure.members) if member.type == "beam"}
+    in_beams = [element for element in elements.all if element.piece in beams]
+    if in_beams and all(element.node is None for element in in_beams):
+        return ["the beams have only an axial strength, so they never fail in bending. Give moment."]
+    return []
 
 
 def _used_in_decisions(spec: ModelFile) -> set[str]:

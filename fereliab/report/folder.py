@@ -15,6 +15,8 @@ def write_report(result: Result, folder: str | os.PathLike[str]) -> None:
 
     All of them are made before any is written, so a failure leaves an earlier report as it was.
     """
+    if not isinstance(result, Result):
+        raise TypeError(f"a Result is needed, not a {type(result).__name__}. Make one with fereliab.analyze.")
     tree = failure_tree(vars(step) for step in result.steps)
     elements = [[e.element, e.member, e.side, e.beta, e.pf, e.share, e.margin_text] for e in result.elements]
     elements += [

@@ -44,7 +44,8 @@ def summary(result: Result, modes: int | None = None) -> list[str]:
     lines += [f"{'':<15}{words.certainty(result)}"]
     if result.elements:
         first, element = result.first_failure, result.elements[0]
-        lines += [f"{'First failure':<15}Pf = {probability(first.pf)}   β = {index(first.beta, first.pf)}"]
+        sign = "≤" if first.cov is None else "="
+        lines += [f"{'First failure':<15}Pf {sign} {probability(first.pf)}   β = {index(first.beta, first.pf)}"]
         lines += [f"{'':<15}likeliest in {element.element} ({element.side}, β = {index(element.beta, element.pf)})"]
     if result.target:
         lines += [f"{'Target':<15}β = {result.target.beta:g}: {result.target.verdict}"]
@@ -123,7 +124,9 @@ def margin_lines(margins: Sequence[Margin], latex: bool) -> list[str]:
 
 def solution_lines(solution: "Solution") -> list[str]:
     lines = [f"Failed: {', '.join(solution.failed)}", ""] if solution.failed else []
-    lines += table(["Element", "Force"], solution.forces.items(), "<>")
+    lines += table(
+        ["Element", "Force or moment" if "rz" in solution.directions else "Force"], solution.forces.items(), "<>"
+    )
     for title, values in (("Displacement", solution.displacements), ("Reaction", solution.reactions)):
         lines += ["", *table([title, *solution.directions], ([node, *row] for node, row in values.items()), "<>>>>>>")]
     return lines
@@ -172,12 +175,18 @@ def _governs(governing: str | None, converged: bool) -> str:
     return words.abridged((governing or "").split(", "), ", ", 44) + " (not converged)" * (not converged)
 
 
+def _spread(interval: tuple[float, float]) -> str:
+    return " to ".join(map(probability, interval))
+
+
 def robustness_lines(study: "Robustness") -> list[str]:
     rows = [
-        [r.name, probability(r.pf), index(r.beta, r.pf), _governs(r.governing, r.converged)] for r in study.removals
+        [r.name, probability(r.pf), _spread(r.interval), index(r.beta, r.pf), _governs(r.governing, r.converged)]
+        for r in study.removals
     ]
-    intact = f"Intact: Pf = {probability(study.intact.pf)}, β = {index(study.intact.beta, study.intact.pf)}"
-    return [intact, "", *table(["Removed", "Pf", "β", "Then falls by"], rows, "<>><")]
+    whole = study.intact
+    intact = f"Intact: Pf = {probability(whole.pf)} ({_spread(whole.interval)}), β = {index(whole.beta, whole.pf)}"
+    return [intact, "", *table(["Removed", "Pf", "95 % interval", "β", "Then falls by"], rows, "<>>><")]
 
 
 def design_lines(study: "Design") -> list[str]:

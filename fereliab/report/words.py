@@ -54,6 +54,8 @@ def short_margin(margin: str, room: int) -> str:
 
 
 def subject(result: Result) -> str:
+    if isinstance(level := result.options.get("level"), int):
+        return f"Level {level}"  # So many failures need not be a collapse.
     return "Failure" if result.limit_states else "Collapse"
 
 
@@ -67,7 +69,7 @@ def certainty(result: Result) -> str:
     if result.cov is None:
         return f"only a bound: {span}"
     if not result.draws:
-        return "exact"
+        return "exact" if result.pf else "zero, or too small for a float"
     return f"95 % interval {span}, c.o.v. {result.cov:.1%}, {result.draws:,} draws"
 
 
