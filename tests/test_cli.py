@@ -51,3 +51,9 @@ def test_a_console_without_greek(cli):
 def test_help_imports_nothing_slow():
     code = "import sys, fereliab.cli.app; print({'numpy', 'scipy', 'sympy', 'numba', 'pydantic'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "set()\n"
+
+
+def test_code_that_cannot_be_cached_still_compiles():
+    from fereliab.jit import jit
+
+    assert jit()(eval("lambda x: 2 * x"))(21) == 42  # It has no file, so numba finds no place for a cache.

@@ -50,7 +50,7 @@ def test_the_shipped_schema_is_current():
         ("adapters", ""),
         ("graphs", ""),
         ("fereliab/expressions", "errors expressions"),
-        ("fereliab/probability", "errors execution expressions lazy probability"),
+        ("fereliab/probability", "errors execution expressions jit lazy probability"),
     ],
 )
 def test_the_lower_layers_stand_alone(folder, allowed):

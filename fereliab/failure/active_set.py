@@ -9,9 +9,10 @@ mechanism (a dependent column) is seen to full precision.
 import math
 
 import numpy as np
-from numba import njit
 
-compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+from fereliab.jit import jit
+
+compiled = jit(nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
 
 
 @compiled

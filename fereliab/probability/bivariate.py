@@ -8,10 +8,10 @@ exp(-A - B - A/t² - B t²) / (π (1 + t²)), where A = (x - y)²/8 and B = (x +
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from fereliab.errors import ModelError
+from fereliab.jit import jit
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(14)
 _DEPTH = 23.0  # The integrand is dropped once it has fallen by this many e-folds.
@@ -30,7 +30,7 @@ def bivariate_cdf(x: ArrayLike, y: ArrayLike, rho: ArrayLike) -> np.ndarray:
     return _many(*(array.flatten() for array in arrays)).reshape(arrays[0].shape)[()]
 
 
-@njit(cache=True, nogil=True)
+@jit(nogil=True)
 def _many(x: np.ndarray, y: np.ndarray, rho: np.ndarray) -> np.ndarray:
     values = np.empty(len(x))
     for i in range(len(x)):
@@ -39,12 +39,12 @@ def _many(x: np.ndarray, y: np.ndarray, rho: np.ndarray) -> np.ndarray:
     return values
 
 
-@njit(cache=True, inline="always")
+@jit(inline="always")
 def _cdf(x: float) -> float:
     return 0.5 * math.erfc(-x / math.sqrt(2.0))
 
 
-@njit(cache=True, error_model="numpy")
+@jit(error_model="numpy")
 def _one(x: float, y: float, rho: float) -> float:
     if x < -40 or y > 40 or rho >= 1:
         return _cdf(x)
@@ -61,7 +61,7 @@ def _one(x: float, y: float, rho: float) -> float:
     return total + _integral(a, b, low, peak) + _integral(a, b, peak, high)
 
 
-@njit(cache=True, error_model="numpy")
+@jit(error_model="numpy")
 def _integral(a: float, b: float, start: float, end: float) -> float:
     total = 0.0
     while start < end:
