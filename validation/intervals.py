@@ -14,6 +14,10 @@ from pathlib import Path
 import numpy as np
 
 import fereliab
+from fereliab.analysis import open_study
+from fereliab.execution import Run
+from fereliab.failure.sampled import Sampled
+from fereliab.probability.estimate import Goal
 
 from hard_cases import HARD_CASES
 from references import REFERENCES
@@ -33,8 +37,10 @@ def case(name: str) -> tuple[fereliab.Model, float, float]:
 
 
 def estimate(name: str, seed: int) -> tuple[float, float, float, bool]:
-    result = fereliab.analyze(case(name)[0], seed=seed, workers=1)
-    return result.pf, *result.interval, result.converged
+    """What `analyze` gives by default, without the time that it spends on explaining the modes."""
+    with Run(seed, workers=1) as run, open_study(case(name)[0], "builtin", Goal(0.02), run) as study:
+        found = Sampled(study).system()
+    return found.pf, *found.interval, found.converged
 
 
 def report(name: str, runs: Iterable[tuple[float, float, float, bool]]) -> bool:

@@ -137,13 +137,20 @@ def _plan(performance: Performance, seeds: np.ndarray, goal: Goal, run: Run, sta
 
 
 def _tilt(performance: Performance, found: Batch, size: int, run: Run, stage: str) -> tuple[TiltedSampler, float]:
-    """A tilt fitted to the subset pilot and refitted to its own draws, with its relative variance."""
-    for round_ in range(3):
+    """A tilt fitted to the subset pilot and refitted to its own draws, with its relative variance.
+
+    One heavy draw can spoil a round's fit and its variance, so the rounds are pooled.
+    """
+    rounds: list[Batch] = []
+    variances: list[float] = []
+    while len(rounds) < 3 or (len(rounds) < 7 and variances[-1] > size / 40 and not run.stopped):
         sampler = TiltedSampler.fitted(performance.local, found.points, found.weights)
-        found = _pilot(performance, sampler, size, run, f"{stage} tilt {round_}")
-        if len(found.points) < 30:
+        rounds.append(batch := _pilot(performance, sampler, size, run, f"{stage} tilt {len(rounds)}"))
+        if len(batch.points) < 30:
             return sampler, math.inf
-    return sampler, float(np.var(found.values / found.values.mean(), ddof=1))
+        variances.append(float(np.var(batch.values / batch.values.mean(), ddof=1)))
+        found = Batch.joined(rounds[1:] or rounds)
+    return sampler, float(np.median(variances[-3:]))
 
 
 def _pilot(performance: Performance, sampler: Sampler, size: int, run: Run, stage: str) -> Batch:
