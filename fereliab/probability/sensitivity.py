@@ -13,6 +13,7 @@ from fereliab.probability.joint import Variables
 
 Families = Mapping[str, Sequence[str]]
 _STEP = 1e-4  # of the standard deviation
+_DENSE_UP_TO = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +96,12 @@ def _log_normal(factor: sparse.csr_array, z: np.ndarray, columns: list[int]) -> 
         reached = np.unique(factor[rows].indices)
     if len(reached) < len(rows):
         return np.full(len(z), np.nan)
-    # [[I, Lᵀ], [L, 0]] gives the least u with L u = z, and the determinant of L Lᵀ, and stays sparse.
     block = sparse.csc_array(factor[rows])[:, reached]
+    if len(rows) <= _DENSE_UP_TO:
+        root = np.linalg.qr(block.toarray().T, mode="r")
+        whitened = z[:, rows] @ np.linalg.inv(root)
+        return -0.5 * np.einsum("ij,ij->i", whitened, whitened) - np.log(np.abs(root.diagonal())).sum()
+    # [[I, Lᵀ], [L, 0]] gives the least u with L u = z, and the determinant of L Lᵀ, and stays sparse.
     system = splu(sparse.csc_array(sparse.block_array([[sparse.eye_array(len(reached)), block.T], [block, None]])))
     least = system.solve(np.vstack([np.zeros((len(reached), len(z))), z[:, rows].T]))[: len(reached)]
     return -0.5 * (np.sum(least**2, axis=0) + np.log(np.abs(system.U.diagonal())).sum())
