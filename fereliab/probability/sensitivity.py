@@ -98,7 +98,7 @@ def _log_normal(factor: sparse.csr_array, z: np.ndarray, columns: list[int]) -> 
         return np.full(len(z), np.nan)
     block = sparse.csc_array(factor[rows])[:, reached]
     if len(rows) <= _DENSE_UP_TO:
-        root = np.linalg.qr(block.toarray().T, mode="r")
+        root = np.linalg.qr(block.toarray().T).R
         whitened = z[:, rows] @ np.linalg.inv(root)
         return -0.5 * np.einsum("ij,ij->i", whitened, whitened) - np.log(np.abs(root.diagonal())).sum()
     # [[I, Lᵀ], [L, 0]] gives the least u with L u = z, and the determinant of L Lᵀ, and stays sparse.
