@@ -12,6 +12,7 @@ import pytest
 
 import fereliab
 from fereliab import Model, ModelError, export_model, import_model
+from fereliab.adapters.opensees import LINEAR_ANALYSIS
 from fereliab.adapters.opensees_worker import import_opensees
 
 from structures import example, random_frame, random_truss
@@ -261,15 +262,7 @@ def ops(opensees):
 
 def test_the_live_model_is_read_to_full_precision_and_left_alone(ops):
     model = fereliab.from_opensees()
-    for command in (
-        ["constraints", "Plain"],
-        ["numberer", "RCM"],
-        ["system", "BandGeneral"],
-        ["algorithm", "Linear"],
-        ["integrator", "LoadControl", 1.0],
-        ["analysis", "Static"],
-        ["analyze", 1],
-    ):
+    for command in [*LINEAR_ANALYSIS, ["analyze", 1]]:
         getattr(ops, command[0])(*command[1:])
     assert fereliab.solve(model).displacements["2"] == pytest.approx(ops.nodeDisp(2), rel=1e-11)
     assert list(model.to_dict()["variables"]) == ["P7"]

@@ -121,7 +121,7 @@ def _at_means(model: Model, failed: Failed) -> Structure:
         if states.faces.compound[faces].any():
             raise ModelError("a hinge on an interaction surface is no plain release, so this state cannot be exported.")
         released = states.faces.forces[faces, 0].tolist()
-        loads, held = np.split(states.sources(state.damage) @ states.mechanics.terms.means, [structure.pattern_count])
+        loads, held = np.split(states.mean_amounts(state.damage), [structure.pattern_count])
         nodal = np.tensordot(loads, structure.nodal_loads, 1) + np.tensordot(
             held * states.faces.coefficients[faces, 0], load_pairs(structure, released)[1], 1
         )

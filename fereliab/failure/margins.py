@@ -125,7 +125,7 @@ def margins_from(
 def solution(states: States, state: State) -> Solution:
     mechanics, structure = states.mechanics, states.structure
     response = states.response([face for face, _ in state.damage])
-    amounts = states.sources(state.damage) @ mechanics.terms.means
+    amounts = states.mean_amounts(state.damage)
     forces = _tidy(response.forces @ amounts)
     supported = mechanics.layout.supported
     held = _tidy(reactions(structure, forces, amounts[: structure.pattern_count]) * supported)

@@ -136,10 +136,8 @@ def _missed(study: Study, work: _VirtualWork, tree: list[_Node]) -> list[_Node]:
     """The kernel's mechanisms, if one beats the tree. In a beam of many segments it is too many additions away."""
     if study.invulnerable or not len(study.seeds):
         return []
-    known, slips = (
-        {_key(node.slips) for node in tree},
-        work.slips_of(study.event.trace(study.seeds, study.run).mechanism),
-    )
+    known = {_key(node.slips) for node in tree}
+    slips = work.slips_of(study.event.trace(study.seeds, study.run).mechanism)
     new = list({key: row for row in slips if row.any() and (key := _key(row)) not in known}.values())
     nodes = work.nodes(np.array(new), [None] * len(new), [f"S{k + 1}" for k in range(len(new))]) if new else []
     best = min((node.beta for node in tree if node.real), default=np.inf)

@@ -121,8 +121,8 @@ class States:
         filler = sparse.diags_array(1.0 - carried(self.structure))
         return sparse.linalg.splu(sparse.csc_array(factored(self.structure).stiffness + filler))
 
-    def _packed_sources(self, damage: Damage) -> tuple[np.ndarray, np.ndarray]:
-        """The few terms that `sources` uses, and its columns for those."""
+    def _sources(self, damage: Damage) -> tuple[np.ndarray, np.ndarray]:
+        """What multiplies each case of the state's response: the few terms involved, and rows over those."""
         loads, held = self.mechanics.loads, self.faces.capacities
         spans = [(loads, slice(*loads.indptr[row : row + 2]), 1.0) for row in range(loads.shape[0])]
         spans += [(held, slice(*held.indptr[face : face + 2]), level) for face, level in damage]
@@ -137,11 +137,10 @@ class States:
         parts = packed.ravel(), np.tile(terms, count), len(terms) * np.arange(count + 1, dtype=terms.dtype)
         return sparse.csr_array(parts, shape=(count, self.faces.capacities.shape[1]))
 
-    def sources(self, damage: Damage) -> sparse.csr_array:
-        """What multiplies each case of the state's response, as rows over the terms."""
-        rows = self._unpacked(*self._packed_sources(damage))
-        rows.eliminate_zeros()
-        return rows
+    def mean_amounts(self, damage: Damage) -> np.ndarray:
+        """What multiplies each case of the state's response, at the means."""
+        terms, sources = self._sources(damage)
+        return sources @ self.mechanics.terms.means[terms]
 
     def demands(self, damage: Damage, faces: Sequence[int] | None = None) -> np.ndarray:
         """The force (face, case) on each face, with the solver's rounding taken out."""
@@ -152,7 +151,7 @@ class States:
 
     def margins(self, damage: Damage, faces: Sequence[int] | None = None) -> sparse.csr_array:
         """Capacity less demand for each face (all by default), as rows over the terms."""
-        demands, (terms, sources) = self.demands(damage, faces), self._packed_sources(damage)
+        demands, (terms, sources) = self.demands(damage, faces), self._sources(damage)
         capacities = self.faces.capacities if faces is None else self.faces.capacities[list(faces)]
         place = np.full(capacities.shape[1], -1)
         place[terms] = np.arange(len(terms))
@@ -169,7 +168,7 @@ class States:
         """The first-order change of each demand with the terms of a random E, A or I, about their means."""
         stiffness, means = self._stiffness, self.mechanics.terms.means
         yielding, patterns = [face for face, _ in damage], self.structure.pattern_count
-        response, amounts = self.response(yielding), self.sources(damage) @ means
+        response, amounts = self.response(yielding), self.mean_amounts(damage)
         forces = response.forces @ amounts
         columns = np.setdiff1d(stiffness.ratio_rows.indices, [0])
         strained = forces - stiffness.fixed_end @ amounts[:patterns]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from rich.cells import cell_len
 
 from fereliab.report import words
-from fereliab.report.words import index, percent, probability
+from fereliab.report.words import index, percent, probability, span
 from fereliab.result import Margin, Result
 
 if TYPE_CHECKING:
@@ -175,17 +175,13 @@ def _governs(governing: str | None, converged: bool) -> str:
     return words.abridged((governing or "").split(", "), ", ", 44) + " (not converged)" * (not converged)
 
 
-def _spread(interval: tuple[float, float]) -> str:
-    return " to ".join(map(probability, interval))
-
-
 def robustness_lines(study: "Robustness") -> list[str]:
     rows = [
-        [r.name, probability(r.pf), _spread(r.interval), index(r.beta, r.pf), _governs(r.governing, r.converged)]
+        [r.name, probability(r.pf), span(r.interval), index(r.beta, r.pf), _governs(r.governing, r.converged)]
         for r in study.removals
     ]
     whole = study.intact
-    intact = f"Intact: Pf = {probability(whole.pf)} ({_spread(whole.interval)}), β = {index(whole.beta, whole.pf)}"
+    intact = f"Intact: Pf = {probability(whole.pf)} ({span(whole.interval)}), β = {index(whole.beta, whole.pf)}"
     return [intact, "", *table(["Removed", "Pf", "95 % interval", "β", "Then falls by"], rows, "<>>><")]
 
 

@@ -15,6 +15,10 @@ def probability(value: float | None) -> str:
     return f"{value:#.{digits}g}" if value >= 0.01 else re.sub(r"e-0", "e-", f"{value:.2e}")
 
 
+def span(interval: tuple[float, float]) -> str:
+    return " to ".join(map(probability, interval))
+
+
 def index(beta: float | None, pf: float | None = None) -> str:
     if beta is not None and math.isfinite(beta):
         return f"{beta:z.2f}"
@@ -61,16 +65,16 @@ def subject(result: Result) -> str:
 
 def certainty(result: Result) -> str:
     """How sure the answer is."""
-    span = f"{probability(result.interval[0])} to {probability(result.interval[1])}"
+    ends = span(result.interval)
     if result.approximate:
-        return f"an approximation; Ditlevsen's bounds on the modes kept are {span}"
+        return f"an approximation; Ditlevsen's bounds on the modes kept are {ends}"
     if result.method == "enumerate":
-        return f"bounds {span}, counting every unexplored branch"
+        return f"bounds {ends}, counting every unexplored branch"
     if result.cov is None:
-        return f"only a bound: {span}"
+        return f"only a bound: {ends}"
     if not result.draws:
         return "exact" if result.pf else "zero, or too small for a float"
-    return f"95 % interval {span}, c.o.v. {result.cov:.1%}, {result.draws:,} draws"
+    return f"95 % interval {ends}, c.o.v. {result.cov:.1%}, {result.draws:,} draws"
 
 
 def redundancy(result: Result) -> str | None:
