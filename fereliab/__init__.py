@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     from fereliab.exchange.convert import export_model, import_model
     from fereliab.exchange.live_opensees import from_opensees
     from fereliab.model.model import Model
-    from fereliab.model.storage import load, save
     from fereliab.queries import cutsets, margins, solve
     from fereliab.report.folder import write_report
     from fereliab.result import Margin, Mode, Result, load_result
+    from fereliab.storage import load, save
 
 __version__ = "0.1.0"
 
@@ -66,7 +66,7 @@ __getattr__ = lazy_names(
         "analysis": ["analyze"],
         "errors": ["ConvergenceError", "ModelError"],
         "model.model": ["Model"],
-        "model.storage": ["load", "save"],
+        "storage": ["load", "save"],
         "queries": ["cutsets", "margins", "solve"],
         "result": ["Margin", "Mode", "Result", "load_result"],
         "checks.crosscheck": ["crosscheck"],

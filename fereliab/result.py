@@ -14,7 +14,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 from fereliab.errors import ModelError
 from fereliab.files import read_text, write_atomically
 from fereliab.model.scope import at
-from fereliab.model.storage import parse_json
+from fereliab.model.syntax import parse_json
 from fereliab.probability.normal import beta_of, pf_of
 
 if TYPE_CHECKING:

@@ -28,7 +28,7 @@ def import_(
     """Turn another program's model into a model file."""
     with clear_errors():
         from fereliab.exchange.convert import format_of, imported, write_imported
-        from fereliab.model.storage import to_toml
+        from fereliab.model.syntax import to_toml
 
         if format_of(file, kind, reading=True) == "opensees":
             tell(f"Executing {file} in a child process, to read the model that it builds.")
@@ -73,7 +73,7 @@ def examples(
     """List the shipped examples, or print one to start from."""
     with clear_errors():
         from fereliab.examples import example_names, example_text
-        from fereliab.model.storage import to_toml
+        from fereliab.model.syntax import to_toml
         from fereliab.report.terminal import table
 
         if name is None:

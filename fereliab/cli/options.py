@@ -66,7 +66,7 @@ def with_settings(model: "Model", settings: list[str] | None) -> "Model":
 
 
 def open_model(name: str, settings: list[str] | None, removed: str = "") -> "Model":
-    from fereliab.model.storage import load
+    from fereliab.storage import load
 
     model = load(name)
     return with_settings(model.without(listed(removed)) if listed(removed) else model, settings)

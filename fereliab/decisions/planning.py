@@ -20,8 +20,8 @@ from fereliab.execution import Progress, Run
 from fereliab.model.model import Model, source_of, spec_of
 from fereliab.model.schema import Inspection
 from fereliab.model.scope import at
-from fereliab.model.storage import save
 from fereliab.probability.normal import pf_of
+from fereliab.storage import save
 
 _SLACK = 0.005  # in β; about the noise of the draws
 _SIZE_REACH = 0.25

@@ -18,8 +18,8 @@ from fereliab.errors import ModelError
 from fereliab.execution import Progress, Run
 from fereliab.model.model import Model, source_of, spec_of
 from fereliab.model.scope import at
-from fereliab.model.storage import save
 from fereliab.result import Record, Result, finite
+from fereliab.storage import save
 
 _MAX_ITERATIONS = 40
 _FIRST_REACH = 0.3

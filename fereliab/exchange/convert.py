@@ -19,7 +19,7 @@ from fereliab.exchange.tables import read_tables, write_tables
 from fereliab.files import read_text, write_atomically
 from fereliab.model.model import Model, source_of
 from fereliab.model.scope import at
-from fereliab.model.storage import model_text
+from fereliab.model.syntax import model_text
 from fereliab.queries import Failed, damaged
 
 FORMATS = ("apdl", "opensees", "calculix", "tables")

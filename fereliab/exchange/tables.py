@@ -12,7 +12,7 @@ from fereliab.exchange.cells import decimal_marks, id_in, text_in, truth_in, val
 from fereliab.exchange.sheets import Sheet, read_sheets, write_sheets
 from fereliab.model import schema
 from fereliab.model.scope import at
-from fereliab.model.storage import parse_json
+from fereliab.model.syntax import parse_json
 
 _SECTION = [*schema.Section.model_fields, *(f"residual_{side}" for side in schema.Residuals.model_fields)]
 # The first column of each table names its row.

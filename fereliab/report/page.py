@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from fereliab.model.storage import to_toml
+from fereliab.model.syntax import to_toml
 from fereliab.report import drawing, words
 from fereliab.report.mathml import mathml
 from fereliab.result import Mode, Result

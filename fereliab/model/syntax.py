@@ -1,7 +1,6 @@
-"""Model files: TOML, JSON, tables, and the shipped examples."""
+"""The text of a model file: TOML and JSON, read with errors in plain words, and written tidily."""
 
 import json
-import os
 import re
 import tomllib
 from pathlib import Path
@@ -10,38 +9,8 @@ from typing import Any
 import tomli_w
 
 from fereliab.errors import ModelError
-from fereliab.examples import example_text
-from fereliab.files import read_text, write_atomically
-from fereliab.model.model import Model
-from fereliab.model.scope import at
 
 _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
-
-
-def load(source: str | os.PathLike[str]) -> Model:
-    """Read a model: a TOML or JSON file, an Excel workbook, a folder of CSV tables, or "example:NAME"."""
-    name = os.fspath(source)
-    path = Path(name)
-    if name.startswith("example:"):
-        data = parse_toml(example_text(name.removeprefix("example:")))
-    elif path.is_dir() or path.suffix.lower() in (".xlsx", ".xlsm"):
-        from fereliab.exchange.tables import read_tables
-
-        data = read_tables(path)
-    else:
-        text = read_text(path)
-        with at(name):
-            data = parse_json(text) if path.suffix.lower() == ".json" or text.lstrip()[:1] == "{" else parse_toml(text)
-    return Model.from_dict(data, name)
-
-
-def save(model: Model, path: str | os.PathLike[str]) -> None:
-    """Write a model as JSON if `path` ends in .json, and otherwise as TOML."""
-    data = model.to_dict()
-    for name, variable in data.get("variables", {}).items():
-        if isinstance(variable, dict) and not isinstance(variable["distribution"], str):
-            raise ModelError(f"variables.{name}: a distribution object cannot be saved. Give it by name.")
-    write_atomically(Path(path), model_text(data, Path(path)))
 
 
 def model_text(data: dict[str, Any], path: Path, notes: dict[str, list[str]] | None = None) -> str:
