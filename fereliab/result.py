@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 
 from pydantic import Field, TypeAdapter, ValidationError
 
+from fereliab import display
 from fereliab.errors import ModelError
 from fereliab.files import read_text, write_atomically
 from fereliab.model.scope import at
@@ -92,9 +93,7 @@ class Margins(list[Margin]):
     warnings: Sequence[str] = ()
 
     def _repr_html_(self) -> str:
-        from fereliab.report.notebook import margins_html
-
-        return margins_html(self)
+        return display.html("margins", self)
 
 
 @dataclass(frozen=True)
@@ -254,9 +253,7 @@ class Result(Record):
         write_atomically(Path(path), json.dumps(self.to_dict(), allow_nan=False))
 
     def _repr_html_(self) -> str:
-        from fereliab.report.notebook import result_html
-
-        return result_html(self)
+        return display.html("result", self)
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:

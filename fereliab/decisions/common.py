@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from fereliab import display
 from fereliab.analysis import open_study
 from fereliab.execution import Run
 from fereliab.failure.findings import chance_of
@@ -35,9 +36,7 @@ class Outcome(Record, ABC):
     def table(self) -> list[dict[str, Any]]: ...
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        from fereliab.report import study_plots
-
-        return getattr(study_plots, self._name)(self, ax)
+        return display.plot_study(self._name, self, ax)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the JSON, the CSV and the picture into `folder`."""

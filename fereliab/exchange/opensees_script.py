@@ -8,7 +8,6 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import fereliab
 from fereliab.adapters.external import default_timeout
 from fereliab.adapters.opensees_worker import import_opensees
 from fereliab.errors import ModelError
@@ -19,9 +18,8 @@ from fereliab.files import read_bytes
 
 def read_script(path: Path) -> tuple[dict[str, Any], dict[str, list[str]]]:
     read_bytes(path)
-    search_path = os.pathsep.join(
-        filter(None, [str(Path(fereliab.__file__).parent.parent), os.environ.get("PYTHONPATH")])
-    )
+    install_folder = Path(__file__).parents[2]
+    search_path = os.pathsep.join(filter(None, [str(install_folder), os.environ.get("PYTHONPATH")]))
     with tempfile.TemporaryDirectory(prefix="fereliab-") as folder:
         answer = Path(folder, "answer.json")
         try:

@@ -4,6 +4,7 @@ import copy
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from fereliab import display
 from fereliab.errors import ModelError, did_you_mean
 from fereliab.model.problem import Problem, build_problem
 from fereliab.model.schema import ModelFile, plain, to_id, validate
@@ -73,9 +74,7 @@ class Model:
         return f"<Model {self.title!r}: {', '.join(counts)}>"
 
     def _repr_html_(self) -> str:
-        from fereliab.report.notebook import model_html
-
-        return model_html(self)
+        return display.html("model", self)
 
 
 def _checked(model: object) -> Model:

@@ -24,10 +24,10 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 def _picture(subject: Model | Result) -> str:
     from matplotlib.figure import Figure
 
-    from fereliab import plot
+    from fereliab.report import plots
 
     figure, buffer = Figure(figsize=(5.5, 3.8), layout="constrained"), io.BytesIO()
-    plot.structure(subject, figure.add_subplot()).set_title("")
+    plots.structure(subject, figure.add_subplot()).set_title("")
     figure.savefig(buffer, format="png", dpi=100)
     return f'<img alt="The structure" src="data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}">'
 

@@ -1,0 +1,20 @@
+"""The one seam through which models, results and studies call up into the report to show themselves."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def html(kind: str, subject: Any) -> str:
+    """What a notebook shows for a "model", a "result" or "margins"."""
+    from fereliab.report import notebook
+
+    return getattr(notebook, f"{kind}_html")(subject)
+
+
+def plot_study(kind: str, study: Any, ax: "Axes | None") -> "Axes":
+    """The picture of a "sweep", a "robustness" study, a "design" or an "inspection" plan."""
+    from fereliab.report import study_plots
+
+    return getattr(study_plots, kind)(study, ax)
