@@ -20,8 +20,8 @@ from threadpoolctl import threadpool_limits
 
 import fereliab
 from fereliab.adapters import BuiltinSolver
-from fereliab.failure.indices import indices_of
-from fereliab.failure.states import States
+from fereliab.limit_states.form import indices_of
+from fereliab.mechanics.damaged_states import States
 from fereliab.model.model import problem_of
 from fereliab.probability import bivariate_cdf
 

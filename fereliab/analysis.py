@@ -18,16 +18,16 @@ from fereliab import __version__
 from fereliab.adapters import Solver, open_solver
 from fereliab.errors import ModelError, did_you_mean
 from fereliab.execution import Checkpoint, Progress, Run
-from fereliab.failure.assumptions import assumptions
-from fereliab.failure.findings import Findings, Study, chance_of
-from fereliab.failure.indices import indices_of
-from fereliab.failure.margins import margins_from
-from fereliab.failure.sampled import Sampled
-from fereliab.failure.states import States
 from fereliab.graphs.sets import minimal_sets
+from fereliab.limit_states.form import indices_of
+from fereliab.mechanics.damaged_states import States
+from fereliab.methods.assumptions import assumptions
+from fereliab.methods.findings import Findings, Study, chance_of
+from fereliab.methods.sampled_system import Sampled
 from fereliab.model.geometry import geometry_of
 from fereliab.model.model import Model, problem_of, source_of
 from fereliab.model.scope import at
+from fereliab.modes.element_margins import margins_from
 from fereliab.probability.estimate import Goal, certain
 from fereliab.probability.strategy import estimate
 from fereliab.result import Chance, Element, Result, finite, jsonable
@@ -143,16 +143,16 @@ def _findings(study: Study, method: str, own: dict[str, Any]) -> Findings:
     if not study.problem.variables.dimension:
         raise ModelError(f"the method {method} needs a random variable, and this model has none.")
     if method == "unzip":
-        from fereliab.failure.unzip import unzip
+        from fereliab.methods.unzip import unzip
 
         found = unzip(study, own["level"], own["delta_beta"])
         return found if own["level"] == 0 else _against_sampling(study, found)
     if method == "mechanisms":
-        from fereliab.failure.mechanisms import combine_mechanisms
+        from fereliab.methods.mechanisms.combination import combine_mechanisms
 
         epsilons = own["epsilon1"], own["epsilon2"], own["epsilon3"]
         return _against_sampling(study, combine_mechanisms(study, epsilons, own["multipliers"]))
-    from fereliab.failure.branch_and_bound import enumerate_sequences
+    from fereliab.methods.enumerate.branch_and_bound import enumerate_sequences
 
     return enumerate_sequences(study, own["loading"], own["tolerance"], own["max_states"])
 

@@ -6,12 +6,12 @@ from contextlib import contextmanager, suppress
 from fereliab.adapters import MechanismError, Solver, SolverError, open_solver
 from fereliab.errors import ConvergenceError
 from fereliab.expressions.printing import text_of
-from fereliab.failure.kinematics import minimal_cut_sets
-from fereliab.failure.margins import Solution, State, element_margins, solution, state_after
-from fereliab.failure.states import States
 from fereliab.graphs.sets import minimal_sets
+from fereliab.mechanics.damaged_states import States
+from fereliab.mechanics.kinematics import minimal_cut_sets
 from fereliab.model.model import Model, problem_of, source_of
 from fereliab.model.scope import at
+from fereliab.modes.element_margins import Solution, State, element_margins, solution, state_after
 from fereliab.result import Margin, Margins, finite
 
 Failed = Iterable[str | int]
@@ -44,7 +44,7 @@ def margins(model: Model, failed: Failed = (), *, solver: str | Solver = "builti
             found += element_margins(states, state, all_sides) if states.faces.count else []
             found.warnings = state.warnings
     if problem.limit_states and not failed:
-        from fereliab.failure.limit_states import limit_state_margins
+        from fereliab.limit_states.formulas import limit_state_margins
         from fereliab.probability.first_order import form_of
 
         for name, margin in limit_state_margins(problem).items():

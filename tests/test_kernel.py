@@ -3,9 +3,9 @@ import pytest
 
 import fereliab
 from fereliab import Model, ModelError
-from fereliab.failure import collapse
-from fereliab.failure.collapse import Collapse
-from fereliab.failure.limit_analysis import limit_load
+from fereliab.mechanics import collapse
+from fereliab.mechanics.collapse import Collapse
+from fereliab.mechanics.limit_analysis import limit_load
 
 from structures import (
     beam,

@@ -16,7 +16,7 @@ import numpy as np
 import fereliab
 from fereliab.analysis import open_study
 from fereliab.execution import Run
-from fereliab.failure.sampled import Sampled
+from fereliab.methods.sampled_system import Sampled
 from fereliab.probability.estimate import Goal
 
 from hard_cases import HARD_CASES

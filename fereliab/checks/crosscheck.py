@@ -14,13 +14,13 @@ from fereliab.checks.linear import LinearChecks, comparable
 from fereliab.checks.nonlinear import Draw
 from fereliab.errors import ModelError
 from fereliab.execution import Progress, Run
-from fereliab.failure.attribution import attribute, resample
-from fereliab.failure.collapse import NEVER
-from fereliab.failure.findings import Study
-from fereliab.failure.indices import indices_of
-from fereliab.failure.paths import Path, tree_states
-from fereliab.failure.states import Damage, States
+from fereliab.limit_states.form import indices_of
+from fereliab.mechanics.collapse import NEVER
+from fereliab.mechanics.damaged_states import Damage, States
+from fereliab.methods.findings import Study
 from fereliab.model.model import Model
+from fereliab.modes.shares import attribute, resample
+from fereliab.modes.tree import Path, tree_states
 from fereliab.probability.estimate import Goal
 
 _STATE_BUDGET = 600_000  # released forces times basic forces, summed over the states

@@ -5,7 +5,7 @@ import numpy as np
 from fereliab.adapters import MechanismError, Response
 from fereliab.adapters.elastic import factored
 from fereliab.checks.comparison import Check
-from fereliab.failure.states import Damage, States
+from fereliab.mechanics.damaged_states import Damage, States
 
 # Nearer than this to a mechanism, two correct solvers no longer share enough digits to be compared.
 _NEARLY_SINGULAR = 1e-9

@@ -7,11 +7,11 @@ from fereliab.adapters.opensees_process import OpenSeesProcess
 from fereliab.checks.comparison import Check
 from fereliab.checks.linear import state_name
 from fereliab.checks.pushover import push_over
-from fereliab.failure.collapse import Collapse
-from fereliab.failure.kinematics import Mechanism
-from fereliab.failure.limit_analysis import limit_load
-from fereliab.failure.paths import failures_in
-from fereliab.failure.states import States
+from fereliab.mechanics.collapse import Collapse
+from fereliab.mechanics.damaged_states import States
+from fereliab.mechanics.kinematics import Mechanism
+from fereliab.mechanics.limit_analysis import limit_load
+from fereliab.modes.tree import failures_in
 
 
 class Draw:

@@ -14,9 +14,9 @@ import numpy as np
 from fereliab import display
 from fereliab.analysis import open_study
 from fereliab.execution import Run
-from fereliab.failure.findings import chance_of
-from fereliab.failure.sampled import Sampled
 from fereliab.files import csv_text, write_atomically
+from fereliab.methods.findings import chance_of
+from fereliab.methods.sampled_system import Sampled
 from fereliab.model.model import Model, problem_of, spec_of
 from fereliab.probability.estimate import Goal, certain
 from fereliab.result import Chance, Record

@@ -9,9 +9,9 @@ from scipy.special import log_ndtr, logsumexp, ndtri_exp
 from fereliab.analysis import open_study
 from fereliab.errors import ConvergenceError
 from fereliab.execution import Run
-from fereliab.failure.findings import Study
-from fereliab.failure.linear_systems import LIMIT
-from fereliab.failure.sampled import Sampled
+from fereliab.methods.findings import Study
+from fereliab.methods.sampled_system import Sampled
+from fereliab.methods.series_system import LIMIT
 from fereliab.model.model import Model
 from fereliab.probability.estimate import Goal
 from fereliab.probability.mixture import blend, mixture_on

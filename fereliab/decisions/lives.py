@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from fereliab.errors import ModelError
-from fereliab.failure.collapse import Collapse
+from fereliab.mechanics.collapse import Collapse
 from fereliab.model.model import Model, problem_of, spec_of
 from fereliab.model.scope import TIME
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from fereliab.execution import Run
-from fereliab.failure.collapse import Collapse, Pushes
-from fereliab.failure.indices import indices_of
+from fereliab.limit_states.form import indices_of
+from fereliab.mechanics.collapse import Collapse, Pushes
 from fereliab.model.problem import Mechanics
 
 _SECONDS_PER_OPERATION = 1.5e-10

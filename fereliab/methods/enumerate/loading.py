@@ -5,10 +5,10 @@ from typing import Protocol
 import numpy as np
 
 from fereliab.errors import ModelError
-from fereliab.failure.events import CollapseEvent
-from fereliab.failure.kinematics import Mechanism, worsened
-from fereliab.failure.paths import failures_in
-from fereliab.failure.states import Damage, States
+from fereliab.limit_states.collapse import CollapseEvent
+from fereliab.mechanics.damaged_states import Damage, States
+from fereliab.mechanics.kinematics import Mechanism, worsened
+from fereliab.modes.tree import failures_in
 
 # Each step holds the faces that fail together.
 Steps = tuple[tuple[int, ...], ...]

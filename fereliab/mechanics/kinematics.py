@@ -10,8 +10,8 @@ import numpy as np
 from fereliab.adapters.elastic import factored
 from fereliab.adapters.stability import describe_motion
 from fereliab.errors import ModelError
-from fereliab.failure.faces import faces_of
-from fereliab.failure.states import Damage
+from fereliab.mechanics.damaged_states import Damage
+from fereliab.mechanics.faces import faces_of
 from fereliab.model.problem import Mechanics
 
 _DEPENDENT = 1e-7

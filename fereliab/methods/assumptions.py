@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fereliab.failure.faces import faces_of
+from fereliab.mechanics.faces import faces_of
 from fereliab.model.problem import Problem
 
 

@@ -9,9 +9,9 @@ from scipy import sparse
 from fereliab.adapters.elastic import factored
 from fereliab.adapters.matrices import carried
 from fereliab.errors import ConvergenceError, ModelError
-from fereliab.failure.faces import faces_of
-from fereliab.failure.kernel import push
-from fereliab.failure.stiffness import RandomStiffness
+from fereliab.mechanics.faces import faces_of
+from fereliab.mechanics.kernel.pushover import push
+from fereliab.mechanics.random_stiffness import RandomStiffness
 from fereliab.model.problem import Mechanics
 
 NEVER = 1e9  # The load factor of a structure that does not collapse.
@@ -170,7 +170,7 @@ class Collapse:
     def _solve_programmes(
         self, terms: np.ndarray, limit: float, traces: np.ndarray, logs: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, float]:
-        from fereliab.failure.limit_analysis import limit_mechanism
+        from fereliab.mechanics.limit_analysis import limit_mechanism
 
         factors, triggers = np.full(terms.shape[1], float(limit)), np.full(terms.shape[1], -1)
         for draw, values in enumerate(terms.T):

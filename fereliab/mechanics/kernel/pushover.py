@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from fereliab.failure.active_set import compiled, delete_row, energy, solve_factor, subtract_columns
+from fereliab.mechanics.kernel.cholesky import compiled, delete_row, energy, solve_factor, subtract_columns
 
 ELASTIC, YIELDING, BROKEN, PASSED_OVER, GONE = range(5)
 

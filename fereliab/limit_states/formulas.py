@@ -6,9 +6,9 @@ from scipy import sparse
 from fereliab.errors import ConvergenceError
 from fereliab.execution import Run
 from fereliab.expressions.parser import Tree
-from fereliab.failure.events import CollapseEvent
-from fereliab.failure.indices import gradients_of
-from fereliab.failure.stiffness import RandomStiffness
+from fereliab.limit_states.collapse import CollapseEvent
+from fereliab.limit_states.form import gradients_of
+from fereliab.mechanics.random_stiffness import RandomStiffness
 from fereliab.model.problem import Mechanics, Problem
 from fereliab.probability.design_points import corners
 from fereliab.probability.first_order import located

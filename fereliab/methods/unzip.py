@@ -8,13 +8,13 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from fereliab.errors import ModelError
-from fereliab.failure.findings import Findings, Study
-from fereliab.failure.indices import indices_of
-from fereliab.failure.influence import hazard
-from fereliab.failure.kinematics import Mechanism, worsened
-from fereliab.failure.linear_systems import LIMIT, influence_of_margins, nothing_fails, series_bounds
-from fereliab.failure.margins import likelier_faces
-from fereliab.failure.states import Damage, States
+from fereliab.limit_states.form import indices_of
+from fereliab.mechanics.damaged_states import Damage, States
+from fereliab.mechanics.kinematics import Mechanism, worsened
+from fereliab.methods.findings import Findings, Study
+from fereliab.methods.series_system import LIMIT, influence_of_margins, nothing_fails, series_bounds
+from fereliab.modes.element_margins import likelier_faces
+from fereliab.modes.importance import hazard
 from fereliab.probability.bivariate import bivariate_cdf
 from fereliab.probability.normal import pf_of
 from fereliab.probability.systems import intersection, union, union_shares

@@ -8,10 +8,10 @@ from scipy import sparse
 
 from fereliab.adapters.matrices import reactions
 from fereliab.errors import ModelError
-from fereliab.failure.faces import Faces
-from fereliab.failure.indices import indices_of
-from fereliab.failure.kinematics import worsened
-from fereliab.failure.states import Damage, States
+from fereliab.limit_states.form import indices_of
+from fereliab.mechanics.damaged_states import Damage, States
+from fereliab.mechanics.faces import Faces
+from fereliab.mechanics.kinematics import worsened
 from fereliab.model.scope import require
 from fereliab.probability.normal import pf_of
 from fereliab.result import Margin, Record, finite

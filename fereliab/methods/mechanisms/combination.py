@@ -7,13 +7,13 @@ import numpy as np
 from scipy import sparse
 
 from fereliab.errors import ModelError
-from fereliab.failure.findings import Findings, Study
-from fereliab.failure.fundamental import combinations_of, fundamental_mechanisms
-from fereliab.failure.indices import indices_of
-from fereliab.failure.influence import hazard
-from fereliab.failure.kinematics import Mechanism
-from fereliab.failure.linear_systems import LIMIT, influence_of_margins, nothing_fails, series_bounds
-from fereliab.failure.states import States
+from fereliab.limit_states.form import indices_of
+from fereliab.mechanics.damaged_states import States
+from fereliab.mechanics.kinematics import Mechanism
+from fereliab.methods.findings import Findings, Study
+from fereliab.methods.mechanisms.fundamental import combinations_of, fundamental_mechanisms
+from fereliab.methods.series_system import LIMIT, influence_of_margins, nothing_fails, series_bounds
+from fereliab.modes.importance import hazard
 from fereliab.probability.normal import pf_of
 from fereliab.probability.systems import union, union_shares
 from fereliab.result import Mode, Step, finite

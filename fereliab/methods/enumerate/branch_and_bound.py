@@ -11,10 +11,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fereliab.errors import ModelError
-from fereliab.failure.findings import Findings, Study
-from fereliab.failure.histories import History, Loading, RisingLoad, Steps, SuddenLoad
-from fereliab.failure.sequence_masses import Ledger, list_sequences, sample_histories
-from fereliab.failure.sequence_modes import describe_sequences
+from fereliab.methods.enumerate.listing import describe_sequences
+from fereliab.methods.enumerate.loading import History, Loading, RisingLoad, Steps, SuddenLoad
+from fereliab.methods.enumerate.probabilities import Ledger, list_sequences, sample_histories
+from fereliab.methods.findings import Findings, Study
 from fereliab.probability.mixture import Mixture, blend, mixture_on
 from fereliab.probability.normal import pf_of
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from fereliab.failure.findings import Findings, Study
-from fereliab.failure.indices import gradients_of
-from fereliab.failure.influence import from_surface, hazard
+from fereliab.limit_states.form import gradients_of
+from fereliab.methods.findings import Findings, Study
+from fereliab.modes.importance import from_surface, hazard
 from fereliab.probability.approximations import ditlevsen_bounds
 from fereliab.probability.normal import beta_of
 from fereliab.result import Influence

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fereliab.execution import Run
-from fereliab.failure.events import CollapseEvent
-from fereliab.failure.indices import Indices, indices_of
+from fereliab.limit_states.collapse import CollapseEvent
+from fereliab.limit_states.form import Indices, indices_of
 from fereliab.probability.mixture import clusters
 from fereliab.probability.polyhedron import nearest_point
 

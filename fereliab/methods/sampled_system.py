@@ -7,13 +7,13 @@ import numpy as np
 
 from fereliab.errors import ConvergenceError
 from fereliab.expressions.printing import text_of
-from fereliab.failure.attribution import Attribution, attribute, resample
-from fereliab.failure.findings import Findings, Study, chance_of
-from fereliab.failure.indices import gradients_of
-from fereliab.failure.influence import from_failing_draws, with_scores
-from fereliab.failure.limit_states import SystemEvent, limit_state_margins
-from fereliab.failure.paths import modes_and_tree
-from fereliab.failure.stiffness import RandomStiffness
+from fereliab.limit_states.form import gradients_of
+from fereliab.limit_states.formulas import SystemEvent, limit_state_margins
+from fereliab.mechanics.random_stiffness import RandomStiffness
+from fereliab.methods.findings import Findings, Study, chance_of
+from fereliab.modes.importance import from_failing_draws, with_scores
+from fereliab.modes.shares import Attribution, attribute, resample
+from fereliab.modes.tree import modes_and_tree
 from fereliab.probability.estimate import Estimate, certain
 from fereliab.probability.first_order import form_of
 from fereliab.probability.margin import Margin

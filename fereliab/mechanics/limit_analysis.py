@@ -6,7 +6,7 @@ from scipy.optimize import linprog
 
 from fereliab.adapters.matrices import carried, compatibility, force_layout, nodal_forces
 from fereliab.errors import ConvergenceError
-from fereliab.failure.faces import faces_of
+from fereliab.mechanics.faces import faces_of
 from fereliab.model.problem import Mechanics
 
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from fereliab.failure.attribution import resample
-from fereliab.failure.findings import Findings, Study
-from fereliab.failure.histories import History, Loading, Steps, SuddenLoad
-from fereliab.failure.indices import gradients_of, indices_of
-from fereliab.failure.influence import from_failing_draws, with_scores
-from fereliab.failure.paths import modes_and_tree, path_of
-from fereliab.failure.sequence_masses import Ledger
+from fereliab.limit_states.form import gradients_of, indices_of
+from fereliab.methods.enumerate.loading import History, Loading, Steps, SuddenLoad
+from fereliab.methods.enumerate.probabilities import Ledger
+from fereliab.methods.findings import Findings, Study
+from fereliab.modes.importance import from_failing_draws, with_scores
+from fereliab.modes.shares import resample
+from fereliab.modes.tree import modes_and_tree, path_of
 from fereliab.probability.normal import beta_of
 from fereliab.probability.systems import intersection
 from fereliab.result import Mode, Step, finite

@@ -7,11 +7,11 @@ import numpy as np
 
 from fereliab.errors import ModelError
 from fereliab.execution import Run
-from fereliab.failure.events import CollapseEvent
-from fereliab.failure.indices import Indices, indices_of
-from fereliab.failure.search import search
-from fereliab.failure.states import States
+from fereliab.limit_states.collapse import CollapseEvent
+from fereliab.limit_states.form import Indices, indices_of
+from fereliab.mechanics.damaged_states import States
 from fereliab.model.problem import Problem
+from fereliab.modes.search import search
 from fereliab.probability.estimate import Estimate, Goal, certain
 from fereliab.probability.strategy import estimate
 from fereliab.result import Chance, Influence, LimitState, Mode, Step, finite

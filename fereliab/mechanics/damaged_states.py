@@ -10,8 +10,8 @@ from fereliab.adapters import BuiltinSolver, MechanismError, Response, Solver, S
 from fereliab.adapters.elastic import factored
 from fereliab.adapters.matrices import carried
 from fereliab.execution import Run
-from fereliab.failure.faces import faces_of
-from fereliab.failure.stiffness import RandomStiffness
+from fereliab.mechanics.faces import faces_of
+from fereliab.mechanics.random_stiffness import RandomStiffness
 from fereliab.model.problem import Mechanics
 
 # The faces that are yielding, each with the fraction of its capacity that it still carries.

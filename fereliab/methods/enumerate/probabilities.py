@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fereliab.execution import Run
-from fereliab.failure.histories import History, Loading, RisingLoad
+from fereliab.methods.enumerate.loading import History, Loading, RisingLoad
 from fereliab.probability.mixture import Mixture, blend
 
 BATCH = 10_000

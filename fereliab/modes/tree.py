@@ -8,10 +8,10 @@ from scipy import sparse
 
 from fereliab.adapters import MechanismError
 from fereliab.execution import Run
-from fereliab.failure.collapse import Collapse, Pushes
-from fereliab.failure.indices import indices_of
-from fereliab.failure.kinematics import Mechanism
-from fereliab.failure.states import Damage, States
+from fereliab.limit_states.form import indices_of
+from fereliab.mechanics.collapse import Collapse, Pushes
+from fereliab.mechanics.damaged_states import Damage, States
+from fereliab.mechanics.kinematics import Mechanism
 from fereliab.probability.normal import pf_of
 from fereliab.result import Mode, Step, finite
 

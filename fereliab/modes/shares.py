@@ -7,9 +7,9 @@ from scipy import sparse
 
 from fereliab.adapters.elastic import factored
 from fereliab.execution import Run
-from fereliab.failure.collapse import NEVER, Pushes
-from fereliab.failure.events import CollapseEvent
-from fereliab.failure.paths import Path, path_of
+from fereliab.limit_states.collapse import CollapseEvent
+from fereliab.mechanics.collapse import NEVER, Pushes
+from fereliab.modes.tree import Path, path_of
 from fereliab.probability.mixture import clusters
 from fereliab.probability.performance import systematic
 

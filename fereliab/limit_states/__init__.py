@@ -1,0 +1,1 @@
+"""Collapse, first failure and the user's formulas as functions of standard normal variables."""

@@ -1,0 +1,1 @@
+"""The methods of `analyze`, each under its own name, and what they share."""

@@ -1,0 +1,1 @@
+"""The method `mechanisms`: the virtual-work margins of a ductile structure."""
