@@ -1,6 +1,5 @@
-"""What a release promises: its names, its formats, and the layers that keep it maintainable."""
+"""What a release promises: its names and its formats."""
 
-import ast
 import json
 from pathlib import Path
 
@@ -42,20 +41,3 @@ def test_stored_files_open_whole(folder, tmp_path):
 
 def test_the_shipped_schema_is_current():
     assert json.loads((ROOT / "docs/model.schema.json").read_text(encoding="utf-8")) == json_schema()
-
-
-@pytest.mark.parametrize(
-    ("folder", "allowed"),
-    [
-        ("adapters", ""),
-        ("graphs", ""),
-        ("fereliab/expressions", "errors expressions"),
-        ("fereliab/probability", "errors execution expressions jit lazy probability"),
-    ],
-)
-def test_the_lower_layers_stand_alone(folder, allowed):
-    nodes = [node for file in (ROOT / folder).glob("*.py") for node in ast.walk(ast.parse(file.read_bytes()))]
-    imported = [f"{node.module}.{node.names[0].name}" for node in nodes if isinstance(node, ast.ImportFrom)]
-    imported += [f"{alias.name}." for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    assert imported
-    assert {name.split(".")[1] for name in imported if name.startswith("fereliab.")} <= set(allowed.split())

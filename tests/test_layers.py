@@ -1,0 +1,114 @@
+"""Imports go one way, from the command line down to the solvers, wherever in a file they stand."""
+
+import ast
+import tomllib
+from pathlib import Path
+
+import networkx as nx
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+# From the bottom up. A part may import the rows before its own, and nothing else.
+LAYERS = [
+    "adapters graphs errors jit lazy display",
+    "files examples expressions",
+    "execution",
+    "probability",
+    "model",
+    "mechanics result",
+    "limit_states",
+    "modes",
+    "methods",
+    "analysis queries",
+    "checks exchange",
+    "storage",
+    "decisions",
+    "report",
+    "plot",
+    "__init__",
+    "cli",
+    "__main__",
+]
+LEVEL = {part: level for level, row in enumerate(LAYERS) for part in row.split()}
+SEAM = ("display", "report")
+
+
+def source_files():
+    """Each module's file, by the name that it has once installed."""
+    found = {}
+    for folder in ("fereliab", "adapters", "graphs"):
+        for file in (ROOT / folder).rglob("*.py"):
+            name = ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+            found[name if folder == "fereliab" else f"fereliab.{name}"] = file
+    return found
+
+
+FILES = source_files()
+
+
+def imports_in(source, package):
+    """Our own modules that `source` imports, in functions and for type checking too."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if alias.name in FILES)
+        elif isinstance(node, ast.ImportFrom):
+            base = package.rsplit(".", node.level - 1)[0] if node.level else None
+            module = ".".join(filter(None, [base, node.module]))
+            for alias in node.names:
+                if f"{module}.{alias.name}" in FILES:
+                    yield f"{module}.{alias.name}"
+                elif module in FILES and alias.name != "__version__":
+                    yield module
+
+
+def import_graph():
+    graph = nx.DiGraph()
+    for name, file in FILES.items():
+        package = name if file.name == "__init__.py" else name.rpartition(".")[0]
+        graph.add_edges_from((name, imported) for imported in imports_in(file.read_bytes(), package))
+    return graph
+
+
+def part_of(module):
+    return [*module.split("."), "__init__"][1]
+
+
+def crossings():
+    return {(part_of(a), part_of(b)) for a, b in import_graph().edges if part_of(a) != part_of(b)}
+
+
+def test_hidden_and_relative_imports_are_seen():
+    source = "def f():\n    from fereliab import report\n    from .scope import at\n    from ..errors import ModelError"
+    assert list(imports_in(source, "fereliab.model")) == ["fereliab.report", "fereliab.model.scope", "fereliab.errors"]
+
+
+def test_every_part_has_its_layer():
+    assert {part_of(module) for module in FILES} == LEVEL.keys()
+
+
+def test_only_the_display_seam_imports_upwards():
+    assert {(a, b) for a, b in crossings() if LEVEL[b] >= LEVEL[a]} == {SEAM}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = import_graph()
+    graph.remove_node("fereliab.display")
+    assert next(nx.simple_cycles(graph), None) is None
+
+
+@pytest.mark.parametrize(
+    ("part", "allowed"),
+    [
+        ("expressions", "errors"),
+        ("probability", "errors execution expressions jit lazy"),
+        ("mechanics", "adapters errors execution jit model"),
+    ],
+)
+def test_the_lower_layers_stand_alone(part, allowed):
+    assert {b for a, b in crossings() if a == part} <= set(allowed.split())
+
+
+def test_every_folder_is_installed():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]["packages"]
+    assert set(listed) == {name for name, file in FILES.items() if file.name == "__init__.py"}
