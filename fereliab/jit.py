@@ -1,16 +1,57 @@
-"""numba's `njit`, with its cache wherever there is a folder to hold it."""
+"""How numba compiles our code, and keeps it wherever there is a folder to hold it."""
 
+import hashlib
+import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from numba import njit
 
+Function = Callable[..., Any]
 
-def jit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    def decorate(function: Callable[..., Any]) -> Any:
+# Threads run side by side, division by zero gives inf, and sums may be reordered so that they vectorise.
+_KERNEL: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+# A kernel makes no arrays, so it need not count references to those that it is given.
+_KERNEL |= {"_nrt": False}
+# Only compiled code calls these, so they need no wrappers, which take longer to compile than they do.
+_INNER = _KERNEL | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def jit(**options: Any) -> Callable[[Function], Any]:
+    """`njit`, cached if it can be."""
+
+    def decorate(function: Function) -> Any:
         try:
             return njit(cache=True, **options)(function)
         except RuntimeError:  # Neither the install folder nor the user's cache can be written.
             return njit(**options)(function)
 
     return decorate
+
+
+def entry_point(function: Function) -> Any:
+    """A kernel function that Python calls. It is cached together with all that it calls.
+
+    numba renews a cache only when the function's own file changes. The cache's name therefore carries a digest
+    of the whole folder.
+    """
+    sources = sorted(Path(inspect.getfile(function)).parent.glob("*.py"))
+    digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
+    function.__qualname__ += f"_{digest[:12]}"
+    return jit(**_KERNEL)(function)
+
+
+def compiled(function: Function) -> Any:
+    """A kernel function that takes a few arrays."""
+    return njit(**_INNER)(function)
+
+
+def inlined(function: Function) -> Any:
+    """A kernel function that is copied into its callers, so that passing it a record of many arrays costs nothing."""
+    return njit(forceinline=True, **_INNER)(function)
+
+
+def merged(function: Function) -> Any:
+    """A large kernel function with one caller, merged into it before compiling so that it is optimised only once."""
+    return njit(inline="always", **_INNER)(function)

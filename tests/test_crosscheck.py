@@ -79,8 +79,8 @@ def test_a_wrong_kernel_is_caught(opensees, monkeypatch, name, checks):
     honest = Collapse.trace
 
     def too_strong(self, terms, logs=False):
-        pushes = honest(self, terms, logs)
-        return replace(pushes, factors=1.01 * pushes.factors)
+        pushovers = honest(self, terms, logs)
+        return replace(pushovers, factors=1.01 * pushovers.factors)
 
     monkeypatch.setattr(Collapse, "trace", too_strong)
     outcome = crosscheck(example(name), ["opensees"])

@@ -53,9 +53,9 @@ def test_the_kernel_equals_limit_analysis_when_ductile(generate, dimension, sect
 def test_the_kernel_equals_limit_analysis_through_hundreds_of_unloadings():
     mechanics = mechanics_of(example("roof_grid"))
     terms = draws(mechanics, 2)
-    pushes = Collapse(mechanics).trace(terms, logs=True)
-    assert min(np.sum(log < 0) for log in pushes.logs) > 50
-    assert pushes.factors == pytest.approx([limit_load(mechanics, t) for t in terms.T], rel=1e-6)
+    pushovers = Collapse(mechanics).trace(terms, logs=True)
+    assert min(np.sum(log < 0) for log in pushovers.logs) > 50
+    assert pushovers.factors == pytest.approx([limit_load(mechanics, t) for t in terms.T], rel=1e-6)
 
 
 def test_the_programme_stands_in_for_the_kernel_on_large_structures(monkeypatch):

@@ -19,8 +19,8 @@ class Draw:
 
     def __init__(self, kernel: Collapse, terms: np.ndarray, name: str) -> None:
         self.kernel, self.terms, self.name = kernel, terms, name
-        pushes = kernel.trace(terms[:, None], logs=True)
-        self.factor, self.log, self.mechanism = float(pushes.factors[0]), pushes.logs[0], pushes.mechanism
+        pushovers = kernel.trace(terms[:, None], logs=True)
+        self.factor, self.log, self.mechanism = float(pushovers.factors[0]), pushovers.logs[0], pushovers.mechanism
         self.loads = kernel.mechanics.loads @ terms
         self.capacities = kernel.faces.at_strengths(kernel.mechanics.strengths @ terms)[1]
 

@@ -82,7 +82,7 @@ def progress() -> Iterator[Callable[[str, float | None], None]]:
         def on_start(self, _: Any) -> None:
             if not Compiling.told:
                 Compiling.told = True
-                tell("Compiling numerical kernels. Each is compiled once, which takes up to ten seconds.")
+                tell("Compiling numerical kernels. Each is compiled once, which takes some seconds.")
 
         def on_end(self, _: Any) -> None:
             pass

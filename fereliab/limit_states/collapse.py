@@ -7,7 +7,8 @@ from scipy import sparse
 
 from fereliab.execution import Run
 from fereliab.limit_states.form import indices_of
-from fereliab.mechanics.collapse import Collapse, Pushes
+from fereliab.mechanics.collapse import Collapse, Pushovers
+from fereliab.mechanics.faces import faces_of
 from fereliab.model.problem import Mechanics
 
 _SECONDS_PER_OPERATION = 1.5e-10
@@ -18,7 +19,7 @@ class CollapseEvent:
     def __init__(self, mechanics: Mechanics, first_only: bool = False) -> None:
         self.kernel = Collapse(mechanics, first_only)
         self.terms = mechanics.terms
-        self.dimension, self.local = self.terms.variables.dimension, self.kernel.local
+        self.dimension, self.local = self.terms.variables.dimension, _local_coordinates(mechanics)
 
     def cost(self, work: float, draws: int) -> float:
         return _SECONDS_PER_OPERATION * work + draws * (3e-8 * len(self.terms) + 1e-8 * self.kernel.faces.count + 5e-7)
@@ -31,11 +32,11 @@ class CollapseEvent:
         factors, work = self.kernel.factors(self.terms.at(u), 1.0)
         return factors < 1, self.cost(work, len(u))
 
-    def trace(self, u: np.ndarray, run: Run, logs: bool = False, unit_cost: float | None = None) -> Pushes:
+    def trace(self, u: np.ndarray, run: Run, logs: bool = False, unit_cost: float | None = None) -> Pushovers:
         """`Collapse.trace` on all workers."""
         unit_cost = unit_cost or self.cost(self.kernel.faces.count * min(self.kernel.redundancy, 50) ** 2, 1)
         size = max(1, int(_TASK_SECONDS / unit_cost))
-        return Pushes.joined(
+        return Pushovers.joined(
             list(run.map(_trace_task, self, [(u[k : k + size], logs) for k in range(0, len(u), size)]))
         )
 
@@ -46,9 +47,9 @@ class CollapseEvent:
     def margins_at(self, u: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarray], bool, float]:
         mechanics, faces = self.kernel.mechanics, self.kernel.faces
         terms = self.terms.at(u)
-        pushes = self.kernel.trace(terms)
-        on_strengths = sparse.csr_array(pushes.resisting @ faces.weights).toarray().T
-        on_loads = (pushes.deciding @ self.kernel.demands).T
+        pushovers = self.kernel.trace(terms)
+        on_strengths = sparse.csr_array(pushovers.resisting @ faces.weights).toarray().T
+        on_loads = (pushovers.deciding @ self.kernel.demands).T
 
         def sides(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             resistance = np.einsum("ij,ij->j", on_strengths, np.maximum(mechanics.strengths @ terms, 0.0))
@@ -57,9 +58,22 @@ class CollapseEvent:
         # A ductile mechanism's virtual work is exact everywhere; any other margin is moved to fit this draw.
         proves = faces.ductile and faces.linear and not self.kernel.first_only
         resistance, demand = sides(terms)
-        offset = 0.0 if proves else pushes.factors * demand - resistance
-        return lambda u: np.subtract(*sides(self.terms.at(u))) + offset, proves, self.cost(pushes.work, 3 * len(u))
+        offset = 0.0 if proves else pushovers.factors * demand - resistance
+        return lambda u: np.subtract(*sides(self.terms.at(u))) + offset, proves, self.cost(pushovers.work, 3 * len(u))
 
 
-def _trace_task(event: CollapseEvent, task: tuple[np.ndarray, bool]) -> Pushes:
+def _trace_task(event: CollapseEvent, task: tuple[np.ndarray, bool]) -> Pushovers:
     return event.kernel.trace(event.terms.at(task[0]), task[1])
+
+
+def _local_coordinates(mechanics: Mechanics) -> np.ndarray:
+    """Which coordinates of u bear only on the strength of a member or two."""
+    elements, terms = mechanics.elements, mechanics.terms
+    term_coordinates = terms.incidence @ abs(terms.variables.factor)
+    member_of_element = np.unique([element.member for element in elements.all], return_inverse=True)[1]
+    member_of_face = member_of_element[elements.owner]
+    face_count = len(member_of_face)
+    member_faces = sparse.csr_array((np.ones(face_count), (member_of_face, np.arange(face_count))))
+    member_coordinates = member_faces @ abs(faces_of(mechanics).capacities) @ term_coordinates
+    moves_a_load = (abs(mechanics.loads) @ term_coordinates).sum(axis=0) != 0
+    return ((member_coordinates != 0).sum(axis=0) <= 2) & ~moves_a_load

@@ -1,7 +1,6 @@
 """The kernel set up for one structure: load factors and failure paths for draws of the terms."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -11,18 +10,21 @@ from fereliab.adapters.matrices import carried
 from fereliab.errors import ConvergenceError, ModelError
 from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.kernel.pushover import push
+from fereliab.mechanics.kernel.records import Elasticity, FaceTable, Outcomes, new_workspace
 from fereliab.mechanics.random_stiffness import RandomStiffness
 from fereliab.model.problem import Mechanics
 
 NEVER = 1e9  # The load factor of a structure that does not collapse.
-MAX_INFLUENCE_NUMBERS = 450_000_000
-_CHUNK_NUMBERS = 4_000_000
-_PROGRAMME_ABOVE = 7e8  # basic forces times redundancy squared; about 2,400 bars in a roof grid
+_MAX_INFLUENCE_NUMBERS = 450_000_000  # 3.6 GB
+_CHUNK_NUMBERS = 4_000_000  # Draws are taken in chunks of about this many floats.
+_SLIPS_PER_SOLVE = 64
+# Basic forces times redundancy squared, above which the linear programme beats the kernel: a roof grid of 2,400 bars.
+_PROGRAMME_ABOVE = 7e8
 
 
 @dataclass(frozen=True, eq=False)
-class Pushes:
-    """What happened to each draw. Rows of `deciding`, `resisting` and `mechanism` are multipliers of faces."""
+class Pushovers:
+    """What happened to each draw, as in the kernel's `Outcomes`, with multipliers in the model's own units."""
 
     factors: np.ndarray
     triggers: np.ndarray
@@ -33,22 +35,17 @@ class Pushes:
     logs: list[np.ndarray]
 
     @classmethod
-    def joined(cls, parts: list["Pushes"]) -> "Pushes":
+    def joined(cls, parts: list["Pushovers"]) -> "Pushovers":
         if len(parts) == 1:
             return parts[0]
-        rows = zip(*((part.deciding, part.resisting, part.mechanism) for part in parts), strict=True)
-        deciding, resisting, mechanism = (sparse.csr_array(sparse.vstack(blocks)) for blocks in rows)
-        factors, triggers = (
-            np.concatenate(arrays) for arrays in zip(*((p.factors, p.triggers) for p in parts), strict=True)
-        )
         return cls(
-            factors,
-            triggers,
-            sum(part.work for part in parts),
-            deciding,
-            resisting,
-            mechanism,
-            [log for part in parts for log in part.logs],
+            factors=np.concatenate([part.factors for part in parts]),
+            triggers=np.concatenate([part.triggers for part in parts]),
+            work=sum(part.work for part in parts),
+            deciding=sparse.vstack([part.deciding for part in parts], format="csr"),
+            resisting=sparse.vstack([part.resisting for part in parts], format="csr"),
+            mechanism=sparse.vstack([part.mechanism for part in parts], format="csr"),
+            logs=[log for part in parts for log in part.logs],
         )
 
 
@@ -60,72 +57,90 @@ class Collapse:
     """
 
     def __init__(self, mechanics: Mechanics, first_only: bool = False) -> None:
-        self.mechanics, self.first_only = mechanics, first_only
+        self.mechanics = mechanics
+        self.first_only = first_only
         self.faces = faces = faces_of(mechanics)
         structure = mechanics.layout.structure
         elastic = factored(structure)
-        self._scale = elastic.scale
-        self._stiffness = RandomStiffness(mechanics)
-        # Plastic collapse does not depend on stiffness, so only other cases are solved again for each draw.
-        self.resolves = self._stiffness.random and (first_only or not faces.ductile)
+        self.demands = faces.normals @ elastic.forces  # (face, load pattern)
         self.redundancy = int(carried(structure).sum() - (~structure.restrained).sum())
-        self._elastic = np.ascontiguousarray((elastic.forces / self._scale[:, None]).T)[None]
-        self._slipping, rows = np.unique(faces.forces, return_inverse=True)
-        self._tables = (
-            faces.forces,
-            rows.reshape(faces.forces.shape).astype(np.int64),
-            faces.coefficients * self._scale[faces.forces],
-            faces.strength_of.astype(np.int64),
-            faces.owner.astype(np.int64),
-            np.searchsorted(faces.owner, np.arange(len(mechanics.elements.all) + 1)).astype(np.int64),
-            faces.residual,
+        self._scale = elastic.scale
+        self._slipping = np.unique(faces.forces)
+        self._table = self._face_table()
+
+        # Plastic collapse depends neither on the path nor on stiffness.
+        plastic = faces.ductile and not first_only
+        self.by_programme = plastic and len(self._scale) * self.redundancy**2 > _PROGRAMME_ABOVE
+        self._stiffness = RandomStiffness(mechanics)
+        self._solves_each_draw = self._stiffness.random and not plastic
+        needs_influence = not (first_only or self._solves_each_draw or self.by_programme)
+        self._mean_elasticity = Elasticity(
+            patterns=np.ascontiguousarray((elastic.forces / self._scale[:, None]).T)[None],
+            influence=self._mean_influence() if needs_influence else np.zeros((1, 1, 1)),
+            flexibility=_scaled_flexibility(elastic.stiffness)[None],
         )
-        coupling = np.r_[elastic.stiffness.diagonal(1) != 0, False]
-        self._flexibility = np.array([np.where(coupling | np.roll(coupling, 1), 4 / 3, 1.0), coupling * 2 / 3])[None]
-        self.by_programme = (
-            faces.ductile and not first_only and len(self._scale) * self.redundancy**2 > _PROGRAMME_ABOVE
+
+    def _face_table(self) -> FaceTable:
+        faces = self.faces
+        element_count = len(self.mechanics.elements.all)
+        return FaceTable(
+            forces=faces.forces,
+            influence_rows=np.searchsorted(self._slipping, faces.forces).astype(np.int64),
+            coefficients=faces.coefficients * self._scale[faces.forces],
+            strengths=faces.strength_of.astype(np.int64),
+            element=faces.owner.astype(np.int64),
+            first_face=np.searchsorted(faces.owner, np.arange(element_count + 1)).astype(np.int64),
+            residual=faces.residual,
         )
-        self._influence = (
-            np.zeros((1, 1, 1)) if first_only or self.resolves or self.by_programme else self._mean_influence()
-        )
-        self.demands = faces.normals @ elastic.forces
 
     def _mean_influence(self) -> np.ndarray:
-        elastic, size = factored(self.mechanics.layout.structure), len(self._scale)
-        if len(self._slipping) * size > MAX_INFLUENCE_NUMBERS:
+        elastic = factored(self.mechanics.layout.structure)
+        shape = (1, len(self._slipping), len(self._scale))
+        if np.prod(shape) > _MAX_INFLUENCE_NUMBERS:
             raise ModelError(f"{len(self._slipping)} failure elements are more than the collapse kernel can hold.")
-        influence = np.empty((1, len(self._slipping), size))
-        for start in range(0, len(self._slipping), 64):
-            block = self._slipping[start : start + 64]
+        influence = np.empty(shape)
+        for start in range(0, len(self._slipping), _SLIPS_PER_SOLVE):
+            rows = slice(start, start + _SLIPS_PER_SOLVE)
+            block = self._slipping[rows]
             forces, _ = elastic.balance(elastic.stiffness[block].toarray().T / self._scale[block])
-            influence[0, start : start + 64] = forces.T / self._scale
+            influence[0, rows] = forces.T / self._scale
         return influence
 
     def factors(self, terms: np.ndarray, limit: float = NEVER) -> tuple[np.ndarray, float]:
         """The load factor of each draw (a column of `terms`), or `limit` if it gets that far, and the work."""
-        factors, _, work = self._run(terms, limit, np.zeros((0, 3, 0)), np.zeros((0, 0), np.int32))
-        return factors, work
+        outcomes = _blank_outcomes(terms.shape[1])
+        work = self._run(terms, limit, outcomes)
+        return outcomes.factors, work
 
-    def trace(self, terms: np.ndarray, logs: bool = False) -> Pushes:
+    def trace(self, terms: np.ndarray, logs: bool = False) -> Pushovers:
         """Push each draw to collapse and keep its margin, its mechanism and, with `logs`, its events."""
-        count = self.faces.count
-        parts = []
-        for start in range(0, terms.shape[1], step := max(1, _CHUNK_NUMBERS // (8 * count + 200))):
-            chunk = terms[:, start : start + step]
-            traces = np.zeros((chunk.shape[1], 3, count))
-            log = np.zeros((chunk.shape[1], 10 * count + 200) if logs else (0, 0), np.int32)
-            factors, triggers, work = self._run(chunk, NEVER, traces, log)
-            traces[factors >= NEVER] = 0.0
-            traces /= self._scale[self.faces.forces[:, 0]]
-            deciding, resisting, mechanism = (sparse.csr_array(traces[:, k]) for k in range(3))
-            events = [row[:length].copy() for row, length in zip(log, np.count_nonzero(log, axis=1), strict=True)]
-            parts.append(Pushes(factors, triggers, work, deciding, resisting, mechanism, events))
-        return Pushes.joined(parts)
+        log_length = 10 * self.faces.count + 200
+        step = max(1, _CHUNK_NUMBERS // (3 * self.faces.count + log_length // 2 + 100))
+        chunks = (terms[:, start : start + step] for start in range(0, terms.shape[1], step))
+        return Pushovers.joined([self._trace_chunk(chunk, log_length if logs else 0) for chunk in chunks])
 
-    def margins(self, pushes: Pushes) -> sparse.csr_array:
+    def _trace_chunk(self, terms: np.ndarray, log_length: int) -> Pushovers:
+        outcomes = _blank_outcomes(terms.shape[1], self.faces.count, log_length)
+        work = self._run(terms, NEVER, outcomes)
+
+        def unscaled(multipliers: np.ndarray) -> sparse.csr_array:
+            multipliers[outcomes.factors >= NEVER] = 0.0
+            return sparse.csr_array(multipliers / self._scale[self.faces.forces[:, 0]])
+
+        return Pushovers(
+            factors=outcomes.factors,
+            triggers=outcomes.triggers,
+            work=work,
+            deciding=unscaled(outcomes.deciding),
+            resisting=unscaled(outcomes.resisting),
+            mechanism=unscaled(outcomes.mechanism),
+            logs=[log[log != 0] for log in outcomes.logs] if log_length else [],
+        )
+
+    def margins(self, pushovers: Pushovers) -> sparse.csr_array:
         """Each draw's deciding margin as a row over the terms, at the mean stiffness and in no set unit."""
-        demand = sparse.csr_array(pushes.deciding @ self.demands) @ self.mechanics.loads
-        return sparse.csr_array(pushes.resisting @ self.faces.capacities - demand)
+        demand = sparse.csr_array(pushovers.deciding @ self.demands) @ self.mechanics.loads
+        return sparse.csr_array(pushovers.resisting @ self.faces.capacities - demand)
 
     def intact_margins(self) -> sparse.csr_array:
         return sparse.csr_array(self.faces.capacities - sparse.csr_array(self.demands) @ self.mechanics.loads)
@@ -134,80 +149,91 @@ class Collapse:
         """Whether each draw collapses by its full load, its first `depth` events, and the work."""
         if self.by_programme:
             raise ModelError("this structure is too large for its sequences to be enumerated. Use auto.")
-        logs = np.zeros((terms.shape[1], depth), np.int32)
-        factors, _, work = self._run(terms, 1.0, np.zeros((0, 3, 0)), logs)
-        return factors < 1, logs, work
+        outcomes = _blank_outcomes(terms.shape[1], log_length=depth)
+        work = self._run(terms, 1.0, outcomes)
+        return outcomes.factors < 1, outcomes.logs, work
 
-    def _run(
-        self, terms: np.ndarray, limit: float, traces: np.ndarray, logs: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, float]:
+    def _run(self, terms: np.ndarray, limit: float, outcomes: Outcomes) -> float:
+        """Fill in `outcomes`, and return the work."""
         if self.by_programme:
-            return self._solve_programmes(terms, limit, traces, logs)
-        step = max(1, _CHUNK_NUMBERS // len(self._scale) ** 2) if self.resolves else max(1, terms.shape[1])
-        factors, triggers, work = np.empty(terms.shape[1]), np.empty(terms.shape[1], int), 0.0
-        for start in range(0, terms.shape[1], step):
+            return self._solve_programmes(terms, limit, outcomes)
+        draws = terms.shape[1]
+        step = max(1, _CHUNK_NUMBERS // len(self._scale) ** 2 if self._solves_each_draw else draws)
+        work = 0.0
+        for start in range(0, draws, step):
             part = slice(start, start + step)
             chunk = terms[:, part]
-            elastic, influence, flexibility = self._stiffness_tables(chunk)
-            factors[part], triggers[part], cost = push(
+            work += push(
+                self._table,
+                self._elasticity(chunk),
+                new_workspace(self._table, len(self._scale), self.redundancy),
                 np.ascontiguousarray((self.mechanics.strengths @ chunk).T),
                 np.ascontiguousarray((self.mechanics.loads @ chunk).T),
-                elastic,
-                influence,
-                flexibility,
-                self._tables,
-                self.redundancy,
                 float(limit),
                 self.first_only,
-                traces[part],
-                logs[part],
+                Outcomes(*(rows[part] for rows in outcomes)),
             )
-            work += cost + self.resolves * self._stiffness.work * chunk.shape[1] * (1 if self.first_only else 4)
-        if np.isnan(factors).any():
+        if self._solves_each_draw:
+            solves = 1 if self.first_only else 4  # The self-stresses cost about three more.
+            work += solves * self._stiffness.work * draws
+        if np.isnan(outcomes.factors).any():
             raise ConvergenceError("the collapse path of a draw did not end. Please report this model.")
-        return factors, triggers, work
+        return work
 
-    def _solve_programmes(
-        self, terms: np.ndarray, limit: float, traces: np.ndarray, logs: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, float]:
+    def _solve_programmes(self, terms: np.ndarray, limit: float, outcomes: Outcomes) -> float:
         from fereliab.mechanics.limit_analysis import limit_mechanism
 
-        factors, triggers = np.full(terms.shape[1], float(limit)), np.full(terms.shape[1], -1)
         for draw, values in enumerate(terms.T):
             factor, slips = limit_mechanism(self.mechanics, values)
-            if factor < limit:
-                factors[draw], moving = factor, np.flatnonzero(slips)
-                utilisation = (
-                    self.demands[moving]
-                    @ (self.mechanics.loads @ values)
-                    / np.maximum(self.faces.capacities[moving] @ values, 1e-100)
-                )
-                triggers[draw], order = slips.argmax(), moving[np.argsort(-utilisation, kind="stable")]
-                if len(traces):
-                    traces[draw] = slips * self._scale[self.faces.forces[:, 0]]
-                if len(logs):
-                    logs[draw, : len(order)] = (
-                        np.r_[order[order != triggers[draw]], triggers[draw]][: logs.shape[1]] + 1
-                    )
-        return factors, triggers, 2e4 * len(self._scale) ** 1.5 * terms.shape[1]
+            outcomes.factors[draw] = min(factor, limit)
+            if factor >= limit:
+                continue
+            outcomes.triggers[draw] = trigger = slips.argmax()
+            if outcomes.mechanism.size:
+                scaled = slips * self._scale[self.faces.forces[:, 0]]
+                outcomes.deciding[draw] = outcomes.resisting[draw] = outcomes.mechanism[draw] = scaled
+            order = self._by_utilisation(np.flatnonzero(slips), values)
+            events = np.r_[order[order != trigger], trigger][: outcomes.logs.shape[1]]
+            outcomes.logs[draw, : len(events)] = events + 1
+        return 2e4 * len(self._scale) ** 1.5 * terms.shape[1]  # fitted to HiGHS on roof grids
 
-    def _stiffness_tables(self, terms: np.ndarray) -> tuple[np.ndarray, ...]:
-        if not self.resolves:
-            return self._elastic, self._influence, self._flexibility
+    def _by_utilisation(self, faces: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        """The `faces`, the most utilised in the elastic structure first."""
+        demands = self.demands[faces] @ (self.mechanics.loads @ terms)
+        capacities = np.maximum(self.faces.capacities[faces] @ terms, 1e-100)
+        return faces[np.argsort(-demands / capacities, kind="stable")]
+
+    def _elasticity(self, terms: np.ndarray) -> Elasticity:
+        mean = self._mean_elasticity
+        if not self._solves_each_draw:
+            return mean
         ratios = self._stiffness.ratios(terms)
-        elastic = self._stiffness.patterns(ratios)[0].transpose(0, 2, 1) / self._scale
-        influence = self._influence
-        if not self.first_only:
+        patterns = self._stiffness.patterns(ratios)[0].transpose(0, 2, 1) / self._scale
+        if self.first_only:
+            influence = np.zeros((len(ratios), 1, 1))
+        else:
             slips = self._stiffness.slips(ratios, self._slipping).transpose(0, 2, 1)
             influence = -slips / self._scale / self._scale[self._slipping, None]
-        return tuple(map(np.ascontiguousarray, (elastic, influence, self._flexibility / ratios[:, None])))
+        flexibility = mean.flexibility / ratios[:, None]
+        return Elasticity(*map(np.ascontiguousarray, (patterns, influence, flexibility)))
 
-    @cached_property
-    def local(self) -> np.ndarray:
-        """Which coordinates of u bear only on the strength of a member or two."""
-        mechanics, elements = self.mechanics, self.mechanics.elements
-        reach = mechanics.terms.incidence @ abs(mechanics.terms.variables.factor)
-        member = np.unique([element.member for element in elements.all], return_inverse=True)[1][elements.owner]
-        of_member = sparse.csr_array((np.ones(len(member)), (member, np.arange(len(member)))))
-        members_touched = (of_member @ abs(self.faces.capacities) @ reach != 0).sum(axis=0)
-        return (members_touched <= 2) & ((abs(mechanics.loads) @ reach).sum(axis=0) == 0)
+
+def _blank_outcomes(draws: int, face_count: int = 0, log_length: int = 0) -> Outcomes:
+    return Outcomes(
+        factors=np.empty(draws),
+        triggers=np.full(draws, -1),
+        deciding=np.zeros((draws, face_count)),
+        resisting=np.zeros((draws, face_count)),
+        mechanism=np.zeros((draws, face_count)),
+        logs=np.zeros((draws, log_length), np.int32),
+    )
+
+
+def _scaled_flexibility(stiffness: sparse.csr_array) -> np.ndarray:
+    """The diagonal, and the one above it, of the inverse of the scaled basic stiffness.
+
+    That is 1, except for the two end moments of a beam, where it is the inverse of [[1, -1/2], [-1/2, 1]].
+    """
+    first_of_pair = np.r_[stiffness.diagonal(1) != 0, False]
+    in_pair = first_of_pair | np.roll(first_of_pair, 1)
+    return np.array([np.where(in_pair, 4 / 3, 1.0), first_of_pair * 2 / 3])

@@ -62,13 +62,13 @@ def _follow(event: CollapseEvent, chains: list[Chain], found: list[np.ndarray], 
     for round_ in range(_ROUNDS):
         if not chains:
             break
-        pushes = event.trace(_NUDGE * np.array([point for point, _ in chains]), run)
-        cost += (last := event.cost(pushes.work, len(chains)))
-        margins = indices_of(event.terms, event.kernel.margins(pushes))
+        pushovers = event.trace(_NUDGE * np.array([point for point, _ in chains]), run)
+        cost += (last := event.cost(pushovers.work, len(chains)))
+        margins = indices_of(event.terms, event.kernel.margins(pushovers))
         ending = round_ == _ROUNDS - 1 or bool(run.stopped) or (round_ > 0 and last > _BUDGET)
         following = []
         for k, (point, planes) in enumerate(chains):
-            collapses, beta, alpha = pushes.factors[k] <= 1, margins.betas[k], margins.alphas[[k]].toarray()[0]
+            collapses, beta, alpha = pushovers.factors[k] <= 1, margins.betas[k], margins.alphas[[k]].toarray()[0]
             if collapses and not ductile:
                 found.append(_NUDGE * point)
             if not beta < np.inf or not margins.alphas.shape[1]:

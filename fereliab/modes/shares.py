@@ -8,7 +8,7 @@ from scipy import sparse
 from fereliab.adapters.elastic import factored
 from fereliab.execution import Run
 from fereliab.limit_states.collapse import CollapseEvent
-from fereliab.mechanics.collapse import NEVER, Pushes
+from fereliab.mechanics.collapse import NEVER, Pushovers
 from fereliab.modes.tree import Path, path_of
 from fereliab.probability.mixture import clusters
 from fereliab.probability.performance import systematic
@@ -53,18 +53,18 @@ def attribute(
     run.report("Tracing the modes", None)
     seeds = seeds[np.argsort(np.linalg.norm(seeds, axis=1), kind="stable")[: int(min(0.3 * _SECONDS / unit_cost, 100))]]
     traced, mass = np.vstack([points, seeds]), np.r_[shares, np.zeros(len(seeds))]
-    pushes = event.trace(traced, run, logs=True, unit_cost=unit_cost)
+    pushovers = event.trace(traced, run, logs=True, unit_cost=unit_cost)
     faces, elements = event.kernel.faces, event.kernel.mechanics.elements
     side_of = np.unique(
         [f"{owner} {face.side}" for owner, face in zip(faces.owner, elements.faces, strict=True)], return_inverse=True
     )[1]
-    moving, deciding = (np.split(rows.indices, rows.indptr[1:-1]) for rows in (pushes.mechanism, pushes.deciding))
+    moving, deciding = (np.split(rows.indices, rows.indptr[1:-1]) for rows in (pushovers.mechanism, pushovers.deciding))
     groups: dict[tuple[int, bytes, frozenset[int]], list[int]] = {}
     for draw in np.argsort(np.linalg.norm(traced, axis=1), kind="stable").tolist():
-        if pushes.factors[draw] < (NEVER if draw < len(points) else 1.01):
-            trigger = pushes.triggers[draw]
+        if pushovers.factors[draw] < (NEVER if draw < len(points) else 1.01):
+            trigger = pushovers.triggers[draw]
             # A ductile mechanism is the same mode in any order. Once strength is lost, what decides matters too.
-            cascade = pushes.logs[draw][-1] - 1 != trigger or faces.residual[moving[draw]].min() < 1
+            cascade = pushovers.logs[draw][-1] - 1 != trigger or faces.residual[moving[draw]].min() < 1
             before = (
                 set(deciding[draw].tolist()) & set(moving[draw].tolist()) if cascade and len(moving[draw]) <= 4 else ()
             )
@@ -81,19 +81,19 @@ def attribute(
         for draw, share in zip(leaders, totals, strict=True)
     ]
     paths, budget = [], _MAX_MODE_ELEMENTS
-    for leader, share, variants in _families(event, pushes, traced, leaders, totals, triggers)[:max_modes]:
+    for leader, share, variants in _families(event, pushovers, traced, leaders, totals, triggers)[:max_modes]:
         if budget > 0:
-            paths.append(replace(path_of(event.kernel, pushes, leader, share), variants=variants))
+            paths.append(replace(path_of(event.kernel, pushovers, leader, share), variants=variants))
             budget -= len(moving[leader])
-    margins = event.kernel.margins(pushes)[: len(points)]
+    margins = event.kernel.margins(pushovers)[: len(points)]
     strengths = event.kernel.mechanics.strengths @ event.terms.at(points)
-    vanished = (abs(pushes.mechanism[: len(points)]) @ faces.weights).multiply(strengths.T < 0).sum(axis=1) > 0
+    vanished = (abs(pushovers.mechanism[: len(points)]) @ faces.weights).multiply(strengths.T < 0).sum(axis=1) > 0
     return Attribution(paths, cut_set_shares, points, shares, margins, float(shares @ vanished))
 
 
 def _families(
     event: CollapseEvent,
-    pushes: Pushes,
+    pushovers: Pushovers,
     traced: np.ndarray,
     leaders: np.ndarray,
     totals: np.ndarray,
@@ -103,11 +103,11 @@ def _families(
     if len(leaders) <= 20 or totals[:20].sum() >= 0.7 * totals.sum():
         return [(int(leader), float(total), 1) for leader, total in zip(leaders, totals, strict=True)]
     capacities = event.kernel.faces.capacities @ event.terms.means
-    dissipation = abs(pushes.mechanism[leaders]).multiply(np.abs(capacities)).tocsr()
+    dissipation = abs(pushovers.mechanism[leaders]).multiply(np.abs(capacities)).tocsr()
     where = dissipation[:, np.unique(dissipation.indices)].toarray()
     for cosine in (*_ALIKE, None):
         if cosine is None:  # They yield in different places, but may still move alike.
-            slips = (pushes.mechanism[leaders] @ event.kernel.faces.normals).toarray().T
+            slips = (pushovers.mechanism[leaders] @ event.kernel.faces.normals).toarray().T
             where = factored(event.kernel.mechanics.layout.structure).slip(slips)[1].T
             where /= np.abs(where).max(axis=1, keepdims=True)
         labels = clusters(where, cosine or 0.9)

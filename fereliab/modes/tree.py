@@ -9,7 +9,7 @@ from scipy import sparse
 from fereliab.adapters import MechanismError
 from fereliab.execution import Run
 from fereliab.limit_states.form import indices_of
-from fereliab.mechanics.collapse import Collapse, Pushes
+from fereliab.mechanics.collapse import Collapse, Pushovers
 from fereliab.mechanics.damaged_states import Damage, States
 from fereliab.mechanics.kinematics import Mechanism
 from fereliab.probability.normal import pf_of
@@ -73,16 +73,18 @@ def failures_in(
     return failures
 
 
-def path_of(kernel: Collapse, pushes: Pushes, draw: int, share: float) -> Path:
-    faces, trigger = kernel.faces, int(pushes.triggers[draw])
-    deciding, resisting, moving = (rows[[draw]] for rows in (pushes.deciding, pushes.resisting, pushes.mechanism))
+def path_of(kernel: Collapse, pushovers: Pushovers, draw: int, share: float) -> Path:
+    faces, trigger = kernel.faces, int(pushovers.triggers[draw])
+    deciding, resisting, moving = (
+        rows[[draw]] for rows in (pushovers.deciding, pushovers.resisting, pushovers.mechanism)
+    )
     levels = np.round(resisting.toarray()[0, deciding.indices] / deciding.data, 12)
     state = tuple(
         (face, level) for face, level in zip(deciding.indices.tolist(), levels.tolist(), strict=True) if face != trigger
     )
-    margin = kernel.margins(replace(pushes, deciding=deciding, resisting=resisting)) / deciding[0, trigger]
+    margin = kernel.margins(replace(pushovers, deciding=deciding, resisting=resisting)) / deciding[0, trigger]
     return Path(
-        failures_in(pushes.logs[draw], faces.owner, faces.residual, _LISTED_STEPS),
+        failures_in(pushovers.logs[draw], faces.owner, faces.residual, _LISTED_STEPS),
         (trigger, state),
         Mechanism(kernel.mechanics, moving.indices, moving.data),
         sparse.csr_array(margin),

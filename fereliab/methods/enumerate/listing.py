@@ -56,8 +56,8 @@ def describe_sequences(
 
 def _rising_modes(study: Study, examples: np.ndarray, chances: list[float], found: Findings) -> list[Mode]:
     assert study.states
-    pushes = study.event.trace(examples, study.run, logs=True)
-    paths = [path_of(study.event.kernel, pushes, k, 0.0) for k in range(len(examples))]
+    pushovers = study.event.trace(examples, study.run, logs=True)
+    paths = [path_of(study.event.kernel, pushovers, k, 0.0) for k in range(len(examples))]
     modes, found.steps, found.warnings = modes_and_tree(paths, study.states, study.solver_name, study.run, 3000)
 
     def conditions(step: int | None) -> list[str]:

@@ -1,0 +1,232 @@
+"""Keeping the slip rates solved as faces join the active set and leave it."""
+
+import math
+
+import numpy as np
+
+from fereliab.jit import inlined, merged
+from fereliab.mechanics.kernel import cholesky, tracing
+from fereliab.mechanics.kernel.records import ELASTIC, PASSED_OVER, YIELDING, Pushover
+
+# What can become of a face that runs out of slack.
+JOINS, STAYS_OUT, COLLAPSES = range(3)
+
+DEPENDENT = 1e-7  # Slips are a mechanism when they strain the rest by less than this part of themselves.
+ROUNDING = 1e-12  # A rate below this part of the driver's own is zero.
+_NEARLY_DEPENDENT = 1e-3  # Nearer to a mechanism than this, one projection leaves too few digits.
+_PROJECTIONS = 3  # Each one regains the digits that the last one lost.
+_UNDRIVEN = 1e-9  # Less work than this part of what the driver could do on a mechanism is none.
+
+
+@inlined
+def along_normal(p: Pushover, face: int, forces: np.ndarray) -> float:
+    """n·q"""
+    normals, which = p.faces.normals, p.table.forces
+    total = normals[face, 0] * forces[which[face, 0]]
+    for term in range(1, normals.shape[1]):
+        total += normals[face, term] * forces[which[face, term]]
+    return total
+
+
+@inlined
+def solve_rates(p: Pushover) -> None:
+    """Slip and force rates for a new driver.
+
+    Faces that would slip backwards unload, the worst first. One that goes wrongly comes back at the next event.
+    """
+    active, now = p.active, p.now
+    while True:
+        for i in range(now.active):
+            face = active.faces[i]
+            active.right_side[i] = p.faces.fall[face] if now.shedding else along_normal(p, face, p.forces.elastic)
+        cholesky.solve(active.factor, now.active, active.right_side, active.slip_rates)
+        now.work += 3 * now.active**2
+        leaving = _most_reversed(p)
+        if leaving < 0:
+            break
+        unload(p, leaving)
+    rates = p.forces.rates
+    for i in range(len(rates)):
+        rates[i] = 0.0 if now.shedding else p.forces.elastic[i]
+    cholesky.subtract_stresses(rates, active.stresses, active.slots, active.slip_rates, now.active)
+    now.work += len(rates) * now.active
+
+
+@inlined
+def _most_reversed(p: Pushover) -> int:
+    """The position in the set of the yielding face with the most negative slip rate, or -1."""
+    position = -1
+    lowest = -ROUNDING * p.now.rate_unit
+    for i in range(p.now.active):
+        if p.faces.status[p.active.faces[i]] == YIELDING and p.active.slip_rates[i] < lowest:
+            position = i
+            lowest = p.active.slip_rates[i]
+    return position
+
+
+@merged
+def add_face(p: Pushover, face: int) -> int:
+    """Let `face` slip faster and faster until it no longer loses slack. Returns JOINS, STAYS_OUT or COLLAPSES."""
+    now = p.now
+    excess = p.faces.approach[face]
+    slip_rate = 0.0
+    started_with = now.active
+    # Where strength is lost, the cascade that follows may end in collapse, and this face's margin then decides.
+    may_decide = not now.shedding and (p.table.residual[face] < 1 or now.reached > 1)
+    while True:
+        pivot, size = _project(p, face)
+        is_mechanism = pivot < DEPENDENT * size or now.active == len(p.active.faces) - 1
+        if is_mechanism and not _driver_does_work(p, face, size):
+            break
+        negligible = DEPENDENT * size if is_mechanism else 0.0
+        step, leaving = ratio_test(p, math.inf if is_mechanism else excess / pivot**2, negligible)
+        if is_mechanism and leaving < 0:
+            if not _load_does_work(p, face, size):
+                break
+            if may_decide or not now.shedding:
+                tracing.trace_margin(p, face, negligible)
+            tracing.trace_mechanism(p, face, negligible)
+            return COLLAPSES
+        if may_decide:
+            tracing.trace_margin(p, face, ROUNDING * size)
+            may_decide = False
+        slip_rate += step
+        _take_dual_step(p, step, is_mechanism)
+        if not is_mechanism:
+            excess -= step * pivot**2
+        if leaving < 0:
+            _append(p, face, pivot, slip_rate)
+            return JOINS
+        unload(p, leaving)
+        now.work += 3 * now.active**2
+        reconsider_passed_over(p)
+    # Any dual steps so far counted on this face's slip, so they must be undone.
+    now.new_driver = now.active < started_with
+    return STAYS_OUT
+
+
+@inlined
+def _project(p: Pushover, face: int) -> tuple[float, float]:
+    """Split the face's self-stress into its coupling to the active ones, and a remainder.
+
+    Returns the pivot, which is the remainder's energy norm, and the size of the slips that leave that remainder.
+    The norm is measured on the vector itself, never as a difference of squares, so a mechanism is seen to full
+    precision.
+    """
+    active, entering, count = p.active, p.entering, p.now.active
+    stress = active.stresses[active.slots[count]]
+    _write_self_stress(p, face, stress)
+    for i in range(len(stress)):
+        entering.remainder[i] = stress[i]
+    entering.factor_row[:count] = 0.0
+    entering.coupling[:count] = 0.0
+    pivot = size = 1.0
+    for _ in range(_PROJECTIONS):
+        for i in range(count):
+            active.right_side[i] = along_normal(p, active.faces[i], entering.remainder)
+        cholesky.solve(active.factor, count, active.right_side, active.solution)
+        cholesky.subtract_stresses(entering.remainder, active.stresses, active.slots, active.solution, count)
+        squares = 1.0
+        for i in range(count):
+            entering.factor_row[i] += active.right_side[i]
+            entering.coupling[i] += active.solution[i]
+            squares += entering.coupling[i] ** 2
+        size = math.sqrt(squares)
+        previous = pivot
+        pivot = math.sqrt(cholesky.energy(entering.remainder, p.flexibility))
+        p.now.work += len(stress) * (count + 6) + 2 * count**2
+        clearly_independent = pivot > min(_NEARLY_DEPENDENT * size, previous / 2)
+        clearly_dependent = pivot < DEPENDENT * size / 10
+        if clearly_independent or clearly_dependent:
+            break
+    return pivot, size
+
+
+@inlined
+def _write_self_stress(p: Pushover, face: int, stress: np.ndarray) -> None:
+    stress[:] = 0.0
+    for term in range(p.faces.normals.shape[1]):
+        weight = p.faces.normals[face, term]
+        if weight != 0:
+            source = p.influence[p.table.influence_rows[face, term]]
+            for i in range(len(stress)):
+                stress[i] += weight * source[i]
+
+
+@inlined
+def _load_does_work(p: Pushover, face: int, size: float) -> bool:
+    """On the mechanism that the entering `face` completes. It does none on a joint that spins, for one."""
+    work = along_normal(p, face, p.forces.elastic)
+    for i in range(p.now.active):
+        work -= p.entering.coupling[i] * along_normal(p, p.active.faces[i], p.forces.elastic)
+    return work > _UNDRIVEN * size * p.now.largest_force
+
+
+@inlined
+def _driver_does_work(p: Pushover, face: int, size: float) -> bool:
+    if not p.now.shedding:
+        return _load_does_work(p, face, size)
+    work = p.faces.fall[face]
+    for i in range(p.now.active):
+        work -= p.entering.coupling[i] * p.faces.fall[p.active.faces[i]]
+    return work > _UNDRIVEN * size * p.now.rate_unit
+
+
+@inlined
+def ratio_test(p: Pushover, full_step: float, negligible: float) -> tuple[float, int]:
+    """How far the entering slip rate can grow, and the position of the face whose slip stops there, or -1."""
+    step = full_step
+    leaving = -1
+    for i in range(p.now.active):
+        coupling, slip_rate = p.entering.coupling[i], p.active.slip_rates[i]
+        if coupling > negligible and p.faces.status[p.active.faces[i]] == YIELDING and slip_rate < step * coupling:
+            step = max(slip_rate, 0.0) / coupling
+            leaving = i
+    return step, leaving
+
+
+@inlined
+def _take_dual_step(p: Pushover, step: float, is_mechanism: bool) -> None:
+    for i in range(p.now.active):
+        p.active.slip_rates[i] -= step * p.entering.coupling[i]
+    if not is_mechanism:  # A mechanism moves without changing any force.
+        rates, remainder = p.forces.rates, p.entering.remainder
+        for i in range(len(rates)):
+            rates[i] -= step * remainder[i]
+
+
+@inlined
+def _append(p: Pushover, face: int, pivot: float, slip_rate: float) -> None:
+    active, last = p.active, p.now.active
+    for i in range(last):
+        active.factor[last, i] = p.entering.factor_row[i]
+    active.factor[last, last] = pivot
+    active.faces[last] = face
+    active.slip_rates[last] = slip_rate
+    p.faces.status[face] = YIELDING
+    p.now.active += 1
+
+
+@inlined
+def unload(p: Pushover, position: int) -> None:
+    """Take a face out of the set."""
+    active, count = p.active, p.now.active
+    tracing.log_unloading(p, active.faces[position])
+    p.faces.status[active.faces[position]] = ELASTIC
+    cholesky.delete_row(active.factor, count, position, active.right_side, active.solution)
+    freed = active.slots[position]
+    for i in range(position, count - 1):
+        active.faces[i] = active.faces[i + 1]
+        active.slots[i] = active.slots[i + 1]
+        active.slip_rates[i] = active.slip_rates[i + 1]
+    active.slots[count - 1] = freed
+    p.now.active -= 1
+
+
+@inlined
+def reconsider_passed_over(p: Pushover) -> None:
+    """With another set or another driver, the mechanism that kept a face out may be gone."""
+    status = p.faces.status
+    for face in range(len(status)):
+        if status[face] == PASSED_OVER:
+            status[face] = ELASTIC

@@ -1,0 +1,164 @@
+"""What the kernel is given, what it works on, and what it hands back. The symbols are those of the package."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+# The status of a face.
+ELASTIC = 0
+YIELDING = 1  # It is active, and unloads if its slip would reverse.
+BROKEN = 2  # It is active with no strength left, so it slips freely both ways.
+PASSED_OVER = 3  # It has no slack, but would only complete a mechanism on which the load does no work.
+GONE = 4  # Another face of its element is broken.
+
+
+class FaceTable(NamedTuple):
+    """Face f holds while Σ coefficient × force / strength ≤ 1. The first four arrays are (face, term)."""
+
+    forces: np.ndarray  # which basic force
+    influence_rows: np.ndarray  # that force's row in `Elasticity.influence`
+    coefficients: np.ndarray
+    strengths: np.ndarray  # which of a draw's strengths
+    element: np.ndarray  # of each face
+    first_face: np.ndarray  # of each element, and one past the last
+    residual: np.ndarray  # the level that the element keeps after failing on this face
+
+
+class Elasticity(NamedTuple):
+    """The intact structure. The first axis has one entry, or one for each draw if stiffness is random."""
+
+    patterns: np.ndarray  # (·, load pattern, force): elastic forces
+    influence: np.ndarray  # (·, slipping force, force): the self-stress of a unit slip
+    flexibility: np.ndarray  # (·, 2, force): the members' flexibility, as its diagonal and the one above
+
+
+class Outcomes(NamedTuple):
+    """A row for each draw. The traces and the log have no columns when they are not wanted."""
+
+    factors: np.ndarray  # λ at collapse, or the limit; nan if the path did not end
+    triggers: np.ndarray  # the last face that the rising load reached, or -1
+    deciding: np.ndarray  # each face's multiplier in the margin that set the collapse load
+    resisting: np.ndarray  # the same, times the face's level then
+    mechanism: np.ndarray  # each face's slip in the mechanism
+    logs: np.ndarray  # face + 1 when it starts to yield, and -(face + 1) when it unloads
+
+
+class Trace(NamedTuple):
+    """One draw's rows of `Outcomes`."""
+
+    deciding: np.ndarray
+    resisting: np.ndarray
+    mechanism: np.ndarray
+    log: np.ndarray
+
+
+class FaceState(NamedTuple):
+    """Every face during one draw."""
+
+    normals: np.ndarray  # n, as (face, term)
+    capacity: np.ndarray  # c
+    slack: np.ndarray
+    approach: np.ndarray  # the rate at which the slack is used up
+    level: np.ndarray
+    target: np.ndarray  # the level that it is shedding towards
+    fall: np.ndarray
+    status: np.ndarray
+    failed: np.ndarray  # for each element, whether it has reached its strength before
+    reached: np.ndarray  # the face of the latest event, then those that lose strength in the same instant
+
+
+class Forces(NamedTuple):
+    elastic: np.ndarray  # qₑ
+    rates: np.ndarray  # q'
+
+
+class ActiveSet(NamedTuple):
+    """The first `Progress.active` entries are in use."""
+
+    faces: np.ndarray
+    slip_rates: np.ndarray  # γ'
+    factor: np.ndarray  # L, with L Lᵀ = (n_a·s_b)
+    stresses: np.ndarray  # s, one to a slot
+    slots: np.ndarray  # the slot of each active face, then the free slots
+    right_side: np.ndarray  # work space
+    solution: np.ndarray  # work space
+
+
+class Entering(NamedTuple):
+    """The face that is joining the set. Its self-stress is Σ coupling_a s_a + remainder."""
+
+    remainder: np.ndarray
+    coupling: np.ndarray
+    factor_row: np.ndarray  # its row of L, but for the diagonal
+
+
+# The numbers that change during a draw. A numpy record, unlike a tuple, can be changed in place.
+Progress = np.record
+_PROGRESS = np.dtype(
+    [
+        ("load_factor", float),  # λ
+        ("largest_force", float),  # of qₑ
+        ("rate_unit", float),  # the largest rate that the driver causes directly
+        ("left_to_shed", float),  # from 1 down to 0
+        ("work", float),  # arithmetic operations, over all draws
+        ("active", np.int64),  # faces in the active set
+        ("reached", np.int64),  # entries of `FaceState.reached`
+        ("logged", np.int64),
+        ("shedding", bool),
+        ("new_driver", bool),  # whether the rates must be solved for afresh
+    ],
+    align=True,
+)
+
+
+class Pushover(NamedTuple):
+    """All that one draw needs."""
+
+    table: FaceTable
+    faces: FaceState
+    forces: Forces
+    active: ActiveSet
+    entering: Entering
+    now: Progress
+    influence: np.ndarray
+    flexibility: np.ndarray
+    trace: Trace
+
+
+class Workspace(NamedTuple):
+    """The arrays of a `Pushover`. They are made once, and serve draw after draw."""
+
+    faces: FaceState
+    forces: Forces
+    active: ActiveSet
+    entering: Entering
+    progress: np.ndarray  # one `Progress`
+
+
+def new_workspace(table: FaceTable, force_count: int, redundancy: int) -> Workspace:
+    face_count = len(table.element)
+    room = min(redundancy, face_count) + 1  # One more slip than the redundancy is always a mechanism.
+    faces = FaceState(
+        normals=np.empty(table.forces.shape),
+        capacity=np.empty(face_count),
+        slack=np.empty(face_count),
+        approach=np.empty(face_count),
+        level=np.empty(face_count),
+        target=np.empty(face_count),
+        fall=np.empty(face_count),
+        status=np.empty(face_count, np.int8),
+        failed=np.empty(len(table.first_face), bool),
+        reached=np.empty(face_count + 1, np.int64),
+    )
+    active = ActiveSet(
+        faces=np.empty(room, np.int64),
+        slip_rates=np.empty(room),
+        factor=np.empty((room, room)),
+        stresses=np.empty((room, force_count)),
+        slots=np.arange(room, dtype=np.int64),
+        right_side=np.empty(room),
+        solution=np.empty(room),
+    )
+    forces = Forces(elastic=np.empty(force_count), rates=np.empty(force_count))
+    entering = Entering(remainder=np.empty(force_count), coupling=np.empty(room), factor_row=np.empty(room))
+    return Workspace(faces, forces, active, entering, np.zeros(1, _PROGRESS))

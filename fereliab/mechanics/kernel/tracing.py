@@ -1,0 +1,55 @@
+"""Writing down a draw's events, its deciding margin and its mechanism, where the caller wants them."""
+
+import numpy as np
+
+from fereliab.jit import inlined
+from fereliab.mechanics.kernel.records import Pushover
+
+
+@inlined
+def log_yield(p: Pushover, face: int) -> None:
+    _log(p, face + 1)
+
+
+@inlined
+def log_unloading(p: Pushover, face: int) -> None:
+    _log(p, -(face + 1))
+
+
+@inlined
+def _log(p: Pushover, event: int) -> None:
+    if p.now.logged < len(p.trace.log):
+        p.trace.log[p.now.logged] = event
+    p.now.logged += 1
+
+
+@inlined
+def trace_first_failure(p: Pushover, face: int) -> None:
+    if len(p.trace.deciding):
+        p.trace.deciding[face] = p.trace.resisting[face] = abs(p.faces.normals[face, 0])
+
+
+@inlined
+def trace_margin(p: Pushover, face: int, negligible: float) -> None:
+    """The margin of the entering `face`: its own capacity and force, less its coupling to each active face's."""
+    if len(p.trace.deciding):
+        _write_multipliers(p, face, negligible, p.trace.deciding)
+        for each in range(len(p.trace.deciding)):
+            p.trace.resisting[each] = p.trace.deciding[each] * p.faces.level[each]
+
+
+@inlined
+def trace_mechanism(p: Pushover, face: int, negligible: float) -> None:
+    if len(p.trace.mechanism):
+        _write_multipliers(p, face, negligible, p.trace.mechanism)
+
+
+@inlined
+def _write_multipliers(p: Pushover, face: int, negligible: float, row: np.ndarray) -> None:
+    """They are per unit of each face's leading force."""
+    row[:] = 0.0
+    row[face] = abs(p.faces.normals[face, 0])
+    for i in range(p.now.active):
+        if abs(p.entering.coupling[i]) > negligible:
+            other = p.active.faces[i]
+            row[other] = -p.entering.coupling[i] * abs(p.faces.normals[other, 0])
