@@ -20,8 +20,8 @@ from threadpoolctl import threadpool_limits
 
 import fereliab
 from fereliab.adapters import BuiltinSolver
-from fereliab.limit_states.form import indices_of
-from fereliab.mechanics.damaged_states import States
+from fereliab.limit_states.form import form_indices
+from fereliab.mechanics.damaged_states import DamagedStates
 from fereliab.model.model import problem_of
 from fereliab.probability import bivariate_cdf
 
@@ -82,9 +82,9 @@ def frame(_: Arguments) -> Rows:
     return against_subsets("frame_10x4", Peer.limit_analysis, 2000)
 
 
-def large_truss(arguments: Arguments) -> tuple[Peer, States]:
+def large_truss(arguments: Arguments) -> tuple[Peer, DamagedStates]:
     model = fereliab.load(arguments.truss) if arguments.truss else roof_grid(11)
-    return Peer(model.to_dict()), States(problem_of(model).structural("the benchmark"), BuiltinSolver())
+    return Peer(model.to_dict()), DamagedStates(problem_of(model).structural("the benchmark"), BuiltinSolver())
 
 
 def state(arguments: Arguments) -> Rows:
@@ -116,7 +116,7 @@ def form(arguments: Arguments) -> Rows:
     demands = forces / (peer.areas * np.where(pulled, 1, -COMPRESSION))[:, None]
     faces = np.flatnonzero((states.faces.coefficients[:, 0] > 0) == pulled[states.faces.forces[:, 0]])
     margins = states.margins((), faces)
-    ours, found = timed(lambda: indices_of(states.mechanics.terms, margins), 9)
+    ours, found = timed(lambda: form_indices(states.mechanics.terms, margins), 9)
     for name, method in (("Pystra", peer.form_by_pystra), ("OpenTURNS", peer.form_by_openturns)):
         seconds, betas = timed(lambda each=method: np.array([each(row) for row in demands]))
         compared = (found.betas < 6) & np.isfinite(betas)

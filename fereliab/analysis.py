@@ -19,8 +19,8 @@ from fereliab.adapters import Solver, open_solver
 from fereliab.errors import ModelError, did_you_mean
 from fereliab.execution import Checkpoint, Progress, Run
 from fereliab.graphs.sets import minimal_sets
-from fereliab.limit_states.form import indices_of
-from fereliab.mechanics.damaged_states import States
+from fereliab.limit_states.form import form_indices
+from fereliab.mechanics.damaged_states import DamagedStates
 from fereliab.methods.assumptions import assumptions
 from fereliab.methods.findings import Findings, Study, chance_of
 from fereliab.methods.sampled_system import Sampled
@@ -109,7 +109,7 @@ def open_study(
             started = stack.enter_context(open_solver(solver))
             if not isinstance(solver, str) or solver != "builtin":
                 started.solve(problem.mechanics.layout.structure)  # A solver that cannot start says so before the work.
-            states = States(problem.mechanics, started, forgiving=True)
+            states = DamagedStates(problem.mechanics, started, fall_back=True)
         yield Study(problem, states, solver if isinstance(solver, str) else None, goal, run, hints)
 
 
@@ -159,9 +159,9 @@ def _findings(study: Study, method: str, own: dict[str, Any]) -> Findings:
 
 def _against_sampling(study: Study, found: Findings) -> Findings:
     """An approximation has no error of its own, so a rough estimate of collapse says whether it is far off."""
-    if study.invulnerable or study.run.stopped:
+    if study.cannot_fail or study.run.stopped:
         return found
-    rough = estimate(study.event, study.seeds, Goal(0.2, max_cost=60), study.run, "Rough check")
+    rough = estimate(study.event, study.design_points, Goal(0.2, max_cost=60), study.run, "Rough check")
     if found.pf < rough.interval[0] / _FAR_OFF:
         found.doubt = (
             f"this approximation reads too low, since sampling gives about {rough.pf:.1e}. Use the method auto"
@@ -180,11 +180,11 @@ def _result(
     solvers, doubt, warnings = {}, found.doubt, [*study.problem.warnings, *found.warnings]
     if study.states:
         by_solver = found.approximate or options.get("loading") == "sudden"
-        tree = f"{name}, then builtin" if study.states.failure else name
+        tree = f"{name}, then builtin" if study.states.breakdown else name
         solvers = {"margins": tree, "probability": tree if by_solver else "builtin"}
-        if study.states.failure:
-            doubt = doubt or f"{study.states.failure.rstrip('.')}. The built-in solver derived the remaining margins"
-    if elements and study.invulnerable:
+        if study.states.breakdown:
+            doubt = doubt or f"{study.states.breakdown.rstrip('.')}. The built-in solver derived the remaining margins"
+    if elements and study.cannot_fail:
         warnings.append("no element comes near its strength. Check the units, and that the loaded elements have one.")
     if any(element.pf is None for element in elements):
         warnings.append("FORM did not converge for some elements, which have no β.")
@@ -229,7 +229,7 @@ def _first_failure(study: Study, found: Findings) -> Chance:
     """Collapse needs a first failure, and in a determinate structure is the same event."""
     collapse = found.collapse or Chance(found.pf, None, found.cov, found.interval, not found.doubt)
     comparable = not found.approximate and collapse.converged
-    if comparable and (study.invulnerable or study.first_event.kernel.redundancy == 0):
+    if comparable and (study.cannot_fail or study.first_event.kernel.redundancy == 0):
         return replace(collapse, beta=finite(certain(collapse.pf).beta))
     first = study.first_failure
     if comparable and first.pf < collapse.pf:
@@ -251,7 +251,9 @@ def _elements(study: Study, found: Findings) -> tuple[list[Element], dict[str, f
             by_member[member] += share
     rows = states.margins(())
     same = study.solver_name == "builtin" and states.mechanics.rigidities is None
-    margins = margins_from(states, rows, (study.intact if same else indices_of(states.mechanics.terms, rows)).betas, [])
+    margins = margins_from(
+        states, rows, (study.intact if same else form_indices(states.mechanics.terms, rows)).betas, []
+    )
     elements = [Element(**vars(m), member=member_of[m.element], share=min(1.0, by_element[m.element])) for m in margins]
     return elements, {member: min(1.0, share) for member, share in by_member.items()}
 

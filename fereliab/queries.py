@@ -7,8 +7,8 @@ from fereliab.adapters import MechanismError, Solver, SolverError, open_solver
 from fereliab.errors import ConvergenceError
 from fereliab.expressions.printing import text_of
 from fereliab.graphs.sets import minimal_sets
-from fereliab.mechanics.damaged_states import States
-from fereliab.mechanics.kinematics import minimal_cut_sets
+from fereliab.mechanics.cut_sets import minimal_cut_sets
+from fereliab.mechanics.damaged_states import DamagedStates
 from fereliab.model.model import Model, problem_of, source_of
 from fereliab.model.scope import at
 from fereliab.modes.element_margins import Solution, State, element_margins, solution, state_after
@@ -20,9 +20,9 @@ Failed = Iterable[str | int]
 @contextmanager
 def damaged(
     model: Model, failed: Failed, solver: str | Solver, purpose: str, at_means: bool = False
-) -> Iterator[tuple[States, State]]:
+) -> Iterator[tuple[DamagedStates, State]]:
     with at(source_of(model)), open_solver(solver) as started:
-        states = States(problem_of(model).structural(purpose), started)
+        states = DamagedStates(problem_of(model).structural(purpose), started)
         yield states, state_after(states, failed.split(",") if isinstance(failed, str) else failed, at_means)
 
 

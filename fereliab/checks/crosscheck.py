@@ -14,9 +14,9 @@ from fereliab.checks.linear import LinearChecks, comparable
 from fereliab.checks.nonlinear import Draw
 from fereliab.errors import ModelError
 from fereliab.execution import Progress, Run
-from fereliab.limit_states.form import indices_of
+from fereliab.limit_states.form import form_indices
 from fereliab.mechanics.collapse import NEVER
-from fereliab.mechanics.damaged_states import Damage, States
+from fereliab.mechanics.damaged_states import Damage, DamagedStates
 from fereliab.methods.findings import Study
 from fereliab.model.model import Model
 from fereliab.modes.shares import attribute, resample
@@ -54,7 +54,7 @@ def crosscheck(
         others = session.start(solvers, stack)
         paths = _paths(study)
         session.compare_states(others, paths, max_states)
-        if not study.invulnerable:
+        if not study.cannot_fail:
             session.compare_collapses(others, _draws(study, paths[:modes], draws))
         if run.stopped:
             session.errors.append(f"{run.stopped}, so the checks are incomplete.")
@@ -76,11 +76,11 @@ def crosscheck(
 
 
 def _paths(study: Study) -> list[Path]:
-    if study.invulnerable or not len((estimate := study.collapse).weights):
+    if study.cannot_fail or not len((estimate := study.collapse).weights):
         return []
     unit_cost = estimate.cost / estimate.draws
     picks, shares = resample(estimate.weights, unit_cost, study.run)
-    return attribute(study.event, estimate.points[picks], shares, study.seeds, unit_cost, study.run).paths
+    return attribute(study.event, estimate.points[picks], shares, study.design_points, unit_cost, study.run).paths
 
 
 def _draws(study: Study, paths: list[Path], count: int) -> list[Draw]:
@@ -89,7 +89,7 @@ def _draws(study: Study, paths: list[Path], count: int) -> list[Draw]:
         f"random draw {k + 1}": rng.standard_normal(event.dimension) for k in range(count if event.dimension else 1)
     }
     for number, path in enumerate(paths, 1):
-        if np.isfinite((found := indices_of(event.terms, path.kernel_margin)).betas[0]):
+        if np.isfinite((found := form_indices(event.terms, path.kernel_margin)).betas[0]):
             # Symmetry makes exact ties at a design point, which two programs may fairly break differently.
             points[f"the design point of mode {number}"] = found.design_points(np.array([0]))[
                 0
@@ -110,14 +110,14 @@ class _Session:
         self.checks.append(Check(*fields))
         return self.checks[-1]
 
-    def start(self, solvers: Sequence[str | Solver] | None, stack: ExitStack) -> list[tuple[States, str | None]]:
+    def start(self, solvers: Sequence[str | Solver] | None, stack: ExitStack) -> list[tuple[DamagedStates, str | None]]:
         """A solver that was named must work. One that was not is passed over if it cannot take this structure."""
         others = []
         for solver in [solvers] if isinstance(solvers, str) else solver_names() if solvers is None else solvers:
             if solver == "builtin":
                 continue
             try:
-                states = States(self._reference.mechanics, stack.enter_context(open_solver(solver)))
+                states = DamagedStates(self._reference.mechanics, stack.enter_context(open_solver(solver)))
                 if solver == "calculix" and len(states.structure.directions) > states.structure.dimension:
                     raise SolverError("CalculiX is used for trusses only, and this structure has beams.")
             except SolverError as error:
@@ -129,7 +129,7 @@ class _Session:
         return others
 
     def compare_states(
-        self, others: list[tuple[States, str | None]], paths: list[Path], max_states: int | None
+        self, others: list[tuple[DamagedStates, str | None]], paths: list[Path], max_states: int | None
     ) -> None:
         everything: list[Damage] = list(
             {frozenset(dict(state)): state for state in [(), *tree_states(paths, self._reference)]}.values()
@@ -158,7 +158,7 @@ class _Session:
             except SolverError as error:
                 self.errors.append(str(error))
 
-    def compare_collapses(self, others: list[tuple[States, str | None]], draws: list[Draw]) -> None:
+    def compare_collapses(self, others: list[tuple[DamagedStates, str | None]], draws: list[Draw]) -> None:
         faces, run = self._reference.faces, self._study.run
         if not faces.ductile:
             return self._by_removal([states for states, _ in others], draws)
@@ -186,7 +186,7 @@ class _Session:
                 process.close()
         return None
 
-    def _by_removal(self, others: list[States], draws: list[Draw]) -> None:
+    def _by_removal(self, others: list[DamagedStates], draws: list[Draw]) -> None:
         self.unchecked.append(
             "the order in which a cascade sheds force, since OpenSees has no such material; "
             "its sequences are checked by removal."

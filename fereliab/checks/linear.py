@@ -5,18 +5,18 @@ import numpy as np
 from fereliab.adapters import MechanismError, Response
 from fereliab.adapters.elastic import factored
 from fereliab.checks.comparison import Check
-from fereliab.mechanics.damaged_states import Damage, States
+from fereliab.mechanics.damaged_states import Damage, DamagedStates
 
 # Nearer than this to a mechanism, two correct solvers no longer share enough digits to be compared.
 _NEARLY_SINGULAR = 1e-9
 
 
-def state_name(states: States, damage: Damage) -> str:
+def state_name(states: DamagedStates, damage: Damage) -> str:
     ids = list(dict.fromkeys(states.mechanics.elements.id_of(face) for face, _ in damage))
     return f"state [{', '.join(ids[:8])}{', ...' * (len(ids) > 8)}]" if ids else "the intact state"
 
 
-def comparable(reference: States, damage: Damage, precision: float) -> bool:
+def comparable(reference: DamagedStates, damage: Damage, precision: float) -> bool:
     """Whether a state is either a mechanism or clearly not one."""
     forces = np.unique(reference.faces.forces[[face for face, _ in damage], 0]).tolist()
     if not forces or reference.faces.compound[[face for face, _ in damage]].any():
@@ -27,7 +27,7 @@ def comparable(reference: States, damage: Damage, precision: float) -> bool:
 
 
 class LinearChecks:
-    def __init__(self, reference: States, other: States) -> None:
+    def __init__(self, reference: DamagedStates, other: DamagedStates) -> None:
         self._reference, self._other = reference, other
         self.precision = getattr(other.solver, "precision", 1e-12)
         tolerance = max(1e-6, 100 * self.precision)

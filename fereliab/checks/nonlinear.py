@@ -8,7 +8,7 @@ from fereliab.checks.comparison import Check
 from fereliab.checks.linear import state_name
 from fereliab.checks.pushover import push_over
 from fereliab.mechanics.collapse import Collapse
-from fereliab.mechanics.damaged_states import States
+from fereliab.mechanics.damaged_states import DamagedStates
 from fereliab.mechanics.kinematics import Mechanism
 from fereliab.mechanics.limit_analysis import limit_load
 from fereliab.modes.tree import failures_in
@@ -61,7 +61,7 @@ class Draw:
         )
         return None
 
-    def against_removal(self, states: States, check: Check) -> None:
+    def against_removal(self, states: DamagedStates, check: Check) -> None:
         """Take the elements out in the kernel's order, and let the solver's forces say what load that needs."""
         faces, factor = self.kernel.faces, 0.0
         failures = failures_in(self.log, faces.owner, faces.residual, len(self.log))

@@ -71,12 +71,15 @@ def analyse_variant(model: Model, goal: Goal, run: Run, hints: np.ndarray | None
         study.require_failure()
         sampled = Sampled(study)
         total = sampled.system()
-        if study.invulnerable:
+        if study.cannot_fail:
             return Variant(chance_of(total), sampled.governing(total))
         means = study.event.terms.means[:, None]
         first, last = (float(event.kernel.factors(means)[0][0]) for event in (study.first_event, study.event))
         return Variant(
-            chance_of(total), sampled.governing(total), study.seeds, *(f if f < 1e8 else None for f in (first, last))
+            chance_of(total),
+            sampled.governing(total),
+            study.design_points,
+            *(f if f < 1e8 else None for f in (first, last)),
         )
 
 

@@ -78,10 +78,10 @@ class WholeSystem:
             estimate = study.first_failure if self._first_failure else Sampled(study).system()
             seeds = (
                 np.zeros((0, performance.dimension))
-                if study.invulnerable
-                else study.first_points
+                if study.cannot_fail
+                else study.first_design_points
                 if self._first_failure
-                else study.seeds
+                else study.design_points
             )
         beta = float(np.clip(estimate.beta, -LIMIT, LIMIT))
         if not len(estimate.weights):

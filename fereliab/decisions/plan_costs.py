@@ -39,7 +39,7 @@ def lifelong_mixture(model: Model, run: Run) -> Mixture | None:
     for rank, part in enumerate((0.0, 0.2, 0.4, 0.7, 1.0)):
         with open_study(model.with_values({TIME: part * table.life}), "builtin", Goal(0.1), run, hints) as study:
             if len((estimate := study.collapse).weights):
-                hints = study.seeds if len(study.seeds) else estimate.points[:50]
+                hints = study.design_points if len(study.design_points) else estimate.points[:50]
                 aged = mixture_on(hints, study.event.local).fitted(estimate.points[:4000], estimate.weights[:4000])
                 mixture = blend(mixture, aged, 1 / (rank + 1)) if mixture else aged
     return mixture

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from fereliab.execution import Run
-from fereliab.limit_states.form import indices_of
+from fereliab.limit_states.form import form_indices
 from fereliab.mechanics.collapse import Collapse, Pushovers
 from fereliab.mechanics.faces import faces_of
 from fereliab.model.problem import Mechanics
@@ -41,7 +41,7 @@ class CollapseEvent:
         )
 
     def design_points(self, failing: np.ndarray, run: Run) -> np.ndarray:
-        found = indices_of(self.terms, self.kernel.margins(self.trace(failing, run)))
+        found = form_indices(self.terms, self.kernel.margins(self.trace(failing, run)))
         return found.design_points(np.flatnonzero(found.betas < np.inf))
 
     def margins_at(self, u: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarray], bool, float]:

@@ -24,7 +24,7 @@ class Indices:
         return np.maximum(self.betas[rows, None], 0.0) * self.alphas[rows].toarray()
 
 
-def indices_of(terms: Terms, margins: sparse.csr_array) -> Indices:
+def form_indices(terms: Terms, margins: sparse.csr_array) -> Indices:
     """A linear margin of normal variables is solved by the first step, which is its closed form."""
     batch = _Batch(terms, margins)
     found = descend(batch.evaluate, batch.owner, batch.count, iterations=_PASSES[0])
@@ -47,7 +47,7 @@ def indices_of(terms: Terms, margins: sparse.csr_array) -> Indices:
     return Indices(betas, sparse.csr_array((alphas, batch.coordinates, batch.starts), shape=shape))
 
 
-def gradients_of(terms: Terms, margins: sparse.csr_array, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def margin_gradients(terms: Terms, margins: sparse.csr_array, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each margin's value and gradient by the variables, at its own row of x."""
     batch = _Batch(terms, margins)
     values, slopes = batch.at_values(x[batch.rows, batch.variables])

@@ -7,7 +7,7 @@ from fereliab.errors import ConvergenceError
 from fereliab.execution import Run
 from fereliab.expressions.parser import Tree
 from fereliab.limit_states.collapse import CollapseEvent
-from fereliab.limit_states.form import gradients_of
+from fereliab.limit_states.form import margin_gradients
 from fereliab.mechanics.random_stiffness import RandomStiffness
 from fereliab.model.problem import Mechanics, Problem
 from fereliab.probability.design_points import corners
@@ -49,7 +49,7 @@ class StructuralResponses:
         mechanics, stiffness = self._mechanics, self.stiffness
 
         def with_slopes(rows: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
-            return gradients_of(mechanics.terms, rows, np.broadcast_to(x, (rows.shape[0], len(x))))
+            return margin_gradients(mechanics.terms, rows, np.broadcast_to(x, (rows.shape[0], len(x))))
 
         loads, load_slopes = with_slopes(mechanics.loads)
         ratios = stiffness.ratios(mechanics.terms.at_values(x[None]))

@@ -11,6 +11,7 @@ from fereliab.errors import ConvergenceError, ModelError
 from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.kernel.pushover import push
 from fereliab.mechanics.kernel.records import Elasticity, FaceTable, Outcomes, new_workspace
+from fereliab.mechanics.kernel.tolerances import WEAKEST
 from fereliab.mechanics.random_stiffness import RandomStiffness
 from fereliab.model.problem import Mechanics
 
@@ -200,7 +201,7 @@ class Collapse:
     def _by_utilisation(self, faces: np.ndarray, terms: np.ndarray) -> np.ndarray:
         """The `faces`, the most utilised in the elastic structure first."""
         demands = self.demands[faces] @ (self.mechanics.loads @ terms)
-        capacities = np.maximum(self.faces.capacities[faces] @ terms, 1e-100)
+        capacities = np.maximum(self.faces.capacities[faces] @ terms, WEAKEST)
         return faces[np.argsort(-demands / capacities, kind="stable")]
 
     def _elasticity(self, terms: np.ndarray) -> Elasticity:

@@ -6,77 +6,49 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from fereliab.adapters import BuiltinSolver, MechanismError, Response, Solver, SolverError, Structure, open_solver
+from fereliab.adapters import MechanismError, Response, Solver
 from fereliab.adapters.elastic import factored
 from fereliab.adapters.matrices import carried
 from fereliab.execution import Run
 from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.random_stiffness import RandomStiffness
+from fereliab.mechanics.state_solver import StateSolver
 from fereliab.model.problem import Mechanics
 
 # The faces that are yielding, each with the fraction of its capacity that it still carries.
 Damage = tuple[tuple[int, float], ...]
 
-_CACHE_NUMBERS = 30_000_000
-_STATES_PER_TASK = 25
+_ROUNDING = 1e-11  # of the largest force, in the best of solvers
+_SLOPE_ROUNDING = 1e-9  # The same for slopes by a stiffness, which take a second solve.
 
 
-class States:
-    """With `forgiving`, a solver that breaks down is replaced by the built-in one and `failure` says why."""
+def faces_in(damage: Damage) -> list[int]:
+    return [face for face, _ in damage]
 
-    def __init__(self, mechanics: Mechanics, solver: Solver, forgiving: bool = False) -> None:
-        self.mechanics, self.solver, self.faces = mechanics, solver, faces_of(mechanics)
+
+class DamagedStates:
+    """With `fall_back`, a solver that breaks down is replaced by the built-in one, and `breakdown` says why."""
+
+    def __init__(self, mechanics: Mechanics, solver: Solver, fall_back: bool = False) -> None:
+        self.mechanics = mechanics
+        self.faces = faces_of(mechanics)
         self.structure = mechanics.layout.structure
-        self.failure: str | None = None
-        self._forgiving = forgiving
+        self._answers = StateSolver(self.structure, solver, fall_back)
         self._scale = factored(self.structure).scale[:, None]
-        self._noise = max(1e-11, getattr(solver, "precision", 0.0))
-        self._solved: dict[tuple[int, ...], Response | MechanismError] = {}
-        self._held = 0
+        self._noise = max(_ROUNDING, getattr(solver, "precision", 0.0))
 
-    def _solve(self, released: tuple[int, ...]) -> Response:
-        if released not in self._solved:
-            try:
-                self._keep(released, _attempt(self.solver, self.structure, released))
-            except SolverError as error:
-                self._give_up(error)
-                return self._solve(released)
-        if isinstance(answer := self._solved[released], MechanismError):
-            raise answer
-        return answer
+    @property
+    def solver(self) -> Solver:
+        return self._answers.solver
 
-    def _give_up(self, error: SolverError) -> None:
-        if not self._forgiving or type(self.solver) is BuiltinSolver:
-            raise error
-        self.failure, self.solver = str(error), BuiltinSolver()
-
-    def _keep(self, released: tuple[int, ...], answer: Response | MechanismError) -> None:
-        if self._held > _CACHE_NUMBERS:
-            self._solved, self._held = {}, 0
-        self._held += 0 if isinstance(answer, MechanismError) else answer.forces.size + answer.displacements.size
-        self._solved[released] = answer
+    @property
+    def breakdown(self) -> str | None:
+        return self._answers.breakdown
 
     def prefetch(self, damages: Iterable[Damage], name: str | None, run: Run) -> None:
         """Have the outside solver called `name` work through these states on all workers."""
-        simple = ([face for face, _ in damage] for damage in damages)
-        keys = {
-            tuple(sorted(self.faces.forces[faces, 0].tolist()))
-            for faces in simple
-            if not self.faces.compound[faces].any()
-        }
-        wanted = sorted(keys - self._solved.keys())
-        if name in (None, "builtin") or self.failure or (len(wanted) < _STATES_PER_TASK and run.client is None):
-            return
-        chunks = [wanted[k : k + _STATES_PER_TASK] for k in range(0, len(wanted), _STATES_PER_TASK)]
-        try:
-            for done, answers in enumerate(run.map(_solve_task, self.structure, [(name, chunk) for chunk in chunks])):
-                run.report(f"Solving damaged states with {name}", (done + 1) / len(chunks))
-                for released, answer in zip(chunks[done], answers, strict=True):
-                    self._keep(released, answer)
-                if run.stopped:
-                    break
-        except SolverError as error:
-            self._give_up(error)
+        plain = (faces for faces in map(faces_in, damages) if not self.faces.compound[faces].any())
+        self._answers.prefetch((tuple(sorted(self.faces.forces[faces, 0].tolist())) for faces in plain), name, run)
 
     def response(self, faces: Sequence[int]) -> Response:
         """A case for each load pattern, then one for a unit of each face's capacity."""
@@ -86,29 +58,35 @@ class States:
         released = self.faces.forces[faces, 0]
         if len(set(released.tolist())) < len(faces):
             raise MechanismError("an element cannot fail on both sides at once")
-        sorted_response = self._solve(tuple(sorted(released.tolist())))
+        solved = self._answers.solve(tuple(sorted(released.tolist())))
         patterns = self.structure.pattern_count
-        order = np.r_[np.arange(patterns), patterns + np.argsort(np.argsort(released))]
+        place_when_sorted = np.argsort(np.argsort(released))
+        cases = np.r_[np.arange(patterns), patterns + place_when_sorted]
         signs = np.r_[np.ones(patterns), self.faces.coefficients[faces, 0]]
-        return Response(sorted_response.forces[:, order] * signs, sorted_response.displacements[..., order] * signs)
+        return Response(solved.forces[:, cases] * signs, solved.displacements[..., cases] * signs)
 
     def _superposed(self, faces: list[int]) -> Response:
         """No solver releases a mix of N and M, so its answers for each one alone are combined."""
-        intact, normals = self._solve(()), self.faces.normals[faces]
+        intact = self._answers.solve(())
+        normals = self.faces.normals[faces]
         involved = np.unique(normals.indices)
-        slips = [self._unit_slip(int(force)) for force in involved]
-        forces, displacements = (
-            np.stack(part, axis=-1) @ normals[:, involved].toarray().T for part in zip(*slips, strict=True)
-        )
-        amounts = np.linalg.solve(normals @ forces, np.hstack([-(normals @ intact.forces), np.eye(len(faces))]))
-        forces, displacements = forces @ amounts, displacements @ amounts
+        by_force = [self._unit_slip(int(force)) for force in involved]
+        mix = normals[:, involved].toarray().T
+        slip_forces = np.stack([forces for forces, _ in by_force], axis=-1) @ mix
+        slip_displacements = np.stack([displacements for _, displacements in by_force], axis=-1) @ mix
+
+        # The slips that leave each face with no force under a load pattern, or with a unit force in its own case.
+        wanted = np.hstack([-(normals @ intact.forces), np.eye(len(faces))])
+        slips = np.linalg.solve(normals @ slip_forces, wanted)
+        forces, displacements = slip_forces @ slips, slip_displacements @ slips
         forces[:, : self.structure.pattern_count] += intact.forces
         displacements[..., : self.structure.pattern_count] += intact.displacements
         return Response(forces, displacements)
 
     def _unit_slip(self, force: int) -> tuple[np.ndarray, np.ndarray]:
+        """The forces and displacements of a unit slip in one basic force."""
         try:
-            response = self._solve((force,))
+            response = self._answers.solve((force,))
         except MechanismError:  # A determinate force slips without resistance.
             forces, displacements = factored(self.structure).unit_slips([force])
             return 0 * forces[:, 0], displacements.reshape(self.structure.restrained.shape)
@@ -118,67 +96,70 @@ class States:
 
     @cached_property
     def _flexibility(self) -> sparse.linalg.SuperLU:
-        filler = sparse.diags_array(1.0 - carried(self.structure))
-        return sparse.linalg.splu(sparse.csc_array(factored(self.structure).stiffness + filler))
+        ones_where_released = sparse.diags_array(1.0 - carried(self.structure))
+        return sparse.linalg.splu(sparse.csc_array(factored(self.structure).stiffness + ones_where_released))
 
-    def _sources(self, damage: Damage) -> tuple[np.ndarray, np.ndarray]:
-        """What multiplies each case of the state's response: the few terms involved, and rows over those."""
-        loads, held = self.mechanics.loads, self.faces.capacities
-        spans = [(loads, slice(*loads.indptr[row : row + 2]), 1.0) for row in range(loads.shape[0])]
-        spans += [(held, slice(*held.indptr[face : face + 2]), level) for face, level in damage]
-        terms = np.unique(np.concatenate([loads.indices, *(matrix.indices[span] for matrix, span, _ in spans)]))
-        packed = np.zeros((len(spans), len(terms)))
-        for row, (matrix, span, level) in enumerate(spans):
-            packed[row, terms.searchsorted(matrix.indices[span])] = level * matrix.data[span]
-        return terms, packed
-
-    def _unpacked(self, terms: np.ndarray, packed: np.ndarray) -> sparse.csr_array:
-        count = len(packed)
-        parts = packed.ravel(), np.tile(terms, count), len(terms) * np.arange(count + 1, dtype=terms.dtype)
-        return sparse.csr_array(parts, shape=(count, self.faces.capacities.shape[1]))
+    def _case_factors(self, damage: Damage) -> tuple[np.ndarray, np.ndarray]:
+        """What multiplies each case of the state's response: the few terms involved, and dense rows over those."""
+        loads, capacities = self.mechanics.loads, self.faces.capacities
+        rows = [_entries(loads, pattern, 1.0) for pattern in range(loads.shape[0])]
+        rows += [_entries(capacities, face, level) for face, level in damage]
+        terms = np.unique(np.concatenate([loads.indices, *(columns for columns, _ in rows)]))
+        factors = np.zeros((len(rows), len(terms)))
+        for case, (columns, values) in enumerate(rows):
+            factors[case, terms.searchsorted(columns)] = values
+        return terms, factors
 
     def mean_amounts(self, damage: Damage) -> np.ndarray:
         """What multiplies each case of the state's response, at the means."""
-        terms, sources = self._sources(damage)
-        return sources @ self.mechanics.terms.means[terms]
+        terms, factors = self._case_factors(damage)
+        return factors @ self.mechanics.terms.means[terms]
 
     def demands(self, damage: Damage, faces: Sequence[int] | None = None) -> np.ndarray:
         """The force (face, case) on each face, with the solver's rounding taken out."""
-        forces = self.response([face for face, _ in damage]).forces
+        forces = self.response(faces_in(damage)).forces
         size = np.abs(forces / self._scale)
         forces = np.where(size > self._noise * size.max(axis=0, initial=0), forces, 0.0)
-        return (self.faces.normals if faces is None else self.faces.normals[list(faces)]) @ forces
+        return _rows(self.faces.normals, faces) @ forces
 
     def margins(self, damage: Damage, faces: Sequence[int] | None = None) -> sparse.csr_array:
         """Capacity less demand for each face (all by default), as rows over the terms."""
-        demands, (terms, sources) = self.demands(damage, faces), self._sources(damage)
-        capacities = self.faces.capacities if faces is None else self.faces.capacities[list(faces)]
-        place = np.full(capacities.shape[1], -1)
-        place[terms] = np.arange(len(terms))
-        shared = np.flatnonzero(place[capacities.indices] >= 0)
-        own = np.zeros((len(demands), len(terms)))
-        rows_shared = capacities.indptr.searchsorted(shared, "right") - 1
-        own[rows_shared, place[capacities.indices[shared]]] = capacities.data[shared]
-        # Shared variables can cancel, and what is left of them is rounding.
-        total, gross = demands @ sources, np.abs(own) + np.abs(demands) @ np.abs(sources)
-        rows = capacities - self._unpacked(terms, np.where(np.abs(own - total) > self._noise * gross, total, own))
-        return rows if self.mechanics.rigidities is None else rows - self._stiffness_terms(damage, faces)
+        demands = self.demands(damage, faces)
+        terms, factors = self._case_factors(damage)
+        capacities = _rows(self.faces.capacities, faces)
+        demand = demands @ factors
+        # A variable on both sides can cancel, and what is left of it is rounding.
+        capacity = _dense_columns(capacities, terms)
+        gross = np.abs(capacity) + np.abs(demands) @ np.abs(factors)
+        demand = np.where(np.abs(capacity - demand) > self._noise * gross, demand, capacity)
+        margins = capacities - _sparse_columns(demand, terms, capacities.shape[1])
+        if self.mechanics.rigidities is not None:
+            margins = margins - self._stiffness_terms(damage, faces)
+        return margins
 
     def _stiffness_terms(self, damage: Damage, faces: Sequence[int] | None) -> sparse.csr_array:
         """The first-order change of each demand with the terms of a random E, A or I, about their means."""
-        stiffness, means = self._stiffness, self.mechanics.terms.means
-        yielding, patterns = [face for face, _ in damage], self.structure.pattern_count
-        response, amounts = self.response(yielding), self.mean_amounts(damage)
+        stiffness = self._stiffness
+        means = self.mechanics.terms.means
+        patterns = self.structure.pattern_count
+        yielding = faces_in(damage)
+        response = self.response(yielding)
+        amounts = self.mean_amounts(damage)
         forces = response.forces @ amounts
-        columns = np.setdiff1d(stiffness.ratio_rows.indices, [0])
+
+        terms = np.setdiff1d(stiffness.ratio_rows.indices, [0])
         strained = forces - stiffness.fixed_end @ amounts[:patterns]
-        rates = stiffness.slopes(np.ones(len(forces)), strained, stiffness.ratio_rows[:, columns].toarray())[0]
-        rates -= response.forces[:, patterns:] @ (self.faces.normals[yielding] @ rates)
-        rates *= np.abs(rates * means[columns] / self._scale) > 1e-9 * np.abs(forces / self._scale[:, 0]).max()
-        slopes = (self.faces.normals if faces is None else self.faces.normals[list(faces)]) @ rates
+        rates, _ = stiffness.slopes(np.ones(len(forces)), strained, stiffness.ratio_rows[:, terms].toarray())
+        rates -= response.forces[:, patterns:] @ (self.faces.normals[yielding] @ rates)  # Yielding faces keep theirs.
+        largest_force = np.abs(forces / self._scale[:, 0]).max()
+        rates *= np.abs(rates * means[terms] / self._scale) > _SLOPE_ROUNDING * largest_force
+
+        slopes = _rows(self.faces.normals, faces) @ rates
+        constant = -slopes @ means[terms]
+        constant *= np.abs(constant) > _SLOPE_ROUNDING * (np.abs(slopes) @ np.abs(means[terms]))
         rows = np.zeros((len(slopes), len(means)))
-        rows[:, columns], rows[:, 0] = slopes, -slopes @ means[columns]
-        rows[:, 0] *= np.abs(rows[:, 0]) > 1e-9 * (np.abs(slopes) @ np.abs(means[columns]))
+        rows[:, terms] = slopes
+        rows[:, 0] = constant
         return sparse.csr_array(rows)
 
     @cached_property
@@ -186,13 +167,30 @@ class States:
         return RandomStiffness(self.mechanics)
 
 
-def _attempt(solver: Solver, structure: Structure, released: tuple[int, ...]) -> Response | MechanismError:
-    try:
-        return solver.solve(structure, released)
-    except MechanismError as error:
-        return error
+def _rows(matrix: sparse.csr_array, faces: Sequence[int] | None) -> sparse.csr_array:
+    return matrix if faces is None else matrix[list(faces)]
 
 
-def _solve_task(structure: Structure, task: tuple[str, list[tuple[int, ...]]]) -> list[Response | MechanismError]:
-    with open_solver(task[0]) as solver:
-        return [_attempt(solver, structure, released) for released in task[1]]
+# The next three do what scipy's indexing does, in a small part of its time.
+
+
+def _entries(matrix: sparse.csr_array, row: int, factor: float) -> tuple[np.ndarray, np.ndarray]:
+    """One row's columns, and its values times `factor`."""
+    span = slice(matrix.indptr[row], matrix.indptr[row + 1])
+    return matrix.indices[span], factor * matrix.data[span]
+
+
+def _dense_columns(matrix: sparse.csr_array, columns: np.ndarray) -> np.ndarray:
+    place = np.full(matrix.shape[1], -1)
+    place[columns] = np.arange(len(columns))
+    entries = np.flatnonzero(place[matrix.indices] >= 0)
+    rows = matrix.indptr.searchsorted(entries, "right") - 1
+    dense = np.zeros((matrix.shape[0], len(columns)))
+    dense[rows, place[matrix.indices[entries]]] = matrix.data[entries]
+    return dense
+
+
+def _sparse_columns(dense: np.ndarray, columns: np.ndarray, width: int) -> sparse.csr_array:
+    count = len(dense)
+    row_starts = len(columns) * np.arange(count + 1, dtype=columns.dtype)
+    return sparse.csr_array((dense.ravel(), np.tile(columns, count), row_starts), shape=(count, width))

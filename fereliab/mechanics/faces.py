@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
+from fereliab.mechanics.kernel.tolerances import WEAKEST
 from fereliab.model.problem import Mechanics
 
 _built: WeakKeyDictionary[Mechanics, "Faces"] = WeakKeyDictionary()
@@ -18,26 +19,34 @@ def faces_of(mechanics: Mechanics) -> "Faces":
 
 
 class Faces:
-    """An interaction face tilts with the ratio of its strengths. Its row here is taken at their means."""
+    """`forces`, `coefficients` and `strength_of` are (face, term of the face); `owner` is each face's element.
+
+    A `compound` face lies on an interaction surface, and tilts with the ratio of its strengths. Its rows here are
+    taken at their means. `weights` gives the capacities from the strengths, and `capacities` from the terms.
+    """
 
     def __init__(self, mechanics: Mechanics) -> None:
-        faces, self.strength_of = mechanics.elements.faces, mechanics.face_strengths
+        faces = mechanics.elements.faces
         self._strengths = mechanics.strengths
+        self._force_count = len(mechanics.layout.structure.basic_forces)
+        self.strength_of = mechanics.face_strengths
+        self.owner = mechanics.elements.owner
+        self.residual = np.array([face.residual for face in faces], dtype=float)
         self.count, width = self.strength_of.shape
         self.forces = np.zeros((self.count, width), dtype=np.int64)
-        self.coefficients, parts = np.zeros((2, self.count, width))
+        self.coefficients = np.zeros((self.count, width))
+        parts = np.zeros((self.count, width))
         for row, face in enumerate(faces):
             used = len(face.forces)
             self.forces[row] = face.forces + face.forces[:1] * (width - used)
-            self.coefficients[row, :used], parts[row, :used] = face.coefficients, face.parts
-        self.residual = np.array([face.residual for face in faces], dtype=float)
+            self.coefficients[row, :used] = face.coefficients
+            parts[row, :used] = face.parts
         self.compound = np.count_nonzero(self.coefficients, axis=1) > 1
-        self.owner = mechanics.elements.owner
-        means = np.maximum(self._strengths @ mechanics.terms.means, 1e-100)[self.strength_of]
-        in_lead_units = means[:, :1] / np.abs(self.coefficients[:, :1]) / means
-        self._force_count = len(mechanics.layout.structure.basic_forces)
-        self.normals = self._matrix(self.coefficients * in_lead_units, self.forces, self._force_count)
-        self.weights = self._matrix(parts * in_lead_units, self.strength_of, self._strengths.shape[0])
+
+        means = np.maximum(self._strengths @ mechanics.terms.means, WEAKEST)[self.strength_of]
+        in_leading_unit = means[:, :1] / np.abs(self.coefficients[:, :1]) / means
+        self.normals = self._matrix(self.coefficients * in_leading_unit, self.forces, self._force_count)
+        self.weights = self._matrix(parts * in_leading_unit, self.strength_of, self._strengths.shape[0])
         self.capacities = sparse.csr_array(self.weights @ self._strengths)
 
     def _matrix(self, values: np.ndarray, columns: np.ndarray, size: int) -> sparse.csr_array:
@@ -53,9 +62,9 @@ class Faces:
     @cached_property
     def linear(self) -> bool:
         """Whether the rows are exact: every interaction face joins strengths that keep a fixed ratio."""
-        first = np.broadcast_to(self.strength_of[:, :1], self.strength_of.shape)
-        used = self.coefficients != 0
-        for pair in {(a, b) for a, b in zip(first[used], self.strength_of[used], strict=True) if a != b}:
+        leading = np.broadcast_to(self.strength_of[:, :1], self.strength_of.shape)
+        joined = (self.coefficients != 0) & (leading != self.strength_of)
+        for pair in set(zip(leading[joined], self.strength_of[joined], strict=True)):
             singular = np.linalg.svd(self._strengths[list(pair)].toarray(), compute_uv=False)
             if singular[-1] > 1e-12 * singular[0]:
                 return False
@@ -63,8 +72,7 @@ class Faces:
 
     def at_strengths(self, strengths: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
         """The exact normals and capacities for one draw of the strengths."""
-        values = np.maximum(strengths, 1e-100)[self.strength_of]
+        values = np.maximum(strengths, WEAKEST)[self.strength_of]
         capacities = values[:, 0] / np.abs(self.coefficients[:, 0])
-        return self._matrix(
-            self.coefficients * capacities[:, None] / values, self.forces, self._force_count
-        ), capacities
+        normals = self._matrix(self.coefficients * capacities[:, None] / values, self.forces, self._force_count)
+        return normals, capacities

@@ -9,6 +9,10 @@ from fereliab.errors import ConvergenceError
 from fereliab.mechanics.faces import faces_of
 from fereliab.model.problem import Mechanics
 
+_INTERIOR_POINT_ABOVE = 1000  # basic forces; the simplex method is quicker below
+_INFEASIBLE, _UNBOUNDED = 2, 3  # linprog's statuses
+_NO_SLIP = 1e-9  # of the largest
+
 
 def limit_load(mechanics: Mechanics, terms: np.ndarray) -> float:
     """The largest load factor that forces within every face can balance, for one draw of the terms."""
@@ -17,35 +21,40 @@ def limit_load(mechanics: Mechanics, terms: np.ndarray) -> float:
 
 def limit_mechanism(mechanics: Mechanics, terms: np.ndarray) -> tuple[float, np.ndarray]:
     """The limit load, and each face's slip in the mechanism, which is the programme's dual solution."""
-    never = np.inf, np.zeros(faces_of(mechanics).count)
+    faces = faces_of(mechanics)
+    never = np.inf, np.zeros(faces.count)
     structure = mechanics.layout.structure
-    free, live = np.flatnonzero(~structure.restrained), carried(structure)
+    free = np.flatnonzero(~structure.restrained)
     loads = (nodal_forces(structure) @ (mechanics.loads @ terms))[free]
     if not loads.any():
         return never
+
     # Every row and unknown is brought to order one, since the solver's tolerances are absolute.
     length = structure.lengths.mean()
-    is_moment = np.tile(np.arange(len(structure.directions)) >= structure.dimension, len(structure.node_ids))
-    per_row = np.where(is_moment[free], 1 / length, 1.0)
-    force = np.abs(per_row * loads).max()
-    unit = sparse.diags_array(force * np.where(force_layout(structure)[1] > 0, length, 1.0) * live)
-    equilibrium = sparse.csr_array(compatibility(structure).T)[free] @ unit
-    balance = sparse.diags_array(per_row / force) @ sparse.hstack([equilibrium, sparse.csr_array(-loads[:, None])])
-    normals, capacities = faces_of(mechanics).at_strengths(mechanics.strengths @ terms)
-    limits = sparse.csr_array(normals @ unit)
-    size = abs(limits).sum(axis=1)
+    is_rotation = np.tile(np.arange(len(structure.directions)) >= structure.dimension, len(structure.node_ids))
+    row_scale = np.where(is_rotation[free], 1 / length, 1.0)
+    force = np.abs(row_scale * loads).max()
+    is_moment = force_layout(structure)[1] > 0
+    units = sparse.diags_array(force * np.where(is_moment, length, 1.0) * carried(structure))
+
+    # The unknowns are the basic forces, and then the load factor.
+    equilibrium = sparse.csr_array(compatibility(structure).T)[free] @ units
+    balance = sparse.diags_array(row_scale / force) @ sparse.hstack([equilibrium, sparse.csr_array(-loads[:, None])])
+    normals, capacities = faces.at_strengths(mechanics.strengths @ terms)
+    limits = sparse.csr_array(normals @ units)
+    sizes = abs(limits).sum(axis=1)
     solution = linprog(
-        np.r_[np.zeros(len(live)), -1.0],
-        A_ub=sparse.hstack([sparse.diags_array(1 / size) @ limits, sparse.csr_array((len(size), 1))]),
-        b_ub=capacities / size,
+        np.r_[np.zeros(len(is_moment)), -1.0],
+        A_ub=sparse.hstack([sparse.diags_array(1 / sizes) @ limits, sparse.csr_array((faces.count, 1))]),
+        b_ub=capacities / sizes,
         A_eq=balance,
         b_eq=np.zeros(len(free)),
         bounds=(None, None),
-        method="highs-ipm" if len(live) > 1000 else "highs",
+        method="highs-ipm" if len(is_moment) > _INTERIOR_POINT_ABOVE else "highs",
     )
-    if solution.status in (2, 3):  # The unloaded structure is feasible, so either word means unbounded.
+    if solution.status in (_INFEASIBLE, _UNBOUNDED):  # The unloaded structure is feasible, so both mean unbounded.
         return never
     if solution.status:
         raise ConvergenceError(f"the limit analysis failed: {solution.message}")
     slips = -solution.ineqlin.marginals
-    return float(solution.x[-1]), np.where(slips > 1e-9 * slips.max(), slips / size, 0.0)
+    return float(solution.x[-1]), np.where(slips > _NO_SLIP * slips.max(), slips / sizes, 0.0)

@@ -15,9 +15,11 @@ _SOFTEST = 1e-6  # A drawn stiffness below this part of its mean, or negative, c
 
 
 class RandomStiffness:
+    """`work` is the arithmetic of one solve, and is zero unless some stiffness is `random`."""
+
     def __init__(self, mechanics: Mechanics) -> None:
-        self._rows, self._structure = mechanics.rigidities, mechanics.layout.structure
-        structure = self._structure
+        self._rows = mechanics.rigidities
+        self._structure = structure = mechanics.layout.structure
         self._free = np.flatnonzero(~structure.restrained)
         self._compatibility = sparse.csr_array(sparse.csc_array(matrices.compatibility(structure))[:, self._free])
         self._stiffness = matrices.basic_stiffness(structure)
@@ -26,8 +28,7 @@ class RandomStiffness:
         self.fixed_end = matrices.fixed_end_forces(structure)
         self._loads = matrices.nodal_forces(structure)[self._free] - self._compatibility.T @ self.fixed_end
         self.random = self._rows is not None
-        free = len(self._free)
-        self.work = (free**3 / 3 + 40 * free**2 + 2000 if free <= _DENSE_UP_TO else 2e6 + 2e4 * free) * self.random
+        self.work = _solve_work(len(self._free)) if self.random else 0.0
 
     def ratios(self, terms: np.ndarray) -> np.ndarray:
         """Each basic force's stiffness over its mean (draw, force)."""
@@ -50,7 +51,8 @@ class RandomStiffness:
         """Free displacements (draw, dof, case) for `loads` of the same shape."""
         free = len(self._free)
         if free <= _DENSE_UP_TO:
-            return np.linalg.solve((self._assembly.T @ ratios.T).T.reshape(len(ratios), free, free), loads)
+            flattened = (self._assembly.T @ ratios.T).T
+            return np.linalg.solve(flattened.reshape(len(ratios), free, free), loads)
         systems = (self._compatibility.T @ sparse.diags_array(ratio) @ self._force_map for ratio in ratios)
         return np.array([splu(sparse.csc_array(k)).solve(f) for k, f in zip(systems, loads, strict=True)])
 
@@ -85,3 +87,8 @@ class RandomStiffness:
         displacements = np.zeros((self._structure.restrained.size, changes.shape[1]))
         displacements[self._free] = free[0]
         return locked + self._forces(ratios[None], free)[0], displacements
+
+
+def _solve_work(size: int) -> float:
+    """Fitted to timings of the dense and the sparse solver."""
+    return size**3 / 3 + 40 * size**2 + 2000 if size <= _DENSE_UP_TO else 2e6 + 2e4 * size

@@ -8,8 +8,8 @@ import numpy as np
 from fereliab.errors import ModelError
 from fereliab.execution import Run
 from fereliab.limit_states.collapse import CollapseEvent
-from fereliab.limit_states.form import Indices, indices_of
-from fereliab.mechanics.damaged_states import States
+from fereliab.limit_states.form import Indices, form_indices
+from fereliab.mechanics.damaged_states import DamagedStates
 from fereliab.model.problem import Problem
 from fereliab.modes.search import search
 from fereliab.probability.estimate import Estimate, Goal, certain
@@ -22,7 +22,7 @@ class Study:
     """One model under analysis. `states` is None without a structure; `solver_name` without a named solver."""
 
     problem: Problem
-    states: States | None
+    states: DamagedStates | None
     solver_name: str | None
     goal: Goal
     run: Run
@@ -50,7 +50,7 @@ class Study:
     @cached_property
     def intact(self) -> Indices:
         """FORM for every face of the intact structure, from the kernel's own forces."""
-        return indices_of(self.first_event.terms, self.first_event.kernel.intact_margins())
+        return form_indices(self.first_event.terms, self.first_event.kernel.intact_margins())
 
     @cached_property
     def first_points(self) -> np.ndarray:
@@ -58,7 +58,7 @@ class Study:
         return self.intact.design_points(order[self.intact.betas[order] < np.inf])
 
     @cached_property
-    def invulnerable(self) -> bool:
+    def cannot_fail(self) -> bool:
         """Whether no element can fail, to the last digit of a float."""
         return not self.can_collapse or bool(np.all(self.intact.betas == np.inf))
 
@@ -70,11 +70,11 @@ class Study:
 
     @cached_property
     def collapse(self) -> Estimate:
-        return certain(0.0) if self.invulnerable else estimate(self.event, self.seeds, self.goal, self.run, "Collapse")
+        return certain(0.0) if self.cannot_fail else estimate(self.event, self.seeds, self.goal, self.run, "Collapse")
 
     @cached_property
     def first_failure(self) -> Estimate:
-        if self.invulnerable:
+        if self.cannot_fail:
             return certain(0.0)
         # It is a figure for comparison, so it is not worth a long run; a small model gets it sharper for nothing.
         goal = replace(self.goal, cov=max(self.goal.cov / (2 if self.problem.variables.dimension <= 30 else 1), 0.005))

@@ -7,7 +7,7 @@ import numpy as np
 
 from fereliab.errors import ConvergenceError
 from fereliab.expressions.printing import text_of
-from fereliab.limit_states.form import gradients_of
+from fereliab.limit_states.form import margin_gradients
 from fereliab.limit_states.formulas import SystemEvent, limit_state_margins
 from fereliab.mechanics.random_stiffness import RandomStiffness
 from fereliab.methods.findings import Findings, Study, chance_of
@@ -66,8 +66,8 @@ class Sampled:
 
     def collapse(self) -> Estimate:
         study = self._study
-        if self._sampler and not study.invulnerable:
-            return self._estimate(study.event, lambda: study.seeds, "Collapse")
+        if self._sampler and not study.cannot_fail:
+            return self._estimate(study.event, lambda: study.design_points, "Collapse")
         return study.collapse
 
     def performance(self) -> Performance:
@@ -82,7 +82,7 @@ class Sampled:
             return None
         picks, shares = resample(total.weights, max(total.cost / total.draws, 3e-3), study.run)
         points, found = total.points[picks], []
-        collapsed = np.zeros(len(points), dtype=bool) if study.invulnerable else study.event.fails(points)[0]
+        collapsed = np.zeros(len(points), dtype=bool) if study.cannot_fail else study.event.fails(points)[0]
         if collapsed.any():
             paths = attribute(
                 study.event, points[collapsed], shares[collapsed], points[:0], total.cost / total.draws, study.run, 1
@@ -98,10 +98,10 @@ class Sampled:
         study = self._study
         if not self._margins:
             return self.collapse()
-        if study.invulnerable:
+        if study.cannot_fail:
             return self._of_formulas(study.problem.cut_sets)
         event = self._system(study.problem.cut_sets, with_collapse=True)
-        return self._estimate(event, lambda: np.vstack([event.seeds(), study.seeds]), "System")
+        return self._estimate(event, lambda: np.vstack([event.seeds(), study.design_points]), "System")
 
     def findings(self) -> Findings:
         study, total = self._study, self.system()
@@ -144,7 +144,7 @@ class Sampled:
     def _explain(self, total: Estimate, found: Findings) -> None:
         """Add the modes, the tree and the variables' influence, from draws that failed."""
         study, run = self._study, self._study.run
-        structural = not study.invulnerable
+        structural = not study.cannot_fail
         unit_cost = total.cost / total.draws if total.draws else 1e-3
         picks, shares = resample(total.weights, unit_cost + (2e-3 if self._solve_work else 0.0), run)
         points = total.points[picks]
@@ -154,7 +154,7 @@ class Sampled:
         blame: Attribution | None = None
         if collapsed.any():
             assert study.states
-            seeds = points[:0] if self._sampler or not points.shape[1] else study.seeds
+            seeds = points[:0] if self._sampler or not points.shape[1] else study.design_points
             blame = attribute(study.event, points[collapsed], shares[collapsed], seeds, unit_cost, run)
             found.modes, found.steps, found.warnings = modes_and_tree(blame.paths, study.states, study.solver_name, run)
             found.cut_set_shares = blame.cut_set_shares
@@ -180,7 +180,9 @@ class Sampled:
         def local_margins(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             values, gradients = np.empty(len(x)), np.empty(x.shape)
             if blame:
-                values[collapsed], gradients[collapsed] = gradients_of(study.event.terms, blame.margins, x[collapsed])
+                values[collapsed], gradients[collapsed] = margin_gradients(
+                    study.event.terms, blame.margins, x[collapsed]
+                )
             for margin in {id(margin): margin for margin in governing}.values():
                 rows = np.flatnonzero(~collapsed)[[each is margin for each in governing]]
                 values[rows], gradients[rows] = margin.at_values(x[rows]), margin.gradients(x[rows])

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from fereliab.limit_states.form import gradients_of
+from fereliab.limit_states.form import margin_gradients
 from fereliab.methods.findings import Findings, Study
 from fereliab.modes.importance import from_surface, hazard
 from fereliab.probability.approximations import ditlevsen_bounds
@@ -27,7 +27,7 @@ def influence_of_margins(
         return {}
     assert study.states
     terms = study.states.mechanics.terms
-    by_x = gradients_of(terms, rows, terms.variables.to_physical(points))[1]
+    by_x = margin_gradients(terms, rows, terms.variables.to_physical(points))[1]
     return from_surface(study.problem, points, by_x, shares, rates / hazard(beta_of(pf)))
 
 

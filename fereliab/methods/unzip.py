@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from fereliab.errors import ModelError
-from fereliab.limit_states.form import indices_of
-from fereliab.mechanics.damaged_states import Damage, States
-from fereliab.mechanics.kinematics import Mechanism, worsened
+from fereliab.limit_states.form import form_indices
+from fereliab.mechanics.damaged_states import Damage, DamagedStates
+from fereliab.mechanics.kinematics import Mechanism, after_failure
 from fereliab.methods.findings import Findings, Study
 from fereliab.methods.series_system import LIMIT, influence_of_margins, nothing_fails, series_bounds
 from fereliab.modes.element_margins import likelier_faces
@@ -95,11 +95,11 @@ def unzip(study: Study, level: int | str, delta_beta: float | None) -> Findings:
     return found
 
 
-def _children(states: States, parent: _Branch | None, delta_beta: float | None) -> list[_Branch]:
+def _children(states: DamagedStates, parent: _Branch | None, delta_beta: float | None) -> list[_Branch]:
     """Each child's equivalent margin joins its parent's with the new one, which is exact for the first two failures."""
     mechanics, damage = states.mechanics, parent.damage if parent else ()
     rows = states.margins(damage)
-    indices = indices_of(mechanics.terms, rows)
+    indices = form_indices(mechanics.terms, rows)
     betas = ranks = np.maximum(np.nan_to_num(indices.betas, nan=np.inf, posinf=np.inf), -LIMIT)
     if delta_beta is None and parent:
         ranks = -ndtri(bivariate_cdf(-parent.beta, -betas, np.clip(indices.alphas @ parent.alpha, -1, 1)))
@@ -110,7 +110,7 @@ def _children(states: States, parent: _Branch | None, delta_beta: float | None) 
             break
         if states.faces.owner[face] in failed:
             continue
-        state, mechanism = worsened(mechanics, damage, face)
+        state, mechanism = after_failure(mechanics, damage, face)
         if mechanism and mechanism.is_joint:
             continue
         reach = min(reach, ranks[face] + (_WINDOW if delta_beta is None else delta_beta) + 1e-9)

@@ -14,7 +14,7 @@ from fereliab.model.members import BoundMember, bind_members
 from fereliab.model.schema import ModelFile, to_id
 from fereliab.model.scope import Scope, at, require
 from fereliab.model.terms import Terms
-from fereliab.model.warnings import doubts, unbendable
+from fereliab.model.warnings import missing_moment_warnings, model_warnings
 from fereliab.probability.joint import Variables
 
 _RIGIDITY = {"N": ("E", "A"), "Mz": ("E", "Iz"), "My": ("E", "Iy"), "T": ("G", "J")}
@@ -101,8 +101,8 @@ def _finish(
         for name in (name for cut_set in cut_sets for name in cut_set):
             require("limit state", name, limit_states)
     families = {name: list(scope.copies[name].values()) if name in scope.copies else [name] for name in scope.marginals}
-    warnings = [*variables.warnings, *doubts(spec, scope, mechanics.layout if mechanics else None)]
-    warnings += unbendable(mechanics.layout, mechanics.elements) if mechanics else []
+    warnings = [*variables.warnings, *model_warnings(spec, scope, mechanics.layout if mechanics else None)]
+    warnings += missing_moment_warnings(mechanics.layout, mechanics.elements) if mechanics else []
     cut_sets = [list(dict.fromkeys(cut_set)) for cut_set in cut_sets]
     return Problem(
         variables, {n: c for n, c in families.items() if c}, mechanics, limit_states, cut_sets, scope, warnings

@@ -11,7 +11,7 @@ from fereliab.model.schema import ModelFile, Variable
 from fereliab.model.scope import Scope, at, tree_of
 
 
-def doubts(spec: ModelFile, scope: Scope, layout: Layout | None) -> list[str]:
+def model_warnings(spec: ModelFile, scope: Scope, layout: Layout | None) -> list[str]:
     found = []
     used = scope.used | _used_in_decisions(spec)
     if unused := [name for name in spec.variables if name not in used]:
@@ -21,10 +21,10 @@ def doubts(spec: ModelFile, scope: Scope, layout: Layout | None) -> list[str]:
         found.append(f"the cov of {_listed(wide)} is above 1. A cov of 10 % is written 0.1.")
     if spec.system and (left := spec.limit_states.keys() - {name for cut in spec.system.cut_sets for name in cut}):
         found.append(f"the limit state {_listed(sorted(left))} is in no cut set, so it cannot fail the system.")
-    return found + (_structural_doubts(spec, layout) if layout else [])
+    return found + (_structural_warnings(spec, layout) if layout else [])
 
 
-def _structural_doubts(spec: ModelFile, layout: Layout) -> list[str]:
+def _structural_warnings(spec: ModelFile, layout: Layout) -> list[str]:
     structure, found = layout.structure, []
     if unused := sorted(spec.nodes.keys() - set(structure.node_ids)):
         found.append(f"no member meets node {_listed(unused)}.")
@@ -46,7 +46,7 @@ def _structural_doubts(spec: ModelFile, layout: Layout) -> list[str]:
     return found
 
 
-def unbendable(layout: Layout, elements: Elements) -> list[str]:
+def missing_moment_warnings(layout: Layout, elements: Elements) -> list[str]:
     beams = {piece for piece, member in enumerate(layout.structure.members) if member.type == "beam"}
     in_beams = [element for element in elements.all if element.piece in beams]
     if in_beams and all(element.node is None for element in in_beams):

@@ -8,10 +8,10 @@ from scipy import sparse
 
 from fereliab.adapters.matrices import reactions
 from fereliab.errors import ModelError
-from fereliab.limit_states.form import indices_of
-from fereliab.mechanics.damaged_states import Damage, States
+from fereliab.limit_states.form import form_indices
+from fereliab.mechanics.damaged_states import Damage, DamagedStates
 from fereliab.mechanics.faces import Faces
-from fereliab.mechanics.kinematics import worsened
+from fereliab.mechanics.kinematics import after_failure
 from fereliab.model.scope import require
 from fereliab.probability.normal import pf_of
 from fereliab.result import Margin, Record, finite
@@ -47,7 +47,7 @@ def likelier_faces(faces: Faces, betas: np.ndarray, means: np.ndarray) -> list[i
     return order[np.sort(np.unique(faces.owner[order], return_index=True)[1])].tolist()
 
 
-def state_after(states: States, failed: Iterable[str | int], at_means: bool = False) -> State:
+def state_after(states: DamagedStates, failed: Iterable[str | int], at_means: bool = False) -> State:
     """Fail the elements in order. "3:compression" picks a side; otherwise it is the likelier at that point."""
     mechanics, elements = states.mechanics, states.mechanics.elements
     damage: Damage = ()
@@ -65,11 +65,11 @@ def state_after(states: States, failed: Iterable[str | int], at_means: bool = Fa
                     by_side.setdefault(word, []).append(face)
             faces = require("side", side.lower(), by_side)
         rows = states.margins(damage, faces)
-        betas = indices_of(mechanics.terms, rows).betas
+        betas = form_indices(mechanics.terms, rows).betas
         chosen.append(faces[np.lexsort((rows @ mechanics.terms.means, _ranks(betas)))[0]])
         if at_means and states.faces.compound[chosen[-1]]:
             chosen[-1] = _face_at_means(states, damage, chosen[-1], faces)
-        damage, mechanism = worsened(mechanics, damage, chosen[-1])
+        damage, mechanism = after_failure(mechanics, damage, chosen[-1])
         if mechanism and mechanism.driven:
             raise ModelError(
                 f"the structure collapses when {', '.join(mechanism.cut_set)} fail: {mechanism}. Fail fewer elements."
@@ -82,25 +82,25 @@ def state_after(states: States, failed: Iterable[str | int], at_means: bool = Fa
     return State(damage, chosen, warnings)
 
 
-def _face_at_means(states: States, damage: Damage, face: int, faces: list[int]) -> int:
+def _face_at_means(states: DamagedStates, damage: Damage, face: int, faces: list[int]) -> int:
     """The face of an interaction surface on which the hinge lies under the mean loads."""
     means, tried = states.mechanics.terms.means, set()
     while face not in tried:
         tried.add(face)
         capacities = states.faces.capacities[faces] @ means
-        spare = states.margins(worsened(states.mechanics, damage, face)[0], faces) @ means / capacities
+        spare = states.margins(after_failure(states.mechanics, damage, face)[0], faces) @ means / capacities
         if spare.min() < spare[faces.index(face)] - 1e-9:
             face = faces[int(spare.argmin())]
     return face
 
 
-def element_margins(states: States, state: State, all_sides: bool = False) -> list[Margin]:
+def element_margins(states: DamagedStates, state: State, all_sides: bool = False) -> list[Margin]:
     rows = states.margins(state.damage)
-    return margins_from(states, rows, indices_of(states.mechanics.terms, rows).betas, state.failed, all_sides)
+    return margins_from(states, rows, form_indices(states.mechanics.terms, rows).betas, state.failed, all_sides)
 
 
 def margins_from(
-    states: States, rows: sparse.csr_array, betas: np.ndarray, failed: list[int], all_sides: bool = False
+    states: DamagedStates, rows: sparse.csr_array, betas: np.ndarray, failed: list[int], all_sides: bool = False
 ) -> list[Margin]:
     elements, terms = states.mechanics.elements, states.mechanics.terms
     faces = (
@@ -122,7 +122,7 @@ def margins_from(
     ]
 
 
-def solution(states: States, state: State) -> Solution:
+def solution(states: DamagedStates, state: State) -> Solution:
     mechanics, structure = states.mechanics, states.structure
     response = states.response([face for face, _ in state.damage])
     amounts = states.mean_amounts(state.damage)

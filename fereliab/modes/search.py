@@ -4,7 +4,7 @@ import numpy as np
 
 from fereliab.execution import Run
 from fereliab.limit_states.collapse import CollapseEvent
-from fereliab.limit_states.form import Indices, indices_of
+from fereliab.limit_states.form import Indices, form_indices
 from fereliab.probability.mixture import clusters
 from fereliab.probability.polyhedron import nearest_point
 
@@ -64,7 +64,7 @@ def _follow(event: CollapseEvent, chains: list[Chain], found: list[np.ndarray], 
             break
         pushovers = event.trace(_NUDGE * np.array([point for point, _ in chains]), run)
         cost += (last := event.cost(pushovers.work, len(chains)))
-        margins = indices_of(event.terms, event.kernel.margins(pushovers))
+        margins = form_indices(event.terms, event.kernel.margins(pushovers))
         ending = round_ == _ROUNDS - 1 or bool(run.stopped) or (round_ > 0 and last > _BUDGET)
         following = []
         for k, (point, planes) in enumerate(chains):

@@ -8,9 +8,9 @@ from scipy import sparse
 
 from fereliab.adapters import MechanismError
 from fereliab.execution import Run
-from fereliab.limit_states.form import indices_of
+from fereliab.limit_states.form import form_indices
 from fereliab.mechanics.collapse import Collapse, Pushovers
-from fereliab.mechanics.damaged_states import Damage, States
+from fereliab.mechanics.damaged_states import Damage, DamagedStates
 from fereliab.mechanics.kinematics import Mechanism
 from fereliab.probability.normal import pf_of
 from fereliab.result import Mode, Step, finite
@@ -126,13 +126,13 @@ class _Tree:
         return self.children[draft.parent, key]
 
 
-def _grow(paths: list[Path], states: States, max_steps: int) -> tuple[_Tree, list[int | None]]:
+def _grow(paths: list[Path], states: DamagedStates, max_steps: int) -> tuple[_Tree, list[int | None]]:
     elements, tree = states.mechanics.elements, _Tree()
     sides = [(int(owner), face.side) for owner, face in zip(elements.owner, elements.faces, strict=True)]
     return tree, [tree.add(path, sides) if len(tree.drafts) < max_steps else None for path in paths]
 
 
-def tree_states(paths: list[Path], states: States) -> list[Damage]:
+def tree_states(paths: list[Path], states: DamagedStates) -> list[Damage]:
     """The states of the reported tree, each mode's followed by its mechanism."""
     tree, leaves = _grow(paths, states, _MAX_STEPS)
     found, done = [], 0
@@ -147,7 +147,7 @@ def tree_states(paths: list[Path], states: States) -> list[Damage]:
 
 
 def modes_and_tree(
-    paths: list[Path], states: States, solver_name: str | None, run: Run, max_steps: int = _MAX_STEPS
+    paths: list[Path], states: DamagedStates, solver_name: str | None, run: Run, max_steps: int = _MAX_STEPS
 ) -> tuple[list[Mode], list[Step], list[str]]:
     """Every margin comes from `states`. The tree takes the paths in order while it has room."""
     elements, terms = states.mechanics.elements, states.mechanics.terms
@@ -177,7 +177,7 @@ def modes_and_tree(
                 "that step shows its mode's margin."
             )
             rows.append(fallback)
-    betas = indices_of(terms, sparse.vstack(rows, format="csr")).betas
+    betas = form_indices(terms, sparse.vstack(rows, format="csr")).betas
     row_of = dict(zip(wanted, rows, strict=True))
     found = {source: (terms.text(row), float(beta)) for source, row, beta in zip(wanted, rows, betas, strict=True)}
     steps = [

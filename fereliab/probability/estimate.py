@@ -98,7 +98,7 @@ class _Tally:
         enough = self.total and self.count > 1
         return math.sqrt(self.scatter * self.count / (self.count - 1)) / self.total if enough else math.inf
 
-    def lopsided(self, target: float) -> bool:
+    def dominated_by_one_value(self, target: float) -> bool:
         """Whether one value makes much of the variance, a sign that larger ones are yet to be seen."""
         return (1 - self.total / self.count) ** 2 > 0.25 * self.scatter and 1 / self.total > target / 3
 
@@ -123,7 +123,7 @@ def converge(
                 break
         if tally.cov <= goal.cov and tally.count >= least:
             first_met = min(first_met, tally.count)
-            if not tally.lopsided(goal.cov):
+            if not tally.dominated_by_one_value(goal.cov):
                 doubt = None
                 break
             if tally.count > 6 * first_met:

@@ -7,12 +7,11 @@ import numpy as np
 from fereliab.jit import inlined, merged
 from fereliab.mechanics.kernel import cholesky, tracing
 from fereliab.mechanics.kernel.records import ELASTIC, PASSED_OVER, YIELDING, Pushover
+from fereliab.mechanics.kernel.tolerances import DEPENDENT, ROUNDING
 
 # What can become of a face that runs out of slack.
 JOINS, STAYS_OUT, COLLAPSES = range(3)
 
-DEPENDENT = 1e-7  # Slips are a mechanism when they strain the rest by less than this part of themselves.
-ROUNDING = 1e-12  # A rate below this part of the driver's own is zero.
 _NEARLY_DEPENDENT = 1e-3  # Nearer to a mechanism than this, one projection leaves too few digits.
 _PROJECTIONS = 3  # Each one regains the digits that the last one lost.
 _UNDRIVEN = 1e-9  # Less work than this part of what the driver could do on a mechanism is none.

@@ -6,7 +6,7 @@ import numpy as np
 
 from fereliab.jit import entry_point, inlined, merged
 from fereliab.mechanics.kernel import active_set, tracing
-from fereliab.mechanics.kernel.active_set import COLLAPSES, ROUNDING, STAYS_OUT, along_normal
+from fereliab.mechanics.kernel.active_set import COLLAPSES, STAYS_OUT, along_normal
 from fereliab.mechanics.kernel.records import (
     BROKEN,
     ELASTIC,
@@ -19,9 +19,8 @@ from fereliab.mechanics.kernel.records import (
     Trace,
     Workspace,
 )
+from fereliab.mechanics.kernel.tolerances import ROUNDING, TIE, WEAKEST
 
-_TIE = 1e-10  # Faces with less than this part of their capacity left fail in the same instant.
-_WEAKEST = 1e-100  # Stands for a strength of zero where a face divides by it.
 # A path with more events than this allows is going round in circles.
 _EVENTS_PER_FACE = 50
 _SPARE_EVENTS = 1000
@@ -127,7 +126,7 @@ def _place_face(p: Pushover, face: int, strengths: np.ndarray) -> None:
         return
     squares = 0.0
     for term in range(normals.shape[1]):
-        normals[face, term] = table.coefficients[face, term] / max(strengths[table.strengths[face, term]], _WEAKEST)
+        normals[face, term] = table.coefficients[face, term] / max(strengths[table.strengths[face, term]], WEAKEST)
         squares += normals[face, term] ** 2
     capacity = p.faces.capacity[face] = 1 / math.sqrt(squares)
     for term in range(normals.shape[1]):
@@ -155,7 +154,7 @@ def _choose_driver(p: Pushover) -> None:
 def _next_event(p: Pushover, limit: float) -> tuple[float, int]:
     """How far the driver goes until an elastic face has no slack, and that face; -1 if the driver ends first."""
     faces, now = p.faces, p.now
-    step = now.left_to_shed * (1 - _TIE) if now.shedding else limit - now.load_factor
+    step = now.left_to_shed * (1 - TIE) if now.shedding else limit - now.load_factor
     standstill = ROUNDING * now.rate_unit
     reached = -1
     for face in range(len(faces.slack)):
@@ -177,7 +176,7 @@ def _advance(p: Pushover, step: float, reached: int) -> None:
     count = 1
     for face in range(len(faces.slack)):
         faces.slack[face] -= step * faces.approach[face]
-        if faces.slack[face] > _TIE * faces.capacity[face]:
+        if faces.slack[face] > TIE * faces.capacity[face]:
             continue
         if p.table.residual[face] < 1 and faces.approach[face] > standstill and faces.status[face] == ELASTIC:
             faces.reached[count] = face

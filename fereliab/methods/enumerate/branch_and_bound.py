@@ -77,8 +77,8 @@ def _explore(ledger: Ledger, allowance: float, max_states: int) -> _Bounds:
 def _proposal(study: Study, loading: Loading, unit: float) -> Mixture:
     """Mostly where the structure collapses, but every first failure keeps a component, so no branch is hidden."""
     local = study.event.local
-    first = mixture_on(study.first_points, local)
-    mixture = mixture_on(study.seeds, local) if len(study.seeds) else first
+    first = mixture_on(study.first_design_points, local)
+    mixture = mixture_on(study.design_points, local) if len(study.design_points) else first
     for round_ in range(3):
         pilot = Ledger(unit)
         sample_histories(
@@ -93,7 +93,7 @@ def _proposal(study: Study, loading: Loading, unit: float) -> Mixture:
 
 
 def _affordable(study: Study, draws: int) -> int:
-    return int(np.clip(2 / study.event.values(study.first_points[:1])[1], 50, draws))
+    return int(np.clip(2 / study.event.values(study.first_design_points[:1])[1], 50, draws))
 
 
 def enumerate_sequences(study: Study, loading_name: str, tolerance: float | None, max_states: int) -> Findings:
@@ -104,7 +104,7 @@ def enumerate_sequences(study: Study, loading_name: str, tolerance: float | None
         raise ModelError("the tolerance and max_states must be positive.")
     if not study.problem.variables.dimension:
         raise ModelError("the method enumerate needs a random variable.")
-    if study.invulnerable:
+    if study.cannot_fail:
         return Findings(0.0, None, (0.0, 0.0))
     loading: Loading = SuddenLoad(study.states) if loading_name == "sudden" else RisingLoad(study.event)
     ledger = Ledger(pf_of(float(np.nanmin(study.intact.betas))))

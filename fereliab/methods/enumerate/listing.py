@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from fereliab.limit_states.form import gradients_of, indices_of
+from fereliab.limit_states.form import form_indices, margin_gradients
 from fereliab.methods.enumerate.loading import History, Loading, Steps, SuddenLoad
 from fereliab.methods.enumerate.probabilities import Ledger
 from fereliab.methods.findings import Findings, Study
@@ -48,7 +48,7 @@ def describe_sequences(
     picks, shares = resample(ledger.weights, ledger.cost / ledger.draws, study.run)
     margins = event.kernel.margins(event.trace(ledger.points[picks], study.run))
     found.variables = from_failing_draws(
-        study.problem, found.pf, ledger.points[picks], shares, lambda x: gradients_of(event.terms, margins, x)
+        study.problem, found.pf, ledger.points[picks], shares, lambda x: margin_gradients(event.terms, margins, x)
     )
     if isinstance(loading, SuddenLoad) or not event.kernel.faces.ductile:
         found.variables = with_scores(study.problem, found.variables, found.pf, ledger.points, ledger.weights)
@@ -77,14 +77,14 @@ def _sudden_modes(
     elements, terms = states.mechanics.elements, states.mechanics.terms
     prefixes = {steps[:k] for steps, _ in sequences for k in range(len(steps))}
     rows = {prefix: states.margins(loading.after(prefix)[0]) for prefix in prefixes}
-    indices = {prefix: indices_of(terms, margins) for prefix, margins in rows.items()}
+    indices = {prefix: form_indices(terms, margins) for prefix, margins in rows.items()}
     # Linear normal margins make the event a polyhedron, unless strengths are often cut off at zero.
     normal = all(marginal.name == "normal" for marginal in terms.variables.distributions) and not terms.families
     exact = (
         small
         and normal
         and not states.faces.compound.any()
-        and indices_of(terms, sparse.csr_array(states.mechanics.strengths)).betas.min() > 4.5
+        and form_indices(terms, sparse.csr_array(states.mechanics.strengths)).betas.min() > 4.5
     )
     numbers: dict[Steps, int | None] = {(): None}
     modes: list[Mode] = []

@@ -6,8 +6,8 @@ import numpy as np
 
 from fereliab.errors import ModelError
 from fereliab.limit_states.collapse import CollapseEvent
-from fereliab.mechanics.damaged_states import Damage, States
-from fereliab.mechanics.kinematics import Mechanism, worsened
+from fereliab.mechanics.damaged_states import Damage, DamagedStates
+from fereliab.mechanics.kinematics import Mechanism, after_failure
 from fereliab.modes.tree import failures_in
 
 # Each step holds the faces that fail together.
@@ -53,7 +53,7 @@ class RisingLoad:
 class SuddenLoad:
     """Every overloaded element fails at once, the structure is solved again, and any mechanism is a collapse."""
 
-    def __init__(self, states: States) -> None:
+    def __init__(self, states: DamagedStates) -> None:
         if states.mechanics.rigidities is not None or not states.faces.linear:
             raise ModelError("sudden loading takes neither random stiffness nor an interaction of unrelated strengths.")
         self.states = states
@@ -63,7 +63,7 @@ class SuddenLoad:
         if steps not in self._after:
             damage, mechanism = self.after(steps[:-1])
             for face in steps[-1]:
-                damage, closed = worsened(self.states.mechanics, damage, face)
+                damage, closed = after_failure(self.states.mechanics, damage, face)
                 if closed and not closed.is_joint and not (mechanism and mechanism.driven):
                     mechanism = closed
             self._after[steps] = damage, mechanism

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from fereliab.errors import ModelError
-from fereliab.limit_states.form import indices_of
-from fereliab.mechanics.damaged_states import States
+from fereliab.limit_states.form import form_indices
+from fereliab.mechanics.damaged_states import DamagedStates
 from fereliab.mechanics.kinematics import Mechanism
 from fereliab.methods.findings import Findings, Study
 from fereliab.methods.mechanisms.fundamental import combinations_of, fundamental_mechanisms
@@ -37,7 +37,7 @@ class _Node:
 class _VirtualWork:
     """Margins of mechanisms, which are given by their slips in each element's basic force."""
 
-    def __init__(self, states: States) -> None:
+    def __init__(self, states: DamagedStates) -> None:
         faces, self.mechanics = states.faces, states.mechanics
         self.forces, column = np.unique(faces.forces[:, 0], return_inverse=True)
         self._face = np.full((2, len(self.forces)), -1)
@@ -65,7 +65,7 @@ class _VirtualWork:
         work = multipliers @ self._demands
         work *= np.abs(work) > 1e-7 * (multipliers @ np.abs(self._demands))
         rows = sparse.csr_array(multipliers @ self._capacities - sparse.csr_array(work) @ self.mechanics.loads)
-        found = indices_of(self.mechanics.terms, rows)
+        found = form_indices(self.mechanics.terms, rows)
         betas, alphas = (
             np.where(possible, np.nan_to_num(found.betas, nan=np.inf, posinf=np.inf), np.inf),
             found.alphas.toarray(),
@@ -134,10 +134,10 @@ def combine_mechanisms(study: Study, epsilons: tuple[float, float, float], multi
 
 def _missed(study: Study, work: _VirtualWork, tree: list[_Node]) -> list[_Node]:
     """The kernel's mechanisms, if one beats the tree. In a beam of many segments it is too many additions away."""
-    if study.invulnerable or not len(study.seeds):
+    if study.cannot_fail or not len(study.design_points):
         return []
     known = {_key(node.slips) for node in tree}
-    slips = work.slips_of(study.event.trace(study.seeds, study.run).mechanism)
+    slips = work.slips_of(study.event.trace(study.design_points, study.run).mechanism)
     new = list({key: row for row in slips if row.any() and (key := _key(row)) not in known}.values())
     nodes = work.nodes(np.array(new), [None] * len(new), [f"S{k + 1}" for k in range(len(new))]) if new else []
     best = min((node.beta for node in tree if node.real), default=np.inf)
