@@ -5,44 +5,29 @@ import json
 import math
 import os
 import platform
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fereliab import __version__
-from fereliab.adapters import Solver, open_solver
-from fereliab.errors import ModelError, did_you_mean
+from fereliab.adapters import Solver
 from fereliab.execution import Checkpoint, Progress, Run
 from fereliab.graphs.sets import minimal_sets
 from fereliab.limit_states.form import form_indices
-from fereliab.mechanics.damaged_states import DamagedStates
 from fereliab.methods.assumptions import assumptions
-from fereliab.methods.findings import Findings, Study, chance_of
-from fereliab.methods.sampled_system import Sampled
+from fereliab.methods.findings import Findings, chance_of
+from fereliab.methods.registry import METHODS, options_of
+from fereliab.methods.study import Study, open_study
 from fereliab.model.geometry import geometry_of
-from fereliab.model.model import Model, problem_of, source_of
-from fereliab.model.scope import at
+from fereliab.model.model import Model
 from fereliab.modes.element_margins import margins_from
 from fereliab.probability.estimate import Goal, certain
-from fereliab.probability.strategy import estimate
 from fereliab.result import Chance, Element, Result, finite, jsonable
 
-# Each method's own options, with their defaults.
-METHODS: dict[str, dict[str, Any]] = {
-    "auto": {},
-    "unzip": {"level": 2, "delta_beta": None},
-    "enumerate": {"loading": "rising", "tolerance": None, "max_states": 20_000},
-    "mechanisms": {"epsilon1": 0.5, "epsilon2": 1.2, "epsilon3": 1.0, "multipliers": None},
-    "simulate": {"sampler": "subset"},
-}
-_CHOICES = {"loading": ("rising", "sudden"), "sampler": ("mc", "subset")}
 _CRUDE_BUDGET = 120.0  # nominal seconds; crude sampling of a rare event would otherwise never end
-_FAR_OFF = 2.0
 
 
 def analyze(
@@ -78,16 +63,22 @@ def analyze(
     arguments from `level` on belong to one method each; see docs/methods.md.
     """
     given = {
-        "level": level,
+        "level": int(level) if isinstance(level, str) and level.isdecimal() else level,
         "delta_beta": delta_beta,
         "loading": loading,
         "tolerance": tolerance,
         "max_states": max_states,
+        "epsilon1": epsilon1,
+        "epsilon2": epsilon2,
+        "epsilon3": epsilon3,
+        "multipliers": multipliers and [float(k) for k in multipliers],
+        "sampler": sampler,
     }
-    given |= {"epsilon1": epsilon1, "epsilon2": epsilon2, "epsilon3": epsilon3, "sampler": sampler}
-    own = _method_options(method, given | {"multipliers": multipliers and [float(k) for k in multipliers]})
-    unbounded = max_time is not None or max_draws is not None
-    budget = math.inf if unbounded else _CRUDE_BUDGET if own.get("sampler") == "mc" else Goal.max_cost
+    own = options_of(method, given)
+    if max_time is not None or max_draws is not None:
+        budget = math.inf
+    else:
+        budget = _CRUDE_BUDGET if own.get("sampler") == "mc" else Goal.max_cost
     goal = Goal(cov, math.inf if max_draws is None else max_draws, budget)
     options = {"cov": cov, **own} | ({"max_draws": max_draws} if max_draws else {})
     saved = None if checkpoint is None else Checkpoint(Path(checkpoint) / _fingerprint(model, method, seed, options))
@@ -98,77 +89,13 @@ def analyze(
     return result if target_beta is None else result.against(target_beta)
 
 
-@contextmanager
-def open_study(
-    model: Model, solver: str | Solver, goal: Goal, run: Run, hints: np.ndarray | None = None
-) -> Iterator[Study]:
-    problem = problem_of(model)
-    with ExitStack() as stack, at(source_of(model)):
-        states = None
-        if problem.mechanics and not problem.mechanics.layout.loose:
-            started = stack.enter_context(open_solver(solver))
-            if not isinstance(solver, str) or solver != "builtin":
-                started.solve(problem.mechanics.layout.structure)  # A solver that cannot start says so before the work.
-            states = DamagedStates(problem.mechanics, started, fall_back=True)
-        yield Study(problem, states, solver if isinstance(solver, str) else None, goal, run, hints)
-
-
-def _method_options(method: str, given: dict[str, Any]) -> dict[str, Any]:
-    if method not in METHODS:
-        raise ModelError(f'there is no method "{method}".{did_you_mean(method, METHODS)}')
-    given = {name: value for name, value in given.items() if value is not None}
-    for name, value in given.items():
-        if name not in METHODS[method]:
-            owner = next(other for other, options in METHODS.items() if name in options)
-            raise ModelError(f"{name} is an option of the method {owner}, not of {method}. Add --method {owner}.")
-        if name in _CHOICES and value not in _CHOICES[name]:
-            raise ModelError(f'{name} is {" or ".join(_CHOICES[name])}, not "{value}".')
-    if isinstance(given.get("level"), str) and given["level"].isdecimal():
-        given["level"] = int(given["level"])
-    return METHODS[method] | given
-
-
 def _findings(study: Study, method: str, own: dict[str, Any]) -> Findings:
     mechanics = study.problem.mechanics
     if mechanics and mechanics.layout.loose:
         warning = f"without the removed members the structure is a mechanism under its load: {mechanics.layout.loose}."
         return Findings(1.0, 0.0, (1.0, 1.0), warnings=[warning], first_failure=chance_of(certain(1.0)))
     study.require_failure()
-    if method in ("auto", "simulate"):
-        return Sampled(study, own.get("sampler")).findings()
-    if study.problem.limit_states:
-        raise ModelError(
-            f"the method {method} handles collapse alone, and this model has limit states. Use auto or simulate."
-        )
-    if not study.problem.variables.dimension:
-        raise ModelError(f"the method {method} needs a random variable, and this model has none.")
-    if method == "unzip":
-        from fereliab.methods.unzip import unzip
-
-        found = unzip(study, own["level"], own["delta_beta"])
-        return found if own["level"] == 0 else _against_sampling(study, found)
-    if method == "mechanisms":
-        from fereliab.methods.mechanisms.combination import combine_mechanisms
-
-        epsilons = own["epsilon1"], own["epsilon2"], own["epsilon3"]
-        return _against_sampling(study, combine_mechanisms(study, epsilons, own["multipliers"]))
-    from fereliab.methods.enumerate.branch_and_bound import enumerate_sequences
-
-    return enumerate_sequences(study, own["loading"], own["tolerance"], own["max_states"])
-
-
-def _against_sampling(study: Study, found: Findings) -> Findings:
-    """An approximation has no error of its own, so a rough estimate of collapse says whether it is far off."""
-    if study.cannot_fail or study.run.stopped:
-        return found
-    rough = estimate(study.event, study.design_points, Goal(0.2, max_cost=60), study.run, "Rough check")
-    if found.pf < rough.interval[0] / _FAR_OFF:
-        found.doubt = (
-            f"this approximation reads too low, since sampling gives about {rough.pf:.1e}. Use the method auto"
-        )
-    elif rough.converged and found.pf > _FAR_OFF * rough.interval[1]:
-        found.warnings.append(f"sampling gives a much lower probability of collapse, about {rough.pf:.1e}.")
-    return found
+    return METHODS[method].run(study, **own)
 
 
 def _result(
@@ -177,33 +104,36 @@ def _result(
     name = solver if isinstance(solver, str) else solver.name
     elements, member_shares = _elements(study, found)
     first = found.first_failure or _first_failure(study, found)
-    solvers, doubt, warnings = {}, found.doubt, [*study.problem.warnings, *found.warnings]
+    solvers = {}
+    reason = found.reason
+    warnings = [*study.problem.warnings, *found.warnings]
     if study.states:
         by_solver = found.approximate or options.get("loading") == "sudden"
         tree = f"{name}, then builtin" if study.states.breakdown else name
         solvers = {"margins": tree, "probability": tree if by_solver else "builtin"}
         if study.states.breakdown:
-            doubt = doubt or f"{study.states.breakdown.rstrip('.')}. The built-in solver derived the remaining margins"
+            breakdown = study.states.breakdown.rstrip(".")
+            reason = reason or f"{breakdown}. The built-in solver derived the remaining margins"
     if elements and study.cannot_fail:
         warnings.append("no element comes near its strength. Check the units, and that the loaded elements have one.")
     if any(element.pf is None for element in elements):
         warnings.append("FORM did not converge for some elements, which have no β.")
     for label, chance in {"first failure": first, "collapse": found.collapse, **found.limit_states}.items():
-        if chance and not chance.converged and not doubt:
+        if chance and not chance.converged and not reason:
             warnings.append(f"the probability of {label} on its own did not converge; see its interval.")
     return Result(
         method=method,
         solver=name,
         seed=study.run.seed,
-        converged=doubt is None,
+        converged=reason is None,
         pf=float(found.pf),
         cov=found.cov,
         interval=(float(found.interval[0]), float(found.interval[1])),
         first_failure=first,
         modes=found.modes,
         cut_sets=minimal_sets(mode.cut_set for mode in found.modes),
-        warnings=[*warnings, *([f"not converged: {doubt}."] if doubt else [])],
-        reason=doubt,
+        warnings=[*warnings, *([f"not converged: {reason}."] if reason else [])],
+        reason=reason,
         approximate=found.approximate,
         title=model.title,
         sampler=found.sampler,
@@ -227,7 +157,7 @@ def _result(
 
 def _first_failure(study: Study, found: Findings) -> Chance:
     """Collapse needs a first failure, and in a determinate structure is the same event."""
-    collapse = found.collapse or Chance(found.pf, None, found.cov, found.interval, not found.doubt)
+    collapse = found.collapse or Chance(found.pf, None, found.cov, found.interval, not found.reason)
     comparable = not found.approximate and collapse.converged
     if comparable and (study.cannot_fail or study.first_event.kernel.redundancy == 0):
         return replace(collapse, beta=finite(certain(collapse.pf).beta))

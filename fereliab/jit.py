@@ -15,7 +15,7 @@ _KERNEL: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"
 # A kernel makes no arrays, so it need not count references to those that it is given.
 _KERNEL |= {"_nrt": False}
 # Only compiled code calls these, so they need no wrappers, which take longer to compile than they do.
-_INNER = _KERNEL | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INNER: dict[str, Any] = _KERNEL | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def jit(**options: Any) -> Callable[[Function], Any]:

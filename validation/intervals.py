@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 
 import fereliab
-from fereliab.analysis import open_study
 from fereliab.execution import Run
-from fereliab.methods.sampled_system import Sampled
+from fereliab.methods.auto import AutoSystem
+from fereliab.methods.study import open_study
 from fereliab.probability.estimate import Goal
 
 from hard_cases import HARD_CASES
@@ -39,7 +39,7 @@ def case(name: str) -> tuple[fereliab.Model, float, float]:
 def estimate(name: str, seed: int) -> tuple[float, float, float, bool]:
     """What `analyze` gives by default, without the time that it spends on explaining the modes."""
     with Run(seed, workers=1) as run, open_study(case(name)[0], "builtin", Goal(0.02), run) as study:
-        found = Sampled(study).system()
+        found = AutoSystem(study).total()
     return found.pf, *found.interval, found.converged
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from fereliab.adapters import MechanismError, Solver, SolverError, open_solver, solver_names
 from fereliab.adapters.opensees_process import OpenSeesProcess
-from fereliab.analysis import open_study
 from fereliab.checks.comparison import Check, CrossCheck
 from fereliab.checks.linear import LinearChecks, comparable
 from fereliab.checks.nonlinear import Draw
@@ -17,10 +16,11 @@ from fereliab.execution import Progress, Run
 from fereliab.limit_states.form import form_indices
 from fereliab.mechanics.collapse import NEVER
 from fereliab.mechanics.damaged_states import Damage, DamagedStates
-from fereliab.methods.findings import Study
+from fereliab.methods.study import Study, open_study
 from fereliab.model.model import Model
-from fereliab.modes.shares import attribute, resample
-from fereliab.modes.tree import Path, tree_states
+from fereliab.modes.sequences import FailureSequence
+from fereliab.modes.shares import mode_shares, resample
+from fereliab.modes.tree import tree_states
 from fereliab.probability.estimate import Goal
 
 _STATE_BUDGET = 600_000  # released forces times basic forces, summed over the states
@@ -52,10 +52,10 @@ def crosscheck(
         study.problem.structural("crosscheck")
         session = _Session(study)
         others = session.start(solvers, stack)
-        paths = _paths(study)
-        session.compare_states(others, paths, max_states)
+        sequences = _sequences(study)
+        session.compare_states(others, sequences, max_states)
         if not study.cannot_fail:
-            session.compare_collapses(others, _draws(study, paths[:modes], draws))
+            session.compare_collapses(others, _draws(study, sequences[:modes], draws))
         if run.stopped:
             session.errors.append(f"{run.stopped}, so the checks are incomplete.")
     checks = [check for check in session.checks if check.count]
@@ -75,21 +75,21 @@ def crosscheck(
     )
 
 
-def _paths(study: Study) -> list[Path]:
+def _sequences(study: Study) -> list[FailureSequence]:
     if study.cannot_fail or not len((estimate := study.collapse).weights):
         return []
     unit_cost = estimate.cost / estimate.draws
     picks, shares = resample(estimate.weights, unit_cost, study.run)
-    return attribute(study.event, estimate.points[picks], shares, study.design_points, unit_cost, study.run).paths
+    return mode_shares(study.event, estimate.points[picks], shares, study.design_points, unit_cost, study.run).sequences
 
 
-def _draws(study: Study, paths: list[Path], count: int) -> list[Draw]:
+def _draws(study: Study, sequences: list[FailureSequence], count: int) -> list[Draw]:
     event, rng = study.event, np.random.default_rng(study.run.key("crosscheck"))
     points = {
         f"random draw {k + 1}": rng.standard_normal(event.dimension) for k in range(count if event.dimension else 1)
     }
-    for number, path in enumerate(paths, 1):
-        if np.isfinite((found := form_indices(event.terms, path.kernel_margin)).betas[0]):
+    for number, sequence in enumerate(sequences, 1):
+        if np.isfinite((found := form_indices(event.terms, sequence.kernel_margin)).betas[0]):
             # Symmetry makes exact ties at a design point, which two programs may fairly break differently.
             points[f"the design point of mode {number}"] = found.design_points(np.array([0]))[
                 0
@@ -129,10 +129,10 @@ class _Session:
         return others
 
     def compare_states(
-        self, others: list[tuple[DamagedStates, str | None]], paths: list[Path], max_states: int | None
+        self, others: list[tuple[DamagedStates, str | None]], sequences: list[FailureSequence], max_states: int | None
     ) -> None:
         everything: list[Damage] = list(
-            {frozenset(dict(state)): state for state in [(), *tree_states(paths, self._reference)]}.values()
+            {frozenset(dict(state)): state for state in [(), *tree_states(sequences, self._reference)]}.values()
         )
         cost = np.cumsum([(len(state) + 3) * len(self._reference.structure.basic_forces) for state in everything])
         chosen = everything[: max(1, int(np.sum(cost <= _STATE_BUDGET)) if max_states is None else max_states)]

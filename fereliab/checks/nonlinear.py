@@ -11,7 +11,7 @@ from fereliab.mechanics.collapse import Collapse
 from fereliab.mechanics.damaged_states import DamagedStates
 from fereliab.mechanics.kinematics import Mechanism
 from fereliab.mechanics.limit_analysis import limit_load
-from fereliab.modes.tree import failures_in
+from fereliab.modes.sequences import failures_in
 
 
 class Draw:
@@ -64,7 +64,7 @@ class Draw:
     def against_removal(self, states: DamagedStates, check: Check) -> None:
         """Take the elements out in the kernel's order, and let the solver's forces say what load that needs."""
         faces, factor = self.kernel.faces, 0.0
-        failures = failures_in(self.log, faces.owner, faces.residual, len(self.log))
+        failures = failures_in(self.log, faces, len(self.log))
         for face, damage in failures:
             demands = states.demands(damage, [face])[0]
             rising = demands[: len(self.loads)] @ self.loads

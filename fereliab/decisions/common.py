@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from fereliab import display
-from fereliab.analysis import open_study
 from fereliab.execution import Run
 from fereliab.files import csv_text, write_atomically
+from fereliab.methods.auto import AutoSystem
 from fereliab.methods.findings import chance_of
-from fereliab.methods.sampled_system import Sampled
+from fereliab.methods.study import open_study
 from fereliab.model.model import Model, problem_of, spec_of
 from fereliab.probability.estimate import Goal, certain
 from fereliab.result import Chance, Record
@@ -69,8 +69,8 @@ def analyse_variant(model: Model, goal: Goal, run: Run, hints: np.ndarray | None
     usable = hints if hints is not None and hints.shape[1] == problem.variables.dimension else None
     with open_study(model, "builtin", goal, run, usable) as study:
         study.require_failure()
-        sampled = Sampled(study)
-        total = sampled.system()
+        sampled = AutoSystem(study)
+        total = sampled.total()
         if study.cannot_fail:
             return Variant(chance_of(total), sampled.governing(total))
         means = study.event.terms.means[:, None]

@@ -6,12 +6,11 @@ from typing import Protocol
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
-from fereliab.analysis import open_study
 from fereliab.errors import ConvergenceError
 from fereliab.execution import Run
-from fereliab.methods.findings import Study
-from fereliab.methods.sampled_system import Sampled
-from fereliab.methods.series_system import LIMIT
+from fereliab.methods.auto import AutoSystem
+from fereliab.methods.series_system import BETA_LIMIT
+from fereliab.methods.study import Study, open_study
 from fereliab.model.model import Model
 from fereliab.probability.estimate import Goal
 from fereliab.probability.mixture import blend, mixture_on
@@ -49,7 +48,10 @@ class EachElement:
                 f"FORM did not converge for {', '.join(unknown[:5])}, so the design has no index there."
             )
         return np.array(
-            [(LIMIT if margin.pf == 0 else -LIMIT) if margin.beta is None else margin.beta for margin in found]
+            [
+                (BETA_LIMIT if margin.pf == 0 else -BETA_LIMIT) if margin.beta is None else margin.beta
+                for margin in found
+            ]
         )
 
 
@@ -67,7 +69,7 @@ class WholeSystem:
         self._modes: list[np.ndarray] = []
 
     def _performance(self, study: Study) -> Performance:
-        return study.first_event if self._first_failure else Sampled(study).performance()
+        return study.first_event if self._first_failure else AutoSystem(study).performance()
 
     def assess(self, model: Model, cov: float) -> tuple[float, Surrogate]:
         with open_study(
@@ -75,7 +77,7 @@ class WholeSystem:
         ) as study:
             study.require_failure()
             performance = self._performance(study)
-            estimate = study.first_failure if self._first_failure else Sampled(study).system()
+            estimate = study.first_failure if self._first_failure else AutoSystem(study).total()
             seeds = (
                 np.zeros((0, performance.dimension))
                 if study.cannot_fail
@@ -83,11 +85,11 @@ class WholeSystem:
                 if self._first_failure
                 else study.design_points
             )
-        beta = float(np.clip(estimate.beta, -LIMIT, LIMIT))
+        beta = float(np.clip(estimate.beta, -BETA_LIMIT, BETA_LIMIT))
         if not len(estimate.weights):
             return beta, lambda model: np.array([beta])
-        if not self._first_failure and hasattr(performance, "seeds"):
-            seeds = np.vstack([seeds, performance.seeds()])
+        if not self._first_failure and hasattr(performance, "form_design_points"):
+            seeds = np.vstack([seeds, performance.form_design_points()])
         self._modes = [*self._modes[-3:], seeds if len(seeds) else estimate.points[:50]]
         mixture = mixture_on(self._modes[-1], performance.local).fitted(estimate.points[:5000], estimate.weights[:5000])
         for earlier in self._modes[:-1]:
@@ -105,6 +107,7 @@ class WholeSystem:
 
         def surrogate(nearby: Model) -> np.ndarray:
             with open_study(nearby, "builtin", Goal(cov), self._run) as study:
-                return np.array([np.clip(offset + softened(self._performance(study).values(u)[0]), -LIMIT, LIMIT)])
+                values, _ = self._performance(study).values(u)
+            return np.array([np.clip(offset + softened(values), -BETA_LIMIT, BETA_LIMIT)])
 
         return beta, surrogate

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from fereliab.analysis import open_study
 from fereliab.decisions.common import value_of
 from fereliab.decisions.lives import Ageing, Lives, Plan
 from fereliab.execution import Run
+from fereliab.methods.study import open_study
 from fereliab.model.model import Model, spec_of
 from fereliab.model.scope import TIME, at
 from fereliab.probability.estimate import Goal

@@ -79,3 +79,8 @@ def _coefficient(value: float) -> tuple[str, str]:
                 return whole, f"/sqrt({root})"
             return "*".join(filter(None, [whole, f"sqrt({root})" * (root > 1)])), f"/{below}" * (below > 1)
     return f"{value:.12g}", ""
+
+
+def all_failing(margins: list[str]) -> str:
+    """The margin that is negative when all of `margins` are."""
+    return margins[0] if len(margins) == 1 else f"max({', '.join(margins)})"

@@ -11,18 +11,27 @@ from fereliab.mechanics.collapse import Collapse, Pushovers
 from fereliab.mechanics.faces import faces_of
 from fereliab.model.problem import Mechanics
 
+# Nominal seconds, fitted to timings.
 _SECONDS_PER_OPERATION = 1.5e-10
+_SECONDS_PER_TERM = 3e-8
+_SECONDS_PER_FACE = 1e-8
+_SECONDS_PER_DRAW = 5e-7
 _TASK_SECONDS = 0.02
 
 
 class CollapseEvent:
+    """A `Performance` whose value is the collapse load factor less 1; with `first_only`, that of first failure."""
+
     def __init__(self, mechanics: Mechanics, first_only: bool = False) -> None:
         self.kernel = Collapse(mechanics, first_only)
         self.terms = mechanics.terms
-        self.dimension, self.local = self.terms.variables.dimension, _local_coordinates(mechanics)
+        self.dimension = self.terms.variables.dimension
+        self.local = _local_coordinates(mechanics)
 
     def cost(self, work: float, draws: int) -> float:
-        return _SECONDS_PER_OPERATION * work + draws * (3e-8 * len(self.terms) + 1e-8 * self.kernel.faces.count + 5e-7)
+        """Nominal seconds for the kernel's `work`, and for setting up its `draws`."""
+        setting_up = _SECONDS_PER_TERM * len(self.terms) + _SECONDS_PER_FACE * self.kernel.faces.count
+        return _SECONDS_PER_OPERATION * work + draws * (setting_up + _SECONDS_PER_DRAW)
 
     def values(self, u: np.ndarray) -> tuple[np.ndarray, float]:
         factors, work = self.kernel.factors(self.terms.at(u))
@@ -33,12 +42,11 @@ class CollapseEvent:
         return factors < 1, self.cost(work, len(u))
 
     def trace(self, u: np.ndarray, run: Run, logs: bool = False, unit_cost: float | None = None) -> Pushovers:
-        """`Collapse.trace` on all workers."""
-        unit_cost = unit_cost or self.cost(self.kernel.faces.count * min(self.kernel.redundancy, 50) ** 2, 1)
-        size = max(1, int(_TASK_SECONDS / unit_cost))
-        return Pushovers.joined(
-            list(run.map(_trace_task, self, [(u[k : k + size], logs) for k in range(0, len(u), size)]))
-        )
+        """`Collapse.trace` on all workers. `unit_cost` is that of one draw, if it is known."""
+        typical_work = self.kernel.faces.count * min(self.kernel.redundancy, 50) ** 2
+        size = max(1, int(_TASK_SECONDS / (unit_cost or self.cost(typical_work, 1))))
+        tasks = [(u[k : k + size], logs) for k in range(0, len(u), size)]
+        return Pushovers.joined(list(run.map(_trace_task, self, tasks)))
 
     def design_points(self, failing: np.ndarray, run: Run) -> np.ndarray:
         found = form_indices(self.terms, self.kernel.margins(self.trace(failing, run)))
@@ -51,15 +59,19 @@ class CollapseEvent:
         on_strengths = sparse.csr_array(pushovers.resisting @ faces.weights).toarray().T
         on_loads = (pushovers.deciding @ self.kernel.demands).T
 
-        def sides(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def resistance_and_demand(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             resistance = np.einsum("ij,ij->j", on_strengths, np.maximum(mechanics.strengths @ terms, 0.0))
             return resistance, np.einsum("ij,ij->j", on_loads, mechanics.loads @ terms)
 
         # A ductile mechanism's virtual work is exact everywhere; any other margin is moved to fit this draw.
         proves = faces.ductile and faces.linear and not self.kernel.first_only
-        resistance, demand = sides(terms)
+        resistance, demand = resistance_and_demand(terms)
         offset = 0.0 if proves else pushovers.factors * demand - resistance
-        return lambda u: np.subtract(*sides(self.terms.at(u))) + offset, proves, self.cost(pushovers.work, 3 * len(u))
+
+        def margins(u: np.ndarray) -> np.ndarray:
+            return np.subtract(*resistance_and_demand(self.terms.at(u))) + offset
+
+        return margins, proves, self.cost(pushovers.work, 3 * len(u))
 
 
 def _trace_task(event: CollapseEvent, task: tuple[np.ndarray, bool]) -> Pushovers:

@@ -1,6 +1,7 @@
 """FORM for many margins at once, each in only the few coordinates that it depends on."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -8,8 +9,13 @@ from scipy import sparse
 from fereliab.model.terms import Terms
 from fereliab.probability.descent import descend
 
+if TYPE_CHECKING:
+    from fereliab.expressions.symbolic import Template
+
 # Iterations of each pass. The margins that have arrived leave the batch in between.
 _PASSES = (16, 12, 24, 48, 320)
+_OTHER_BRANCH = 2.5  # standard deviations from the medians, to start beyond the kink of a min, max or abs
+_BRANCH_ITERATIONS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,24 +31,28 @@ class Indices:
 
 
 def form_indices(terms: Terms, margins: sparse.csr_array) -> Indices:
-    """A linear margin of normal variables is solved by the first step, which is its closed form."""
+    """β and α of each row of `margins`. For linear margins of normal variables the first step is the closed form."""
     batch = _Batch(terms, margins)
     found = descend(batch.evaluate, batch.owner, batch.count, iterations=_PASSES[0])
     betas, alphas, u = found.betas, found.alphas, found.u
     for iterations in _PASSES[1:]:
-        if not (slow := np.isnan(betas)).any():
+        slow = np.isnan(betas)
+        if not slow.any():
             break
         moving = slow[batch.owner]
         rest = _Batch(terms, margins[np.flatnonzero(slow)])
         more = descend(rest.evaluate, rest.owner, rest.count, np.nan_to_num(u[moving]), iterations)
         betas[slow], alphas[moving], u[moving] = more.betas, more.alphas, more.u
+
     # The branch of a min or max that holds at the medians need not be the one that fails first.
-    for side in (-2.5, 2.5) if batch.kinked.any() else ():
-        other = descend(batch.evaluate, batch.owner, batch.count, side * batch.kinked, 60)
+    for offset in (-_OTHER_BRANCH, _OTHER_BRANCH) if batch.kinked.any() else ():
+        other = descend(batch.evaluate, batch.owner, batch.count, offset * batch.kinked, _BRANCH_ITERATIONS)
         with np.errstate(invalid="ignore"):
-            nearer = np.isfinite(other.betas) & ~(np.abs(other.betas) > np.abs(betas) - 1e-6)
-            nearer &= ~(other.betas * betas < 0)
-        betas[nearer], alphas[nearer[batch.owner]] = other.betas[nearer], other.alphas[nearer[batch.owner]]
+            no_nearer = np.abs(other.betas) > np.abs(betas) - 1e-6
+            opposite_sign = other.betas * betas < 0
+        nearer = np.isfinite(other.betas) & ~no_nearer & ~opposite_sign
+        betas[nearer] = other.betas[nearer]
+        alphas[nearer[batch.owner]] = other.alphas[nearer[batch.owner]]
     shape = (batch.count, terms.variables.dimension)
     return Indices(betas, sparse.csr_array((alphas, batch.coordinates, batch.starts), shape=shape))
 
@@ -56,63 +66,93 @@ def margin_gradients(terms: Terms, margins: sparse.csr_array, x: np.ndarray) -> 
     return values, gradients
 
 
-def _pattern(matrix: sparse.csr_array) -> tuple[sparse.csr_array, np.ndarray]:
+def _sorted_with_rows(matrix: sparse.csr_array) -> tuple[sparse.csr_array, np.ndarray]:
     """The matrix with sorted columns, and the row of each stored entry."""
     matrix = sparse.csr_array(matrix)
     matrix.sort_indices()
     return matrix, np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
+class _NonlinearUses(NamedTuple):
+    """Each use that the margins make of a nonlinear term of one shape."""
+
+    template: "Template"
+    margins: np.ndarray
+    coefficients: np.ndarray
+    entries: np.ndarray  # (variable of the term, use)
+    numbers: np.ndarray  # (number of the term, use)
+
+
 class _Batch:
-    """An entry is one variable of one margin; a coordinate is one component of that margin's own u."""
+    """The margins side by side in flat arrays.
+
+    An entry is one variable of one margin, and has its `rows` and `variables`. A coordinate is one component of
+    one margin's own u, and has its `owner` and `coordinates`.
+    """
 
     def __init__(self, terms: Terms, margins: sparse.csr_array) -> None:
-        joint, self.count = terms.variables, margins.shape[0]
-        size = len(joint.names)
-        entries, self.rows = _pattern(abs(margins) @ terms.incidence)
-        coordinates, self.owner = _pattern(entries @ abs(joint.factor))
-        self.variables, self.coordinates, self.starts = entries.indices, coordinates.indices, coordinates.indptr
-        keys = self.rows * size + self.variables
-        mixing, entry = _pattern(joint.factor[self.variables])
-        places = np.searchsorted(
-            self.owner * joint.dimension + self.coordinates, self.rows[entry] * joint.dimension + mixing.indices
-        )
-        self._mix = sparse.csr_array((mixing.data, places, mixing.indptr), shape=(len(keys), len(self.owner)))
-        self._unmix = self._mix.T
-        kind_of = np.empty(size, dtype=int)
+        joint = terms.variables
+        self.count = margins.shape[0]
+        self._variable_count = len(joint.names)
+        entries, self.rows = _sorted_with_rows(abs(margins) @ terms.incidence)
+        coordinates, self.owner = _sorted_with_rows(entries @ abs(joint.factor))
+        self.variables = entries.indices
+        self.coordinates, self.starts = coordinates.indices, coordinates.indptr
+        self._entry_keys = self.rows * self._variable_count + self.variables
+
+        # From the coordinates to each entry's correlated normal.
+        factor, entry = _sorted_with_rows(joint.factor[self.variables])
+        coordinate_keys = self.owner * joint.dimension + self.coordinates
+        places = np.searchsorted(coordinate_keys, self.rows[entry] * joint.dimension + factor.indices)
+        self._correlate = sparse.csr_array((factor.data, places, factor.indptr), (len(self.rows), len(self.owner)))
+        self._to_coordinates = self._correlate.T
+
+        kind_of = np.empty(self._variable_count, dtype=int)
         for kind, (_, positions) in enumerate(joint.kinds):
             kind_of[positions] = kind
         kinds = kind_of[self.variables]
-        self._kinds = [(joint.kinds[kind][0], np.flatnonzero(kinds == kind)) for kind in np.unique(kinds)]
-        margins, row = _pattern(margins)
-        column, value = margins.indices, margins.data
-        self._constant = np.bincount(row, value * (column == 0), self.count)
-        linear = (column >= 1) & (column <= size) & (value != 0)
-        self._linear = np.bincount(
-            np.searchsorted(keys, row[linear] * size + column[linear] - 1), value[linear], len(keys)
-        )
-        self._families, kinked = [], np.zeros(len(keys))
+        self._marginals = [(joint.kinds[kind][0], np.flatnonzero(kinds == kind)) for kind in np.unique(kinds)]
+        self._split_terms(terms, margins)
+
+    def _entry(self, margin: np.ndarray, variable: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self._entry_keys, margin * self._variable_count + variable)
+
+    def _split_terms(self, terms: Terms, margins: sparse.csr_array) -> None:
+        """Sort the coefficients into constant, linear and nonlinear ones, and mark the coordinates under a kink."""
+        margins, margin = _sorted_with_rows(margins)
+        term, value = margins.indices, margins.data
+        self._constant = np.bincount(margin, value * (term == 0), self.count)
+        linear = (term >= 1) & (term <= self._variable_count) & (value != 0)
+        self._linear = np.bincount(self._entry(margin[linear], term[linear] - 1), value[linear], len(self.rows))
+        self._nonlinear = []
+        kinked = np.zeros(len(self.rows))
         for family in terms.families:
-            used = np.isin(column, family.columns) & (value != 0)
+            used = np.isin(term, family.columns) & (value != 0)
             if used.any():
-                which = np.searchsorted(family.columns, column[used])
-                where = np.searchsorted(keys, row[used] * size + family.variables[which].T)
-                self._families.append((family.template, row[used], value[used], where, family.numbers[which].T))
-                kinked[where] += any(f"'{word}'" in repr(family.shape) for word in ("min", "max", "abs"))
-        self.kinked = np.clip(self._unmix @ kinked, -1, 1)
+                which = np.searchsorted(family.columns, term[used])
+                entries = self._entry(margin[used], family.variables[which].T)
+                uses = _NonlinearUses(family.template, margin[used], value[used], entries, family.numbers[which].T)
+                self._nonlinear.append(uses)
+                kinked[entries] += any(f"'{word}'" in repr(family.shape) for word in ("min", "max", "abs"))
+        self.kinked = np.clip(self._to_coordinates @ kinked, -1, 1)
 
     def at_values(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values, slopes = self._constant + np.bincount(self.rows, self._linear * x, self.count), self._linear
-        for template, rows, coefficients, where, numbers in self._families:
-            values = values + np.bincount(rows, coefficients * template.value(x[where], numbers), self.count)
-            for entries, slope in zip(where, template.gradient(x[where], numbers), strict=True):
-                slopes = slopes + np.bincount(entries, coefficients * slope, len(x))
+        """The margins, and their slope by each entry, for the entries' values x."""
+        values = self._constant + np.bincount(self.rows, self._linear * x, self.count)
+        slopes = self._linear
+        for uses in self._nonlinear:
+            arguments = x[uses.entries], uses.numbers
+            values = values + np.bincount(uses.margins, uses.coefficients * uses.template.value(*arguments), self.count)
+            for entries, slope in zip(uses.entries, uses.template.gradient(*arguments), strict=True):
+                slopes = slopes + np.bincount(entries, uses.coefficients * slope, len(x))
         return values, slopes
 
     def evaluate(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        z = self._mix @ u
-        x, stretch = np.empty((2, len(z)))
-        for marginal, entries in self._kinds:
-            x[entries], stretch[entries] = marginal.from_normal(z[entries]), marginal.slope(z[entries])
+        """The margins, and their slope by each coordinate."""
+        z = self._correlate @ u
+        x, dx_dz = np.empty((2, len(z)))
+        for marginal, entries in self._marginals:
+            x[entries] = marginal.from_normal(z[entries])
+            dx_dz[entries] = marginal.slope(z[entries])
         values, slopes = self.at_values(x)
-        return values, self._unmix @ (slopes * stretch)
+        return values, self._to_coordinates @ (slopes * dx_dz)

@@ -1,66 +1,24 @@
-"""Limit states: formulas that may use the elastic response of the intact structure under the full load."""
+"""The formulas of [limit_states] as margins, and the system that they form with collapse."""
 
 import numpy as np
-from scipy import sparse
 
 from fereliab.errors import ConvergenceError
 from fereliab.execution import Run
-from fereliab.expressions.parser import Tree
 from fereliab.limit_states.collapse import CollapseEvent
-from fereliab.limit_states.form import margin_gradients
-from fereliab.mechanics.random_stiffness import RandomStiffness
-from fereliab.model.problem import Mechanics, Problem
+from fereliab.limit_states.responses import StructuralResponses
+from fereliab.model.problem import Problem
 from fereliab.probability.design_points import corners
 from fereliab.probability.first_order import located
 from fereliab.probability.margin import Margin
 
-_CHUNK_NUMBERS = 4_000_000
+# Nominal seconds for one margin of one draw.
+_SECONDS_PER_MARGIN = 2e-7
+_SECONDS_PER_VARIABLE = 5e-8
+_SECONDS_PER_OPERATION = 2e-10
 
-
-class StructuralResponses:
-    """Values of displacement(), force() and moment(), solved again for each draw of a random stiffness."""
-
-    def __init__(self, mechanics: Mechanics) -> None:
-        self._mechanics, self.stiffness = mechanics, RandomStiffness(mechanics)
-
-    def _pick(self, leaves: list[Tree], forces: np.ndarray, displacements: np.ndarray) -> np.ndarray:
-        """(leaf, ...) out of arrays whose first axes are the basic forces and the degrees of freedom."""
-        structure, force_ids = self._mechanics.layout.structure, self._mechanics.elements.force_ids
-        width = len(structure.directions)
-        return np.array(
-            [
-                displacements[structure.node_ids.index(leaf[2]) * width + structure.directions.index(leaf[3])]
-                if leaf[1] == "displacement"
-                else forces[force_ids[leaf[2]]]
-                for leaf in leaves
-            ]
-        )
-
-    def values(self, leaves: list[Tree], x: np.ndarray) -> np.ndarray:
-        step, parts = max(1, _CHUNK_NUMBERS // self._mechanics.layout.structure.restrained.size**2), []
-        for chunk in np.split(x, range(step, len(x), step)) if self.stiffness.random else [x]:
-            terms = self._mechanics.terms.at_values(np.nan_to_num(chunk))
-            ratios = self.stiffness.ratios(terms if self.stiffness.random else terms[:, :1])
-            patterns = self._pick(leaves, *(part.transpose(1, 0, 2) for part in self.stiffness.patterns(ratios)))
-            parts.append(np.sum(patterns * (self._mechanics.loads @ terms).T, axis=2))
-        return np.hstack(parts)
-
-    def gradients(self, leaves: list[Tree], x: np.ndarray) -> np.ndarray:
-        mechanics, stiffness = self._mechanics, self.stiffness
-
-        def with_slopes(rows: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
-            return margin_gradients(mechanics.terms, rows, np.broadcast_to(x, (rows.shape[0], len(x))))
-
-        loads, load_slopes = with_slopes(mechanics.loads)
-        ratios = stiffness.ratios(mechanics.terms.at_values(x[None]))
-        forces, displacements = (part[0] for part in stiffness.patterns(ratios))
-        gradients = self._pick(leaves, forces, displacements) @ load_slopes
-        if stiffness.random:
-            strained = (forces - stiffness.fixed_end) @ loads
-            gradients += self._pick(
-                leaves, *stiffness.slopes(ratios[0], strained, with_slopes(stiffness.ratio_rows)[1])
-            )
-        return gradients
+_SCALE_DRAWS = 64  # Margins come in any units; their scatter over this many draws makes them comparable.
+_RAY_DIMENSIONS = 6  # In more dimensions, the way from a draw to the origin misses its design point.
+_BISECTIONS = 8
 
 
 def limit_state_margins(problem: Problem) -> dict[str, Margin]:
@@ -74,20 +32,17 @@ class SystemEvent:
     def __init__(
         self, cut_sets: list[list[Margin]], collapse: CollapseEvent | None = None, solve_work: float = 0.0
     ) -> None:
-        self.cut_sets, self.collapse = cut_sets, collapse
+        self.cut_sets = cut_sets
+        self.collapse = collapse
         self.margins = list({id(margin): margin for cut_set in cut_sets for margin in cut_set}.values())
         self._columns = [[self.margins.index(margin) for margin in cut_set] for cut_set in cut_sets]
         variables = self.margins[0].variables
         self.dimension = variables.dimension
         self.local = collapse.local if collapse else np.zeros(self.dimension, dtype=bool)
-        self._unit_cost = len(self.margins) * (2e-7 + 5e-8 * len(variables.names) + 2e-10 * solve_work)
-        # Margins come in any units; their scatter makes them comparable.
-        trial = np.random.default_rng(0).standard_normal((64, self.dimension))
-        quartiles = np.array(
-            [np.percentile(np.clip(margin.at(trial), -1e200, 1e200), [25, 75]) for margin in self.margins]
-        )
-        spread = quartiles[:, 1] - quartiles[:, 0]
-        self._scales = 10 * np.where(spread > 0, spread, np.abs(quartiles[:, 0]) + 1e-300)
+        seconds = _SECONDS_PER_MARGIN + _SECONDS_PER_VARIABLE * len(variables.names)
+        self._unit_cost = len(self.margins) * (seconds + _SECONDS_PER_OPERATION * solve_work)
+        trial = np.random.default_rng(0).standard_normal((_SCALE_DRAWS, self.dimension))
+        self._scales = np.array([_scale_of(margin.at(trial)) for margin in self.margins])
 
     def scaled_margins(self, u: np.ndarray) -> np.ndarray:
         """(margin, draw)"""
@@ -120,7 +75,7 @@ class SystemEvent:
         by_formula = self._formulas(failing) < 0
         low, high = np.zeros(by_formula.sum()), np.ones(by_formula.sum())
         points = failing[by_formula] * ~self.local
-        for _ in range(8 if len(points) and (~self.local).sum() <= 6 else 0):
+        for _ in range(_BISECTIONS if len(points) and (~self.local).sum() <= _RAY_DIMENSIONS else 0):
             middle = (low + high) / 2
             inside = self._formulas(points * middle[:, None]) < 0
             low, high = np.where(inside, low, middle), np.where(inside, middle, high)
@@ -129,7 +84,7 @@ class SystemEvent:
             return np.vstack([points, self.collapse.design_points(failing[~by_formula], run)])
         return points
 
-    def seeds(self) -> np.ndarray:
+    def form_design_points(self) -> np.ndarray:
         """The design points that FORM can find; sampling does not depend on its finding them all."""
         points = []
         for cut_set in self.cut_sets:
@@ -139,3 +94,9 @@ class SystemEvent:
                 continue
             points += [corner.u * (corner.betas.max() > 0) for corner in found]
         return np.array(points).reshape(len(points), self.dimension)
+
+
+def _scale_of(values: np.ndarray) -> float:
+    """Ten interquartile ranges, so that a margin scatters about as much as a collapse load factor does."""
+    lower, upper = np.percentile(np.clip(values, -1e200, 1e200), [25, 75])
+    return 10 * (upper - lower if upper > lower else abs(lower) + 1e-300)

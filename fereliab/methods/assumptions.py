@@ -27,10 +27,10 @@ def assumptions(problem: Problem, method: str, options: dict[str, Any]) -> list[
             "The margins of interaction surfaces are linearised at the mean strengths; sampling uses the surfaces."
         )
     if mechanics.rigidities is not None:
+        exception = ", except for plastic collapse, which does not depend on it" if faces.ductile else ""
         notes.append(
             "Stiffness is random. Element margins follow it to first order about the means, and sampling solves "
-            "each draw again"
-            + (", except for plastic collapse, which does not depend on it." if faces.ductile else ".")
+            f"each draw again{exception}."
         )
     if problem.limit_states:
         notes.append("Limit states use the elastic response of the intact structure under the full load.")

@@ -4,13 +4,23 @@ import numpy as np
 from scipy import sparse
 
 from fereliab.limit_states.form import margin_gradients
-from fereliab.methods.findings import Findings, Study
+from fereliab.methods.findings import Findings
+from fereliab.methods.study import Study
 from fereliab.modes.importance import from_surface, hazard
 from fereliab.probability.approximations import ditlevsen_bounds
+from fereliab.probability.estimate import Goal
 from fereliab.probability.normal import beta_of
+from fereliab.probability.strategy import estimate
 from fereliab.result import Influence
 
-LIMIT = 38.0  # An infinite β is held here, where it still has no probability that a float can show.
+BETA_LIMIT = 38.0  # An infinite β is held here, where it still has no probability that a float can show.
+_ROUGH = Goal(0.2, max_cost=60)
+_FAR_OFF = 2.0  # a factor beyond the rough estimate's interval
+
+
+def finite_betas(betas: np.ndarray) -> np.ndarray:
+    """A margin that is certain to fail gets the lowest β, and one whose β was not found counts as safe."""
+    return np.maximum(np.nan_to_num(betas, nan=np.inf, posinf=np.inf), -BETA_LIMIT)
 
 
 def series_bounds(betas: np.ndarray, alphas: np.ndarray) -> tuple[float, float]:
@@ -19,7 +29,7 @@ def series_bounds(betas: np.ndarray, alphas: np.ndarray) -> tuple[float, float]:
     return ditlevsen_bounds(betas, correlation)
 
 
-def influence_of_margins(
+def importance_of_margins(
     study: Study, pf: float, rows: sparse.csr_array, points: np.ndarray, shares: np.ndarray, rates: np.ndarray
 ) -> dict[str, Influence]:
     """For margins `rows` with design `points`, where `rates` is -d(ln pf)/dβ of each."""
@@ -27,9 +37,23 @@ def influence_of_margins(
         return {}
     assert study.states
     terms = study.states.mechanics.terms
-    by_x = margin_gradients(terms, rows, terms.variables.to_physical(points))[1]
+    _, by_x = margin_gradients(terms, rows, terms.variables.to_physical(points))
     return from_surface(study.problem, points, by_x, shares, rates / hazard(beta_of(pf)))
 
 
 def nothing_fails() -> Findings:
     return Findings(0.0, None, (0.0, 0.0), approximate=True)
+
+
+def against_sampling(study: Study, found: Findings) -> Findings:
+    """An approximation has no error of its own, so a rough estimate of collapse says whether it is far off."""
+    if study.cannot_fail or study.run.stopped:
+        return found
+    rough = estimate(study.event, study.design_points, _ROUGH, study.run, "Rough check")
+    if found.pf < rough.interval[0] / _FAR_OFF:
+        found.reason = (
+            f"this approximation reads too low, since sampling gives about {rough.pf:.1e}. Use the method auto"
+        )
+    elif rough.converged and found.pf > _FAR_OFF * rough.interval[1]:
+        found.warnings.append(f"sampling gives a much lower probability of collapse, about {rough.pf:.1e}.")
+    return found

@@ -1,4 +1,4 @@
-"""Which variables matter to the system, and the slopes of its β."""
+"""The importance factor of each variable, and the slopes of the system's β."""
 
 import math
 from collections.abc import Callable
@@ -14,6 +14,13 @@ from fereliab.result import Influence, finite
 
 # Each point's own margin and its gradient by the variables, for their values (point, variable).
 LocalMargins = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+_NEWTON_STEPS = 4  # from a draw back to its failure surface
+_LONGEST_STEP = 2.0  # standard deviations
+# Deep in a likely failure domain the modes overlap. Given enough draws, those near the surface count for more.
+_LIKELY = 0.005
+_ENOUGH_DRAWS = 500
+_DEPTH_DECAY = 6.0  # per standard deviation
 _SCORE_NUMBERS = 2_000_000
 
 
@@ -25,21 +32,25 @@ def hazard(beta: np.ndarray | float) -> np.ndarray:
 def from_surface(
     problem: Problem, u: np.ndarray, by_x: np.ndarray, shares: np.ndarray, rates: np.ndarray
 ) -> dict[str, Influence]:
-    """From points on the failure surface, with their `shares` of pf and the `rates` at which β follows each."""
+    """From points u on the failure surface, where the margins have the gradients `by_x`.
+
+    Each point has its share of pf, and the rate at which the system's β follows its own.
+    """
     variables = problem.variables
     by_z = by_x * variables.slopes(u)
     by_u = by_z @ variables.factor
-    parts = shares @ (by_z * variables.to_normal(by_u) / np.maximum(np.sum(by_u**2, axis=1, keepdims=True), 1e-300))
+    variances = np.maximum(np.sum(by_u**2, axis=1, keepdims=True), 1e-300)
+    parts = shares @ (by_z * variables.to_normal(by_u) / variances)
     importance = {
         name: max(0.0, sum(parts[variables.index[copy]] for copy in copies))
         for name, copies in problem.families.items()
     }
     total = sum(importance.values()) or 1.0
-    slopes = {key: finite(rates @ shift) for key, shift in surface_shifts(variables, problem.families, u, by_x).items()}
-    ranked = sorted(importance, key=lambda name: -importance[name])
+    shifts = surface_shifts(variables, problem.families, u, by_x)
+    slopes = {key: finite(rates @ shift) for key, shift in shifts.items()}
     return {
         name: Influence(float(importance[name] / total), slopes.get((name, "mean")), slopes.get((name, "std")))
-        for name in ranked
+        for name in sorted(importance, key=lambda name: -importance[name])
     }
 
 
@@ -47,25 +58,23 @@ def from_failing_draws(
     problem: Problem, pf: float, u: np.ndarray, shares: np.ndarray, margins: LocalMargins
 ) -> dict[str, Influence]:
     """Each draw goes back to the surface of its own margin, and stands for the normal tail behind that point."""
-    variables, surface = problem.variables, u.copy()
+    variables = problem.variables
+    surface = u.copy()
     with np.errstate(all="ignore"):
-        for _ in range(4):
+        for _ in range(_NEWTON_STEPS):
             values, by_x = margins(variables.to_physical(surface))
             by_u = (by_x * variables.slopes(surface)) @ variables.factor
             norms = np.linalg.norm(by_u, axis=1, keepdims=True)
             normals = np.nan_to_num(by_u / norms)
-            surface -= np.clip(np.nan_to_num(values[:, None] / norms), -2, 2) * normals
+            surface -= np.clip(np.nan_to_num(values[:, None] / norms), -_LONGEST_STEP, _LONGEST_STEP) * normals
     usable = np.isfinite(by_x).all(axis=1) & (norms[:, 0] > 0) & np.isfinite(norms[:, 0])
     if not usable.any() or not 0 < pf < 1:
         return {}
     shares = shares[usable] / shares[usable].sum()
-    # Deep in a likely failure domain the modes overlap, so there the draws near the surface count for more.
-    focus = 6.0 if pf > 0.005 and len(u) > 500 else 0.0
-    distance, depth = (
-        -np.sum(normals * surface, axis=1)[usable],
-        np.maximum(np.sum(normals * (surface - u), axis=1)[usable], 0),
-    )
-    rates = shares * hazard(distance + focus) * np.exp(-focus * depth) / hazard(beta_of(pf))
+    betas = -np.sum(normals * surface, axis=1)[usable]
+    depths = np.maximum(np.sum(normals * (surface - u), axis=1)[usable], 0)
+    decay = _DEPTH_DECAY if pf > _LIKELY and len(u) > _ENOUGH_DRAWS else 0.0
+    rates = shares * hazard(betas + decay) * np.exp(-decay * depths) / hazard(beta_of(pf))
     return from_surface(problem, surface[usable], by_x[usable], shares, rates)
 
 
@@ -73,11 +82,14 @@ def with_scores(
     problem: Problem, found: dict[str, Influence], pf: float, u: np.ndarray, weights: np.ndarray
 ) -> dict[str, Influence]:
     """Slopes from the score function, which holds where the load factor jumps, as it does in a brittle cascade."""
-    count = max(500, _SCORE_NUMBERS // u.shape[1])
-    mass = weights[:count] / weights[:count].sum()
+    if not found:
+        return found
+    count = max(_ENOUGH_DRAWS, _SCORE_NUMBERS // u.shape[1])
+    shares = weights[:count] / weights[:count].sum()
+    rate = float(hazard(beta_of(pf)))
     slopes: dict[str, dict[str, float]] = {name: {} for name in found}
-    for (name, moment), score in scores(problem.variables, problem.families, u[:count]).items() if found else ():
-        mean, rate = float(mass @ score), float(hazard(beta_of(pf)))
-        error = math.sqrt(mass**2 @ (score - mean) ** 2)
+    for (name, moment), score in scores(problem.variables, problem.families, u[:count]).items():
+        mean = float(shares @ score)
+        error = math.sqrt(shares**2 @ (score - mean) ** 2)
         slopes[name] |= {f"dbeta_d{moment}": -mean / rate, f"dbeta_d{moment}_error": error / rate}
     return {name: replace(influence, **slopes[name]) for name, influence in found.items()}

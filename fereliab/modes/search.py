@@ -1,5 +1,7 @@
 """The search for modes: from each likely first failure, push to collapse and follow the deciding margin."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fereliab.execution import Run
@@ -9,82 +11,115 @@ from fereliab.probability.mixture import clusters
 from fereliab.probability.polyhedron import nearest_point
 
 _BUDGET = 1.5  # nominal seconds, beyond one start in each distinct direction
-_ROUNDS = 7
+_ROUNDS = 7  # pushovers from one start
 _MAX_STARTS = 400
+_MAX_GROUP = 200  # starts that are followed together
 _MAX_HINTS = 100
 _NUDGE = 1.002  # A design point lies on the surface; this puts it on the failing side.
+_DISTINCT, _ALIKE = 0.8, 0.98  # cosines between load directions: starts are taken from the distinct ones first
+_BEYOND_REACH = 16  # A point whose β² is larger than the nearest one's by this is 3,000 times less likely.
+_SETTLED = 0.005  # A step that brings β no lower than this ends a trail.
+_LOWEST_BETA = -40.0
 
-Chain = tuple[np.ndarray, list[tuple[np.ndarray, float]]]  # a point, and the planes that it must stay beyond
+
+class _Trail(NamedTuple):
+    """Where to push next, and the margins (α, β) that have had to fail on the way."""
+
+    point: np.ndarray
+    margins: list[tuple[np.ndarray, float]]
 
 
 def search(event: CollapseEvent, first: Indices, run: Run, hints: np.ndarray | None = None) -> np.ndarray:
     """Points of u at which the structure is about to collapse, each as near the origin as its mode allows.
 
-    `hints` are such points of a similar model. They are followed first, and stand in for most of the starts.
+    `first` has the indices of the intact structure. `hints` are such points of a similar model. They are followed
+    first, and stand in for most of the starts.
     """
     starts, essential = _starts(first, event.local)
-    found: list[np.ndarray] = []
-    seen: set[bytes] = set()
-    done, spent, size = 0, 0.0, 2
+    follower = _Follower(event, run)
     if hints is not None and len(hints):
-        affordable = int(np.clip(_BUDGET / 4 / event.values(hints[:1])[1], 1, _MAX_HINTS))
-        nearest_hints = hints[np.argsort(np.linalg.norm(hints, axis=1), kind="stable")[:affordable]]
-        spent = _follow(event, [(hint, []) for hint in nearest_hints], found, seen, run)
+        _, unit_cost = event.values(hints[:1])
+        affordable = int(np.clip(_BUDGET / 4 / unit_cost, 1, _MAX_HINTS))
+        nearest = np.argsort(np.linalg.norm(hints, axis=1), kind="stable")[:affordable]
+        follower.follow([_Trail(hint, []) for hint in hints[nearest]])
         starts = starts[: essential + _MAX_STARTS // 10]
-    while done < len(starts) and (done < essential or spent < _BUDGET) and not (run.stopped and found):
-        run.report("Searching for modes", min(1.0, max(spent / _BUDGET, done / len(starts))))
-        group = starts[done : done + size]
+    done, group_size = 0, 2
+    while done < len(starts) and (done < essential or follower.cost < _BUDGET):
+        if run.stopped and follower.found:
+            break
+        run.report("Searching for modes", min(1.0, max(follower.cost / _BUDGET, done / len(starts))))
+        group = starts[done : done + group_size]
         done += len(group)
         # Collapse needs a first failure, so a start far beyond the nearest collapse leads to nothing likely.
-        nearest = min((float(point @ point) for point in found), default=np.inf)
-        group = group[np.maximum(first.betas[group], 0) ** 2 < nearest + 16]
-        alphas = first.alphas[group].toarray()
-        chains = [
-            (max(beta, 0.0) * alpha, [(alpha, beta)]) for beta, alpha in zip(first.betas[group], alphas, strict=True)
-        ]
-        spent += _follow(event, chains, found, seen, run)
-        size = int(np.clip((_BUDGET - spent) * done / (spent + 1e-9) / 2, 2, 200))
-    return np.array(found).reshape(len(found), event.dimension)
+        reach = min((float(point @ point) for point in follower.found), default=np.inf) + _BEYOND_REACH
+        group = group[np.maximum(first.betas[group], 0) ** 2 < reach]
+        margins = zip(first.alphas[group].toarray(), first.betas[group], strict=True)
+        follower.follow([_Trail(max(beta, 0.0) * alpha, [(alpha, beta)]) for alpha, beta in margins])
+        still_affordable = (_BUDGET - follower.cost) * done / (follower.cost + 1e-9)
+        group_size = int(np.clip(still_affordable / 2, 2, _MAX_GROUP))
+    return np.array(follower.found).reshape(len(follower.found), event.dimension)
 
 
 def _starts(first: Indices, local: np.ndarray) -> tuple[np.ndarray, int]:
     """Faces in the order to try them, distinct directions first, and how many of those there are."""
     order = np.argsort(first.betas, kind="stable")
     order = order[first.betas[order] < np.inf]
-    shared = first.alphas[order][:, np.flatnonzero(~local)].toarray()
-    leaders = [order[np.unique(clusters(shared, cosine), return_index=True)[1]] for cosine in (0.8, 0.98)]
-    ranked = np.array(list(dict.fromkeys(np.concatenate([*leaders, order]).tolist())), dtype=int)
-    return ranked[: max(_MAX_STARTS, len(leaders[0]))], len(leaders[0])
+    directions = first.alphas[order][:, np.flatnonzero(~local)].toarray()
+
+    def likeliest_of_each(cosine: float) -> list[int]:
+        return order[np.unique(clusters(directions, cosine), return_index=True)[1]].tolist()
+
+    distinct = likeliest_of_each(_DISTINCT)
+    ranked = list(dict.fromkeys([*distinct, *likeliest_of_each(_ALIKE), *order.tolist()]))
+    return np.array(ranked[: max(_MAX_STARTS, len(distinct))], dtype=int), len(distinct)
 
 
-def _follow(event: CollapseEvent, chains: list[Chain], found: list[np.ndarray], seen: set[bytes], run: Run) -> float:
-    cost, ductile = 0.0, event.kernel.faces.ductile
-    for round_ in range(_ROUNDS):
-        if not chains:
-            break
-        pushovers = event.trace(_NUDGE * np.array([point for point, _ in chains]), run)
-        cost += (last := event.cost(pushovers.work, len(chains)))
-        margins = form_indices(event.terms, event.kernel.margins(pushovers))
-        ending = round_ == _ROUNDS - 1 or bool(run.stopped) or (round_ > 0 and last > _BUDGET)
-        following = []
-        for k, (point, planes) in enumerate(chains):
-            collapses, beta, alpha = pushovers.factors[k] <= 1, margins.betas[k], margins.alphas[[k]].toarray()[0]
-            if collapses and not ductile:
-                found.append(_NUDGE * point)
-            if not beta < np.inf or not margins.alphas.shape[1]:
-                continue
-            target, kept = max(beta, 0.0) * alpha, [(alpha, beta)]
+class _Follower:
+    """Collects the points that trails lead to, and their nominal `cost`."""
+
+    def __init__(self, event: CollapseEvent, run: Run) -> None:
+        self.found: list[np.ndarray] = []
+        self.cost = 0.0
+        self._event = event
+        self._run = run
+        self._ductile = event.kernel.faces.ductile
+        self._seen: set[bytes] = set()
+
+    def follow(self, trails: list[_Trail]) -> None:
+        event = self._event
+        for number in range(_ROUNDS):
+            if not trails:
+                break
+            pushovers = event.trace(_NUDGE * np.array([trail.point for trail in trails]), self._run)
+            cost = event.cost(pushovers.work, len(trails))
+            self.cost += cost
+            deciding = form_indices(event.terms, event.kernel.margins(pushovers))
+            last = number == _ROUNDS - 1 or bool(self._run.stopped) or (number > 0 and cost > _BUDGET)
+            steps = zip(trails, pushovers.factors <= 1, deciding.alphas.toarray(), deciding.betas, strict=True)
+            following = [self._step(*step, first=number == 0, last=last) for step in steps]
+            trails = [] if last else [trail for trail in following if trail]
+
+    def _step(
+        self, trail: _Trail, collapses: bool, alpha: np.ndarray, beta: float, first: bool, last: bool
+    ) -> _Trail | None:
+        """Where the trail goes on to, given the margin (α, β) that decided its pushover."""
+        if collapses and not self._ductile:
+            self.found.append(_NUDGE * trail.point)
+        if not beta < np.inf or not len(alpha):
+            return None
+        target = max(beta, 0.0) * alpha
+        margins = [(alpha, beta)]
+        if not self._ductile and not collapses:
             # A brittle mode needs the earlier failures too: go to the corner where all its margins meet.
-            if not ductile and not collapses:
-                kept = [*planes, *kept]
-                corner = nearest_point(np.array([a for a, _ in kept]), np.array([max(b, -40.0) for _, b in kept]))
-                target = target if corner is None else corner[0]
-            key = (np.round(target, 2) + 0.0).tobytes()
-            if key not in seen:
-                seen.add(key)
-                if ductile or (ending and not collapses):
-                    found.append(_NUDGE * target)
-                if not (ductile and round_ and np.linalg.norm(target) > np.linalg.norm(point) - 0.005):
-                    following.append((target, kept))
-        chains = [] if ending else following
-    return cost
+            margins = [*trail.margins, *margins]
+            alphas, betas = map(np.array, zip(*margins, strict=True))
+            if corner := nearest_point(alphas, np.maximum(betas, _LOWEST_BETA)):
+                target = corner[0]
+        key = (np.round(target, 2) + 0.0).tobytes()
+        if key in self._seen:
+            return None
+        self._seen.add(key)
+        if self._ductile or (last and not collapses):
+            self.found.append(_NUDGE * target)
+        settled = np.linalg.norm(target) > np.linalg.norm(trail.point) - _SETTLED
+        return None if self._ductile and settled and not first else _Trail(target, margins)

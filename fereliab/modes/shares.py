@@ -1,6 +1,7 @@
 """Sharing a sampled probability among the modes by which its failing draws collapse."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -8,115 +9,153 @@ from scipy import sparse
 from fereliab.adapters.elastic import factored
 from fereliab.execution import Run
 from fereliab.limit_states.collapse import CollapseEvent
-from fereliab.mechanics.collapse import NEVER, Pushovers
-from fereliab.modes.tree import Path, path_of
+from fereliab.mechanics.collapse import NEVER, Collapse, Pushovers
+from fereliab.modes.sequences import FailureSequence, sequence_of
 from fereliab.probability.mixture import clusters
 from fereliab.probability.performance import systematic
 
-_SECONDS = 0.7  # nominal, for tracing draws again
-_MAX_DRAWS = 3000
-_MAX_MODE_ELEMENTS = 2500
-_ALIKE = (0.8, 0.6)
+_DRAW_SECONDS = 0.7  # nominal, for tracing draws again
+_DESIGN_POINT_SECONDS = 0.3 * _DRAW_SECONDS
+_MIN_DRAWS, _MAX_DRAWS = 8, 3000
+_MAX_DESIGN_POINTS = 100
+_ON_THE_SURFACE = 1.01  # A design point counts as collapsing up to this load factor.
+_MAX_MODE_ELEMENTS = 2500  # over all the modes listed
+_SMALL_MECHANISM = 4  # Up to this many faces, which of them failed before the deciding one tells modes apart.
+_NO_TRIGGER = -1
+
+# Where the leading modes hold too little of pf, similar ones are merged, in ever coarser steps.
+_LEADING_MODES, _LEADING_SHARE = 20, 0.7
+_LEADING_MERGED_MODES, _LEADING_MERGED_SHARE = 6, 0.6
+_SIMILAR_DISSIPATION = (0.8, 0.6)  # cosines
+_SIMILAR_MOTION = 0.9
 
 
 @dataclass(frozen=True, eq=False)
-class Attribution:
-    """`points` are failing draws with their `shares` of pf and deciding `margins`."""
+class ModeShares:
+    """`cut_set_shares` covers all the draws, listed or not. `margins` has each draw's deciding one."""
 
-    paths: list[Path]
+    sequences: list[FailureSequence]
     cut_set_shares: list[tuple[list[str], float]]
-    points: np.ndarray
-    shares: np.ndarray
     margins: sparse.csr_array
     negative_strength_share: float
 
 
+class _Group(NamedTuple):
+    """Draws that collapse alike. The `example` is the one nearest the origin."""
+
+    example: int
+    share: float
+    trigger: int  # the side whose failure sets off a cascade, if one does
+    variants: int = 1
+
+
 def resample(weights: np.ndarray, unit_cost: float, run: Run) -> tuple[np.ndarray, np.ndarray]:
     """As many distinct draws as can be afforded, and their shares."""
-    count = int(np.clip(_SECONDS / unit_cost, 1 if run.stopped and unit_cost > 1 else 8, _MAX_DRAWS))
-    picks, repeats = np.unique(
-        systematic(weights, count, np.random.default_rng(run.key("resample"))), return_counts=True
-    )
-    return picks, repeats / count
+    fewest = 1 if run.stopped and unit_cost > 1 else _MIN_DRAWS
+    count = int(np.clip(_DRAW_SECONDS / unit_cost, fewest, _MAX_DRAWS))
+    picks = systematic(weights, count, np.random.default_rng(run.key("resample")))
+    distinct, repeats = np.unique(picks, return_counts=True)
+    return distinct, repeats / count
 
 
-def attribute(
+def mode_shares(
     event: CollapseEvent,
     points: np.ndarray,
     shares: np.ndarray,
-    seeds: np.ndarray,
+    design_points: np.ndarray,
     unit_cost: float,
     run: Run,
     max_modes: int = 60,
-) -> Attribution:
-    """Design points in `seeds` add the modes that no draw took, and the tidiest sequence of those that some did."""
+) -> ModeShares:
+    """Trace the failing draws `points`, which have these `shares` of pf, and group them into modes.
+
+    The `design_points` add the modes that no draw took, and the tidiest sequence of those that some did.
+    """
     run.report("Tracing the modes", None)
-    seeds = seeds[np.argsort(np.linalg.norm(seeds, axis=1), kind="stable")[: int(min(0.3 * _SECONDS / unit_cost, 100))]]
-    traced, mass = np.vstack([points, seeds]), np.r_[shares, np.zeros(len(seeds))]
+    kernel = event.kernel
+    affordable = int(min(_DESIGN_POINT_SECONDS / unit_cost, _MAX_DESIGN_POINTS))
+    design_points = design_points[np.argsort(np.linalg.norm(design_points, axis=1), kind="stable")[:affordable]]
+    traced = np.vstack([points, design_points])
     pushovers = event.trace(traced, run, logs=True, unit_cost=unit_cost)
-    faces, elements = event.kernel.faces, event.kernel.mechanics.elements
-    side_of = np.unique(
-        [f"{owner} {face.side}" for owner, face in zip(faces.owner, elements.faces, strict=True)], return_inverse=True
-    )[1]
-    moving, deciding = (np.split(rows.indices, rows.indptr[1:-1]) for rows in (pushovers.mechanism, pushovers.deciding))
-    groups: dict[tuple[int, bytes, frozenset[int]], list[int]] = {}
-    for draw in np.argsort(np.linalg.norm(traced, axis=1), kind="stable").tolist():
-        if pushovers.factors[draw] < (NEVER if draw < len(points) else 1.01):
-            trigger = pushovers.triggers[draw]
-            # A ductile mechanism is the same mode in any order. Once strength is lost, what decides matters too.
-            cascade = pushovers.logs[draw][-1] - 1 != trigger or faces.residual[moving[draw]].min() < 1
-            before = (
-                set(deciding[draw].tolist()) & set(moving[draw].tolist()) if cascade and len(moving[draw]) <= 4 else ()
-            )
-            key = side_of[trigger] if cascade else -1, np.sort(side_of[moving[draw]]).tobytes(), frozenset(before)
-            groups.setdefault(key, []).append(draw)
-    leaders, totals = (
-        np.array([group[0] for group in groups.values()], dtype=int),
-        np.array([mass[group].sum() for group in groups.values()]),
-    )
-    order = np.argsort(-totals, kind="stable")
-    leaders, totals, triggers = leaders[order], totals[order], np.array([key[0] for key in groups])[order]
+    distances = np.linalg.norm(traced, axis=1)
+    is_draw = np.arange(len(traced)) < len(points)
+    collapsed = pushovers.factors < np.where(is_draw, NEVER, _ON_THE_SURFACE)
+    nearest_first = [draw for draw in np.argsort(distances, kind="stable").tolist() if collapsed[draw]]
+    groups = _groups(kernel, pushovers, nearest_first, np.r_[shares, np.zeros(len(design_points))])
+
+    moving = _faces_by_draw(pushovers.mechanism)
+    elements = kernel.mechanics.elements
     cut_set_shares = [
-        ([elements.all[owner].id for owner in set(faces.owner[moving[draw]].tolist())], float(share))
-        for draw, share in zip(leaders, totals, strict=True)
+        ([elements.all[owner].id for owner in set(elements.owner[moving[group.example]].tolist())], group.share)
+        for group in groups
     ]
-    paths, budget = [], _MAX_MODE_ELEMENTS
-    for leader, share, variants in _families(event, pushovers, traced, leaders, totals, triggers)[:max_modes]:
-        if budget > 0:
-            paths.append(replace(path_of(event.kernel, pushovers, leader, share), variants=variants))
-            budget -= len(moving[leader])
-    margins = event.kernel.margins(pushovers)[: len(points)]
-    strengths = event.kernel.mechanics.strengths @ event.terms.at(points)
-    vanished = (abs(pushovers.mechanism[: len(points)]) @ faces.weights).multiply(strengths.T < 0).sum(axis=1) > 0
-    return Attribution(paths, cut_set_shares, points, shares, margins, float(shares @ vanished))
+    sequences = []
+    room = _MAX_MODE_ELEMENTS
+    for group in _merged(kernel, pushovers, groups, distances)[:max_modes]:
+        if room > 0:
+            sequence = sequence_of(kernel, pushovers, group.example, group.share)
+            sequences.append(replace(sequence, variants=group.variants))
+            room -= len(moving[group.example])
+
+    negative = (kernel.mechanics.strengths @ event.terms.at(points)).T < 0
+    in_mechanism = abs(pushovers.mechanism[: len(points)]) @ kernel.faces.weights
+    by_negative_strength = in_mechanism.multiply(negative).sum(axis=1) > 0
+    margins = kernel.margins(pushovers)[: len(points)]
+    return ModeShares(sequences, cut_set_shares, margins, float(shares @ by_negative_strength))
 
 
-def _families(
-    event: CollapseEvent,
-    pushovers: Pushovers,
-    traced: np.ndarray,
-    leaders: np.ndarray,
-    totals: np.ndarray,
-    triggers: np.ndarray,
-) -> list[tuple[int, float, int]]:
-    """(draw, share, variants) for each mode. Where hardly two draws fall alike, similar mechanisms count as one."""
-    if len(leaders) <= 20 or totals[:20].sum() >= 0.7 * totals.sum():
-        return [(int(leader), float(total), 1) for leader, total in zip(leaders, totals, strict=True)]
-    capacities = event.kernel.faces.capacities @ event.terms.means
-    dissipation = abs(pushovers.mechanism[leaders]).multiply(np.abs(capacities)).tocsr()
-    where = dissipation[:, np.unique(dissipation.indices)].toarray()
-    for cosine in (*_ALIKE, None):
-        if cosine is None:  # They yield in different places, but may still move alike.
-            slips = (pushovers.mechanism[leaders] @ event.kernel.faces.normals).toarray().T
-            where = factored(event.kernel.mechanics.layout.structure).slip(slips)[1].T
-            where /= np.abs(where).max(axis=1, keepdims=True)
-        labels = clusters(where, cosine or 0.9)
-        labels = np.where(triggers >= 0, labels.max() + 1 + triggers, labels)
-        if np.sort(np.bincount(labels, totals))[-6:].sum() >= 0.6 * totals.sum():
+def _faces_by_draw(multipliers: sparse.csr_array) -> list[np.ndarray]:
+    return np.split(multipliers.indices, multipliers.indptr[1:-1])
+
+
+def _groups(kernel: Collapse, pushovers: Pushovers, draws: list[int], shares: np.ndarray) -> list[_Group]:
+    """A ductile mechanism is the same mode in any order. Once strength is lost, what decides matters too."""
+    faces = kernel.faces
+    sides = [f"{owner} {face.side}" for owner, face in zip(faces.owner, kernel.mechanics.elements.faces, strict=True)]
+    side_of = np.unique(sides, return_inverse=True)[1]
+    moving, deciding = _faces_by_draw(pushovers.mechanism), _faces_by_draw(pushovers.deciding)
+    alike: dict[tuple[int, bytes, frozenset[int]], list[int]] = {}
+    for draw in draws:
+        trigger = pushovers.triggers[draw]
+        last_to_fail = pushovers.logs[draw][-1] - 1
+        cascade = last_to_fail != trigger or faces.residual[moving[draw]].min() < 1
+        failed_before: frozenset[int] = frozenset()
+        if cascade and len(moving[draw]) <= _SMALL_MECHANISM:
+            failed_before = frozenset(deciding[draw].tolist()) & frozenset(moving[draw].tolist())
+        mechanism = np.sort(side_of[moving[draw]]).tobytes()
+        alike.setdefault((side_of[trigger] if cascade else _NO_TRIGGER, mechanism, failed_before), []).append(draw)
+    groups = [_Group(members[0], float(shares[members].sum()), key[0]) for key, members in alike.items()]
+    return sorted(groups, key=lambda group: -group.share)
+
+
+def _merged(kernel: Collapse, pushovers: Pushovers, groups: list[_Group], distances: np.ndarray) -> list[_Group]:
+    """Where hardly two draws fall alike, similar mechanisms count as one."""
+    shares = np.array([group.share for group in groups])
+    if len(groups) <= _LEADING_MODES or shares[:_LEADING_MODES].sum() >= _LEADING_SHARE * shares.sum():
+        return groups
+    examples = np.array([group.example for group in groups])
+    triggers = np.array([group.trigger for group in groups])
+    mechanisms = pushovers.mechanism[examples]
+    capacities = kernel.faces.capacities @ kernel.mechanics.terms.means
+    dissipation = abs(mechanisms).multiply(np.abs(capacities)).tocsr()
+    dissipation = dissipation[:, np.unique(dissipation.indices)].toarray()
+
+    def labelled(vectors: np.ndarray, cosine: float) -> np.ndarray:
+        labels = clusters(vectors, cosine)
+        return np.where(triggers == _NO_TRIGGER, labels, labels.max() + 1 + triggers)
+
+    for cosine in _SIMILAR_DISSIPATION:
+        labels = labelled(dissipation, cosine)
+        leading = np.sort(np.bincount(labels, shares))[-_LEADING_MERGED_MODES:]
+        if leading.sum() >= _LEADING_MERGED_SHARE * shares.sum():
             break
-    families = []
+    else:  # They yield in different places, but may still move alike.
+        deformations = (mechanisms @ kernel.faces.normals).toarray().T
+        motions = factored(kernel.mechanics.layout.structure).slip(deformations)[1].T
+        labels = labelled(motions / np.abs(motions).max(axis=1, keepdims=True), _SIMILAR_MOTION)
+    merged = []
     for label in np.unique(labels):
-        members = leaders[labels == label]
-        nearest = members[np.argmin(np.linalg.norm(traced[members], axis=1))]
-        families.append((int(nearest), float(totals[labels == label].sum()), len(members)))
-    return sorted(families, key=lambda family: -round(family[1], 12))
+        members = np.flatnonzero(labels == label)
+        nearest = groups[members[np.argmin(distances[examples[members]])]]
+        merged.append(nearest._replace(share=float(shares[members].sum()), variants=len(members)))
+    return sorted(merged, key=lambda group: -round(group.share, 12))

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from fereliab.decisions.robustness import Robustness
     from fereliab.decisions.sizing import Design
     from fereliab.decisions.sweep import Sweep
-    from fereliab.modes.element_margins import Solution
+    from fereliab.modes.chosen_state import Solution
 
 _WIDTH = 80
 

@@ -1,131 +1,168 @@
 """Enumerated sequences as modes, each with its event in symbols."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from fereliab.expressions.printing import all_failing
 from fereliab.limit_states.form import form_indices, margin_gradients
 from fereliab.methods.enumerate.loading import History, Loading, Steps, SuddenLoad
-from fereliab.methods.enumerate.probabilities import Ledger
-from fereliab.methods.findings import Findings, Study
+from fereliab.methods.enumerate.probabilities import Tally
+from fereliab.methods.findings import Findings
+from fereliab.methods.study import Study
 from fereliab.modes.importance import from_failing_draws, with_scores
+from fereliab.modes.sequences import sequence_of
 from fereliab.modes.shares import resample
-from fereliab.modes.tree import modes_and_tree, path_of
+from fereliab.modes.tree import MODES_WITH_SHAPES, modes_and_tree
 from fereliab.probability.normal import beta_of
 from fereliab.probability.systems import intersection
 from fereliab.result import Mode, Step, finite
 
 _MAX_LISTED = 200
 _MAX_LISTED_IF_SMALL = 3000
+_MAX_STEPS = 3000
+_RARELY_NEGATIVE = 4.5  # the β of a strength itself
+_CERTAIN = -12  # A condition with a lower β always holds.
+_POLYHEDRON_COV = 3e-3
+
+
+class Listed(NamedTuple):
+    """A sequence's probability with its standard error, and a draw that takes it."""
+
+    pf: float
+    error: float
+    example: np.ndarray
 
 
 def describe_sequences(
-    study: Study,
-    loading: Loading,
-    ledger: Ledger,
-    chances: dict[History, float],
-    examples: dict[History, np.ndarray],
-    found: Findings,
-    small: bool,
+    study: Study, loading: Loading, tally: Tally, listed: dict[History, Listed], found: Findings, small: bool
 ) -> None:
-    ranked = sorted(chances, key=lambda history: -chances[history])[: _MAX_LISTED_IF_SMALL if small else _MAX_LISTED]
+    """Add the modes, the tree and the variables' importance to `found`."""
+    ranked = sorted(listed, key=lambda history: -listed[history].pf)[: _MAX_LISTED_IF_SMALL if small else _MAX_LISTED]
     if not ranked:
         return
     if isinstance(loading, SuddenLoad):
-        modes = _sudden_modes(
-            study, loading, [(steps, chances[steps, True]) for steps, _ in ranked], found.steps, small
-        )
+        tree = _SuddenTree(loading, [history.steps for history in ranked], small)
+        modes = [tree.mode(h.steps, listed[h].pf, rank < MODES_WITH_SHAPES) for rank, h in enumerate(ranked)]
+        found.steps = tree.steps
     else:
-        modes = _rising_modes(
-            study, np.array([examples[history] for history in ranked]), [chances[h] for h in ranked], found
-        )
+        modes = _rising_modes(study, [listed[history] for history in ranked], found)
     total = max(found.pf, sum(mode.pf or 0.0 for mode in modes))
-    shared = (replace(mode, beta=finite(beta_of(mode.pf or 0.0)), share=(mode.pf or 0.0) / total) for mode in modes)
-    found.modes = sorted(shared, key=lambda mode: -mode.share)
+    modes = [replace(mode, beta=finite(beta_of(mode.pf or 0.0)), share=(mode.pf or 0.0) / total) for mode in modes]
+    found.modes = sorted(modes, key=lambda mode: -mode.share)
     found.cut_set_shares = [(mode.cut_set, mode.share) for mode in found.modes]
+
     event = study.event
-    picks, shares = resample(ledger.weights, ledger.cost / ledger.draws, study.run)
-    margins = event.kernel.margins(event.trace(ledger.points[picks], study.run))
+    picks, shares = resample(tally.weights, tally.cost / tally.draws, study.run)
+    margins = event.kernel.margins(event.trace(tally.points[picks], study.run))
     found.variables = from_failing_draws(
-        study.problem, found.pf, ledger.points[picks], shares, lambda x: margin_gradients(event.terms, margins, x)
+        study.problem, found.pf, tally.points[picks], shares, lambda x: margin_gradients(event.terms, margins, x)
     )
     if isinstance(loading, SuddenLoad) or not event.kernel.faces.ductile:
-        found.variables = with_scores(study.problem, found.variables, found.pf, ledger.points, ledger.weights)
+        found.variables = with_scores(study.problem, found.variables, found.pf, tally.points, tally.weights)
 
 
-def _rising_modes(study: Study, examples: np.ndarray, chances: list[float], found: Findings) -> list[Mode]:
+def _rising_modes(study: Study, listed: list[Listed], found: Findings) -> list[Mode]:
     assert study.states
-    pushovers = study.event.trace(examples, study.run, logs=True)
-    paths = [path_of(study.event.kernel, pushovers, k, 0.0) for k in range(len(examples))]
-    modes, found.steps, found.warnings = modes_and_tree(paths, study.states, study.solver_name, study.run, 3000)
+    pushovers = study.event.trace(np.array([each.example for each in listed]), study.run, logs=True)
+    sequences = [sequence_of(study.event.kernel, pushovers, k, 0.0) for k in range(len(listed))]
+    modes, found.steps, found.warnings = modes_and_tree(
+        sequences, study.states, study.solver_name, study.run, _MAX_STEPS
+    )
 
     def conditions(step: int | None) -> list[str]:
         return [] if step is None else [*conditions(found.steps[step].parent), f"{found.steps[step].margin_text} < 0"]
 
     order = "each is reached in this order as the load rises, before any other"
     return [
-        replace(mode, pf=chance, event=[*conditions(mode.step), order])
-        for mode, chance in zip(modes, chances, strict=True)
+        replace(mode, pf=each.pf, event=[*conditions(mode.step), order])
+        for mode, each in zip(modes, listed, strict=True)
     ]
 
 
-def _sudden_modes(
-    study: Study, loading: SuddenLoad, sequences: list[tuple[Steps, float]], tree: list[Step], small: bool
-) -> list[Mode]:
-    states = loading.states
-    elements, terms = states.mechanics.elements, states.mechanics.terms
-    prefixes = {steps[:k] for steps, _ in sequences for k in range(len(steps))}
-    rows = {prefix: states.margins(loading.after(prefix)[0]) for prefix in prefixes}
-    indices = {prefix: form_indices(terms, margins) for prefix, margins in rows.items()}
-    # Linear normal margins make the event a polyhedron, unless strengths are often cut off at zero.
-    normal = all(marginal.name == "normal" for marginal in terms.variables.distributions) and not terms.families
-    exact = (
-        small
-        and normal
-        and not states.faces.compound.any()
-        and form_indices(terms, sparse.csr_array(states.mechanics.strengths)).betas.min() > 4.5
-    )
-    numbers: dict[Steps, int | None] = {(): None}
-    modes: list[Mode] = []
-    for steps, chance in sequences:
-        event, planes = [], []
-        for k, step in enumerate(steps):
-            before, texts = steps[:k], [terms.text(rows[steps[:k]], face) for face in step]
-            holding = loading.survivors(steps[: k + 1]).tolist()
-            event += [f"{text} < 0" for text in texts] + [
-                f"{terms.text(rows[before], face)} >= 0" for face in holding if small
-            ]
-            signs, faces = np.repeat([1.0, -1.0], [len(step), len(holding)]), [*step, *holding]
-            if exact:
-                planes.append(
-                    signs[:, None]
-                    * np.column_stack([indices[before].betas[faces], indices[before].alphas[faces].toarray()])
-                )
-            if steps[: k + 1] not in numbers:
-                numbers[steps[: k + 1]] = len(tree)
-                name, sides = "&".join(map(elements.id_of, step)), "&".join(elements.faces[face].side for face in step)
-                margin = texts[0] if len(texts) == 1 else f"max({', '.join(texts)})"
-                tree.append(
-                    Step(
-                        numbers[before],
-                        name,
-                        sides,
-                        margin,
-                        finite(indices[before].betas[list(step)].max()),
-                        k == len(steps) - 1,
-                    )
-                )
-        if exact:
-            table = np.unique(np.round(np.vstack(planes), 12), axis=0)
-            table = table[table[:, 0] > -12]
-            chance = intersection(table[:, 1:], table[:, 0], 3e-3)[0].pf if len(table) else 1.0
-        mechanism, last = loading.after(steps)[1], numbers[steps]
+class _SuddenTree:
+    """The `steps` of the modes made so far. A `small` structure's events also list the margins that hold."""
+
+    def __init__(self, loading: SuddenLoad, sequences: list[Steps], small: bool) -> None:
+        self.steps: list[Step] = []
+        self._loading = loading
+        self._small = small
+        self._elements = loading.states.mechanics.elements
+        self._terms = loading.states.mechanics.terms
+        states = {steps[:k] for steps in sequences for k in range(len(steps))}
+        self._margins = {state: loading.states.margins(loading.after(state)[0]) for state in states}
+        self._indices = {state: form_indices(self._terms, rows) for state, rows in self._margins.items()}
+        self._position: dict[Steps, int | None] = {(): None}
+        self._exact = small and self._events_are_polyhedra()
+
+    def _events_are_polyhedra(self) -> bool:
+        """Linear normal margins make them so, unless strengths are often cut off at zero."""
+        states, terms = self._loading.states, self._terms
+        normal = all(marginal.name == "normal" for marginal in terms.variables.distributions)
+        if not normal or terms.families or states.faces.compound.any():
+            return False
+        return form_indices(terms, sparse.csr_array(states.mechanics.strengths)).betas.min() > _RARELY_NEGATIVE
+
+    def mode(self, steps: Steps, sampled_pf: float, with_shape: bool) -> Mode:
+        for count in range(1, len(steps) + 1):
+            if steps[:count] not in self._position:
+                self._add_step(steps[:count], collapse=count == len(steps))
+        _, mechanism = self._loading.after(steps)
+        last = self._position[steps]
         assert mechanism and last is not None
-        sequence = ["&".join(map(elements.id_of, step)) for step in steps]
-        event = list(dict.fromkeys(event)) + ["no other element fails"] * (not small)
-        shape = mechanism.shape() if len(modes) < 20 else {}
-        modes.append(
-            Mode(sequence, mechanism.cut_set, tree[last].margin_text, None, chance, 0.0, last, shape=shape, event=event)
+        return Mode(
+            sequence=[self._name(step) for step in steps],
+            cut_set=mechanism.cut_set,
+            margin_text=self.steps[last].margin_text,
+            beta=None,
+            pf=self._polyhedron_pf(steps) if self._exact else sampled_pf,
+            share=0.0,
+            step=last,
+            shape=mechanism.shape() if with_shape else {},
+            event=self._event(steps),
         )
-    return modes
+
+    def _name(self, step: tuple[int, ...]) -> str:
+        return "&".join(map(self._elements.id_of, step))
+
+    def _texts(self, state: Steps, faces: list[int]) -> list[str]:
+        return [self._terms.text(self._margins[state], face) for face in faces]
+
+    def _add_step(self, steps: Steps, collapse: bool) -> None:
+        before, failing = steps[:-1], list(steps[-1])
+        self._position[steps] = len(self.steps)
+        step = Step(
+            parent=self._position[before],
+            element=self._name(steps[-1]),
+            side="&".join(self._elements.faces[face].side for face in failing),
+            margin_text=all_failing(self._texts(before, failing)),
+            beta=finite(self._indices[before].betas[failing].max()),
+            collapse=collapse,
+        )
+        self.steps.append(step)
+
+    def _conditions(self, steps: Steps) -> list[tuple[Steps, list[int], list[int]]]:
+        """Each state on the way, with the faces that fail in it and those that hold."""
+        return [
+            (steps[:k], list(step), self._loading.survivors(steps[: k + 1]).tolist()) for k, step in enumerate(steps)
+        ]
+
+    def _event(self, steps: Steps) -> list[str]:
+        event = []
+        for state, failing, holding in self._conditions(steps):
+            event += [f"{text} < 0" for text in self._texts(state, failing)]
+            if self._small:
+                event += [f"{text} >= 0" for text in self._texts(state, holding)]
+        return [*dict.fromkeys(event), *([] if self._small else ["no other element fails"])]
+
+    def _polyhedron_pf(self, steps: Steps) -> float:
+        planes = []
+        for state, failing, holding in self._conditions(steps):
+            indices, faces = self._indices[state], failing + holding
+            signs = np.repeat([1.0, -1.0], [len(failing), len(holding)])
+            planes.append(signs[:, None] * np.column_stack([indices.betas[faces], indices.alphas[faces].toarray()]))
+        distinct = np.unique(np.round(np.vstack(planes), 12), axis=0)
+        distinct = distinct[distinct[:, 0] > _CERTAIN]
+        return intersection(distinct[:, 1:], distinct[:, 0], _POLYHEDRON_COV)[0].pf if len(distinct) else 1.0

@@ -1,6 +1,6 @@
 """The order in which a draw's elements fail, under a rising load or under one that comes all at once."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -8,14 +8,24 @@ from fereliab.errors import ModelError
 from fereliab.limit_states.collapse import CollapseEvent
 from fereliab.mechanics.damaged_states import Damage, DamagedStates
 from fereliab.mechanics.kinematics import Mechanism, after_failure
-from fereliab.modes.tree import failures_in
+from fereliab.modes.sequences import failures_in
 
 # Each step holds the faces that fail together.
 Steps = tuple[tuple[int, ...], ...]
-# The steps, and whether the structure collapses at the last. A history cut off by its depth ends in ().
-History = tuple[Steps, bool]
 
-_DEPTH = 64
+_DEPTH = 64  # events that are recorded of one draw
+_OVERLOAD = 1 + 1e-9  # times the capacity, so that rounding fails nothing
+# Nominal seconds.
+_SECONDS_PER_HISTORY = 1e-5
+_SECONDS_PER_STATE = 3e-4
+_SECONDS_PER_FORCE = 1e-8
+
+
+class History(NamedTuple):
+    """What fails in one draw. If it is too long to record, its last step is empty."""
+
+    steps: Steps
+    collapses: bool
 
 
 class Loading(Protocol):
@@ -35,19 +45,20 @@ class RisingLoad:
         self._event = event
 
     def histories(self, u: np.ndarray) -> tuple[list[History], np.ndarray, float]:
-        faces = self._event.kernel.faces
-        depth = min(_DEPTH, 2 * faces.count + 4)
-        collapsed, logs, work = self._event.kernel.events(self._event.terms.at(u), depth)
-        firsts, labels = _distinct_rows(np.column_stack([collapsed, logs]))
-        found: dict[History, int] = {}
-        renumber = []
-        for draw in firsts:
-            steps: Steps = tuple(
-                (face,) for face, _ in failures_in(logs[draw][logs[draw] != 0], faces.owner, faces.residual)
-            )
-            history = ((*steps, ()) if logs[draw, -1] else steps, bool(collapsed[draw]))
-            renumber.append(found.setdefault(history, len(found)))
-        return list(found), np.array(renumber)[labels], self._event.cost(work, len(u)) + 1e-5 * len(firsts)
+        kernel = self._event.kernel
+        depth = min(_DEPTH, 2 * kernel.faces.count + 4)
+        collapsed, logs, work = kernel.events(self._event.terms.at(u), depth)
+        examples, labels = _distinct_rows(np.column_stack([collapsed, logs]))
+        # Logs that differ only in their unloadings are one history.
+        numbers: dict[History, int] = {}
+        number_of_label = []
+        for draw in examples:
+            log = logs[draw]
+            steps: Steps = tuple((failure.face,) for failure in failures_in(log[log != 0], kernel.faces))
+            history = History((*steps, ()) if log[-1] else steps, bool(collapsed[draw]))
+            number_of_label.append(numbers.setdefault(history, len(numbers)))
+        cost = self._event.cost(work, len(u)) + _SECONDS_PER_HISTORY * len(examples)
+        return list(numbers), np.array(number_of_label)[labels], cost
 
 
 class SuddenLoad:
@@ -60,44 +71,56 @@ class SuddenLoad:
         self._after: dict[Steps, tuple[Damage, Mechanism | None]] = {(): ((), None)}
 
     def after(self, steps: Steps) -> tuple[Damage, Mechanism | None]:
+        """The state after these steps, and the mechanism that they have formed, if any."""
         if steps not in self._after:
             damage, mechanism = self.after(steps[:-1])
             for face in steps[-1]:
-                damage, closed = after_failure(self.states.mechanics, damage, face)
-                if closed and not closed.is_joint and not (mechanism and mechanism.driven):
-                    mechanism = closed
+                damage, formed = after_failure(self.states.mechanics, damage, face)
+                if formed and not formed.is_joint and not (mechanism and mechanism.driven):
+                    mechanism = formed
             self._after[steps] = damage, mechanism
         return self._after[steps]
 
     def survivors(self, steps: Steps) -> np.ndarray:
+        """The faces of the elements that have not failed."""
         owner = self.states.faces.owner
-        return np.flatnonzero(~np.isin(owner, owner[[face for step in steps for face in step]]))
+        failed = owner[[face for step in steps for face in step]]
+        return np.flatnonzero(~np.isin(owner, failed))
 
     def histories(self, u: np.ndarray) -> tuple[list[History], np.ndarray, float]:
         mechanics, faces = self.states.mechanics, self.states.faces
         terms = mechanics.terms.at(u)
-        capacities, loads = faces.weights @ np.maximum(mechanics.strengths @ terms, 0.0), mechanics.loads @ terms
+        capacities = faces.weights @ np.maximum(mechanics.strengths @ terms, 0.0)
+        loads = mechanics.loads @ terms
         found: list[History] = []
+        labels = np.zeros(len(u), dtype=int)
+        cost = 0.0
         pending: list[tuple[Steps, np.ndarray]] = [((), np.arange(len(u)))]
-        labels, cost = np.zeros(len(u), dtype=int), 0.0
         while pending:
             steps, draws = pending.pop()
             damage, mechanism = self.after(steps)
-            standing = draws
-            if not mechanism and len(alive := self.survivors(steps)):
+            alive = self.survivors(steps)
+            ending_here = draws
+            if not mechanism and len(alive):
                 held = np.array([level * capacities[face, draws] for face, level in damage]).reshape(-1, len(draws))
-                excess = self.states.demands(damage, alive.tolist()) @ np.vstack([loads[:, draws], held])
-                excess -= (1 + 1e-9) * capacities[np.ix_(alive, draws)]
-                overloaded = excess > 0
-                cost += 3e-4 + 1e-8 * excess.size
-                firsts, pattern = _distinct_rows(overloaded.T)
-                standing = draws[~overloaded.any(axis=0)]
-                for group, first in enumerate(firsts):
-                    # An interaction surface can be passed on several faces; the farthest stands for the element.
-                    worst = alive[np.argsort(-excess[:, first], kind="stable")[: overloaded[:, first].sum()]]
-                    if len(worst):
-                        step = tuple(worst[np.unique(faces.owner[worst], return_index=True)[1]].tolist())
-                        pending.append(((*steps, step), draws[pattern == group]))
-            labels[standing] = len(found)
-            found.append((steps, mechanism is not None))
+                demands = self.states.demands(damage, alive.tolist()) @ np.vstack([loads[:, draws], held])
+                excess = demands - _OVERLOAD * capacities[np.ix_(alive, draws)]
+                cost += _SECONDS_PER_STATE + _SECONDS_PER_FORCE * excess.size
+                ending_here = draws[~(excess > 0).any(axis=0)]
+                pending += [((*steps, step), draws[which]) for step, which in self._next_steps(alive, excess)]
+            labels[ending_here] = len(found)
+            found.append(History(steps, mechanism is not None))
         return found, labels, cost
+
+    def _next_steps(self, alive: np.ndarray, excess: np.ndarray) -> list[tuple[tuple[int, ...], np.ndarray]]:
+        """Each set of faces that fail together, with the draws (columns of `excess`) in which they do."""
+        overloaded = excess > 0
+        examples, labels = _distinct_rows(overloaded.T)
+        found = []
+        for label, example in enumerate(examples):
+            worst_first = alive[np.argsort(-excess[:, example], kind="stable")[: overloaded[:, example].sum()]]
+            if len(worst_first):
+                # An interaction surface can be passed on several faces; the farthest stands for the element.
+                one_of_each = np.unique(self.states.faces.owner[worst_first], return_index=True)[1]
+                found.append((tuple(worst_first[one_of_each].tolist()), labels == label))
+        return found

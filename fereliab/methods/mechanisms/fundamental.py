@@ -7,7 +7,8 @@ from fereliab.adapters.matrices import compatibility
 from fereliab.adapters.stability import mechanisms
 from fereliab.model.problem import Mechanics
 
-_ZERO = 1e-9
+_ZERO = 1e-9  # of the largest
+_INDEPENDENT = 1e-4  # A degree of freedom that earlier ones fix but for less than this part adds nothing.
 
 
 def fundamental_mechanisms(mechanics: Mechanics, forces: np.ndarray) -> np.ndarray:
@@ -16,31 +17,42 @@ def fundamental_mechanisms(mechanics: Mechanics, forces: np.ndarray) -> np.ndarr
     motions = mechanisms(structure, forces.tolist()).reshape(-1, structure.restrained.size)
     if not len(motions):
         return np.zeros((0, len(forces)))
+
     # One mechanism for each independent movement, with the others held: beams, sways and joints.
     pivots = linalg.qr(motions, pivoting=True, mode="r")[1][: len(motions)]
+    pivots_first = np.r_[pivots, np.setdiff1d(np.arange(motions.shape[1]), pivots)]
     is_rotation = np.tile(np.arange(len(structure.directions)) >= structure.dimension, len(structure.node_ids))
-    chosen = _independent(
-        motions, np.lexsort((np.argsort(np.r_[pivots, np.setdiff1d(np.arange(len(is_rotation)), pivots)]), is_rotation))
-    )
-    units = np.array([1.0 if structure.basic_forces[force][1] == "N" else structure.lengths.mean() for force in forces])
-    basis = _cleaned((compatibility(structure)[forces] @ np.linalg.solve(motions[:, chosen], motions).T).T * units)
+    translations_first = np.lexsort((np.argsort(pivots_first), is_rotation))
+    unit_motions = np.linalg.solve(motions[:, _independent(motions, translations_first)], motions)
+
+    is_axial = np.array([structure.basic_forces[force][1] == "N" for force in forces])
+    as_lengths = np.where(is_axial, 1.0, structure.lengths.mean())
+    deformations = (compatibility(structure)[forces] @ unit_motions.T).T
+    return _sparsest(_cleaned(deformations * as_lengths)) / as_lengths
+
+
+def _sparsest(basis: np.ndarray) -> np.ndarray:
+    """Add one mechanism to another for as long as that closes hinges."""
     improved = True
     while improved:
         improved = False
         for k in range(len(basis)):
-            others = np.delete(basis, k, axis=0)
-            trials = combinations_of(basis[k], others)[0]
-            if len(trials) and (counts := np.count_nonzero(trials, axis=1)).min() < np.count_nonzero(basis[k]):
-                basis[k], improved = trials[counts.argmin()], True
-    return basis / units
+            trials, _, _ = combinations_of(basis[k], np.delete(basis, k, axis=0))
+            hinges = np.count_nonzero(trials, axis=1)
+            if len(trials) and hinges.min() < np.count_nonzero(basis[k]):
+                basis[k] = trials[hinges.argmin()]
+                improved = True
+    return basis
 
 
 def _independent(motions: np.ndarray, order: np.ndarray) -> list[int]:
     """The first degrees of freedom, in `order`, that between them fix the motion."""
-    rest, size = motions.copy(), np.linalg.norm(motions, axis=0)
+    rest = motions.copy()
+    size = np.linalg.norm(motions, axis=0)
     chosen = []
     for dof in order.tolist():
-        if (norm := np.linalg.norm(rest[:, dof])) > 1e-4 * size[dof] and size[dof] > _ZERO * size.max():
+        norm = np.linalg.norm(rest[:, dof])
+        if norm > _INDEPENDENT * size[dof] and size[dof] > _ZERO * size.max():
             direction = rest[:, dof] / norm
             rest -= np.outer(direction, direction @ rest)
             chosen.append(dof)
@@ -55,16 +67,13 @@ def combinations_of(
     k is plus and minus each of `multipliers`, or by default each value that closes a hinge.
     """
     if multipliers:
-        rows, factors = (
-            np.repeat(np.arange(len(basis)), 2 * len(multipliers)),
-            np.tile(np.r_[multipliers, np.negative(multipliers)], len(basis)),
-        )
+        rows = np.repeat(np.arange(len(basis)), 2 * len(multipliers))
+        factors = np.tile(np.r_[multipliers, np.negative(multipliers)], len(basis))
     else:
         rows, columns = np.nonzero((basis != 0) & (mechanism != 0))
         factors = -mechanism[columns] / basis[rows, columns]
-        distinct = np.unique(
-            np.column_stack([rows, np.sign(factors), np.round(np.log(np.abs(factors)), 8)]), axis=0, return_index=True
-        )[1]
+        keys = np.column_stack([rows, np.sign(factors), np.round(np.log(np.abs(factors)), 8)])
+        distinct = np.unique(keys, axis=0, return_index=True)[1]
         rows, factors = rows[distinct], factors[distinct]
     added = factors[:, None] * basis[rows]
     combined = mechanism + added

@@ -1,0 +1,62 @@
+"""The elastic response of the intact structure under the full load, for the formulas that use it."""
+
+import numpy as np
+from scipy import sparse
+
+from fereliab.expressions.parser import Tree
+from fereliab.limit_states.form import margin_gradients
+from fereliab.mechanics.random_stiffness import RandomStiffness
+from fereliab.model.problem import Mechanics
+
+_CHUNK_NUMBERS = 4_000_000
+
+
+class StructuralResponses:
+    """Values of displacement(), force() and moment(), solved again for each draw of a random stiffness."""
+
+    def __init__(self, mechanics: Mechanics) -> None:
+        self._mechanics = mechanics
+        self._stiffness = RandomStiffness(mechanics)
+
+    def _pick(self, leaves: list[Tree], forces: np.ndarray, displacements: np.ndarray) -> np.ndarray:
+        """(leaf, ...) out of arrays whose first axes are the basic forces and the degrees of freedom."""
+        structure = self._mechanics.layout.structure
+        picked = []
+        for _, kind, name, *direction in leaves:
+            if kind == "displacement":
+                first = structure.node_ids.index(name) * len(structure.directions)
+                picked.append(displacements[first + structure.directions.index(*direction)])
+            else:
+                picked.append(forces[self._mechanics.elements.force_ids[name]])
+        return np.array(picked)
+
+    def values(self, leaves: list[Tree], x: np.ndarray) -> np.ndarray:
+        """(leaf, draw) for x (draw, variable)."""
+        if not self._stiffness.random:
+            return self._values(leaves, x)
+        step = max(1, _CHUNK_NUMBERS // self._mechanics.layout.structure.restrained.size**2)
+        return np.hstack([self._values(leaves, chunk) for chunk in np.split(x, range(step, len(x), step))])
+
+    def _values(self, leaves: list[Tree], x: np.ndarray) -> np.ndarray:
+        terms = self._mechanics.terms.at_values(np.nan_to_num(x))
+        ratios = self._stiffness.ratios(terms if self._stiffness.random else terms[:, :1])
+        forces, displacements = self._stiffness.patterns(ratios)
+        by_pattern = self._pick(leaves, forces.transpose(1, 0, 2), displacements.transpose(1, 0, 2))
+        return np.sum(by_pattern * (self._mechanics.loads @ terms).T, axis=2)
+
+    def gradients(self, leaves: list[Tree], x: np.ndarray) -> np.ndarray:
+        """(leaf, variable) for one x."""
+        mechanics, stiffness = self._mechanics, self._stiffness
+
+        def with_slopes(rows: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+            return margin_gradients(mechanics.terms, rows, np.broadcast_to(x, (rows.shape[0], len(x))))
+
+        loads, load_slopes = with_slopes(mechanics.loads)
+        ratios = stiffness.ratios(mechanics.terms.at_values(x[None]))
+        forces, displacements = (part[0] for part in stiffness.patterns(ratios))
+        gradients = self._pick(leaves, forces, displacements) @ load_slopes
+        if stiffness.random:
+            _, ratio_slopes = with_slopes(stiffness.ratio_rows)
+            strained = (forces - stiffness.fixed_end) @ loads
+            gradients += self._pick(leaves, *stiffness.slopes(ratios[0], strained, ratio_slopes))
+        return gradients

@@ -1,0 +1,29 @@
+"""The method `auto`: importance sampling around the design points, with the kernel as the judge of each draw."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fereliab.methods.findings import Findings
+from fereliab.methods.sampled_findings import findings_of
+from fereliab.methods.sampled_system import SampledSystem
+from fereliab.methods.study import Study
+from fereliab.probability.estimate import Estimate
+from fereliab.probability.performance import Performance
+from fereliab.probability.strategy import estimate
+
+
+def auto(study: Study) -> Findings:
+    return findings_of(AutoSystem(study))
+
+
+class AutoSystem(SampledSystem):
+    def estimate(self, performance: Performance, design_points: Callable[[], np.ndarray], stage: str) -> Estimate:
+        points = design_points() if performance.dimension else np.zeros((0, 0))
+        return estimate(performance, points, self.study.goal, self.study.run, stage)
+
+    def collapse(self) -> Estimate:
+        return self.study.collapse
+
+    def known_design_points(self) -> np.ndarray:
+        return self.study.design_points if self.study.problem.variables.dimension else np.zeros((0, 0))

@@ -1,0 +1,150 @@
+"""From a sampled system to findings: its parts, its modes and tree, and its variables' importance."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fereliab.errors import ConvergenceError
+from fereliab.expressions.printing import all_failing, text_of
+from fereliab.limit_states.form import margin_gradients
+from fereliab.methods.findings import Findings, chance_of
+from fereliab.methods.sampled_system import SampledSystem
+from fereliab.modes.importance import from_failing_draws, with_scores
+from fereliab.modes.shares import ModeShares, mode_shares, resample
+from fereliab.modes.tree import modes_and_tree
+from fereliab.probability.estimate import Estimate
+from fereliab.probability.first_order import form_of
+from fereliab.probability.margin import Margin
+from fereliab.result import LimitState, Mode, Step, finite
+
+_NEGATIVE_STRENGTH_SHARE = 0.05  # of pf; more gets a warning
+_COARSE_SHARE = 0.05  # Shares that come in larger steps than this get a warning.
+_UNKNOWN_DRAW_SECONDS = 1e-3
+_RESPONSE_GRADIENT_SECONDS = 2e-3  # for one draw of a random stiffness
+
+
+def findings_of(system: SampledSystem) -> Findings:
+    study = system.study
+    total = system.total()
+    history = [(draws, pf, *_rough_interval(pf, cov)) for draws, pf, cov in total.history]
+    found = Findings(
+        total.pf, total.cov, total.interval, total.doubt, sampler=total.sampler, draws=total.draws, history=history
+    )
+    if system.margins:
+        found.limit_states = {name: _limit_state(system, name, total) for name in system.margins}
+        if study.can_collapse:
+            found.collapse = chance_of(_within(system.collapse(), total))
+        else:
+            found.first_failure = chance_of(system.of_formulas([[name] for name in system.margins]))
+    if total.pf == 1 and not total.draws:  # A certain failure is explained by any one draw.
+        total = replace(total, points=np.zeros((1, study.problem.variables.dimension)), weights=np.ones(1))
+    if len(total.weights):
+        _explain(system, total, found)
+    return found
+
+
+def _rough_interval(pf: float, cov: float) -> tuple[float, float]:
+    reach = 1.96 * min(cov, 1e9)
+    return pf * max(0.0, 1 - reach), min(1.0, pf * (1 + reach))
+
+
+def _within(part: Estimate, whole: Estimate) -> Estimate:
+    """Two estimates scatter separately, but a part must not read higher than the whole."""
+    if not whole.converged or not part.interval[0] <= whole.interval[1] or part.pf <= whole.pf:
+        return part
+    return replace(part, pf=whole.pf, interval=(min(part.interval[0], whole.interval[0]), part.interval[1]))
+
+
+def _limit_state(system: SampledSystem, name: str, total: Estimate) -> LimitState:
+    """One limit state on its own."""
+    margin = system.margins[name]
+    own = system.of_formulas([[name]])
+    if [name] in system.study.problem.cut_sets:
+        own = _within(own, total)
+    try:
+        index = form_of(margin)
+    except ConvergenceError:
+        form_beta, design_point = None, {}
+    else:
+        form_beta = finite(index.beta)
+        used = (margin.variables.names[k] for k in margin.used)
+        design_point = {variable: index.design_point[variable] for variable in used}
+    return LimitState(
+        **vars(chance_of(own)), margin_text=text_of(margin.tree), form_beta=form_beta, design_point=design_point
+    )
+
+
+def _explain(system: SampledSystem, total: Estimate, found: Findings) -> None:
+    """Add the modes, the tree and the variables' importance, from draws that failed."""
+    study = system.study
+    unit_cost = total.cost / total.draws if total.draws else _UNKNOWN_DRAW_SECONDS
+    gradient_cost = _RESPONSE_GRADIENT_SECONDS if system.solve_work else 0.0
+    picks, shares = resample(total.weights, unit_cost + gradient_cost, study.run)
+    points = total.points[picks]
+    collapsed = np.full(len(points), not study.cannot_fail)
+    if collapsed.any() and system.margins:
+        collapsed, _ = study.event.fails(points)
+
+    modes = None
+    if collapsed.any():
+        design_points = system.known_design_points()
+        modes = mode_shares(study.event, points[collapsed], shares[collapsed], design_points, unit_cost, study.run)
+        coarse = shares.min() > _COARSE_SHARE and len(total.weights) > len(points)
+        _add_collapse_modes(system, modes, found, len(points) if coarse else None)
+    governing = _add_formula_modes(system, points[~collapsed], shares[~collapsed], found) if system.margins else []
+
+    def local_margins(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values, gradients = np.empty(len(x)), np.empty(x.shape)
+        if modes:
+            values[collapsed], gradients[collapsed] = margin_gradients(study.event.terms, modes.margins, x[collapsed])
+        for margin in set(governing):
+            rows = np.flatnonzero(~collapsed)[[each is margin for each in governing]]
+            values[rows], gradients[rows] = margin.at_values(x[rows]), margin.gradients(x[rows])
+        return values, gradients
+
+    if points.shape[1]:
+        found.variables = from_failing_draws(study.problem, total.pf, points, shares, local_margins)
+        cascades = modes is not None and not study.event.kernel.faces.ductile
+        parallel = any(len(cut_set) > 1 for cut_set in study.problem.cut_sets)
+        if cascades or parallel:
+            found.variables = with_scores(study.problem, found.variables, total.pf, total.points, total.weights)
+
+
+def _add_collapse_modes(system: SampledSystem, modes: ModeShares, found: Findings, few_draws: int | None) -> None:
+    study = system.study
+    assert study.states
+    found.modes, found.steps, found.warnings = modes_and_tree(
+        modes.sequences, study.states, study.solver_name, study.run
+    )
+    found.cut_set_shares = modes.cut_set_shares
+    if study.event.kernel.by_programme:
+        found.warnings.append(
+            "at this size collapse is found by limit analysis, "
+            "so a mode lists its elements by elastic utilisation, not by order of yield."
+        )
+    if few_draws:
+        found.warnings.append(f"the shares of modes and members rest on only {few_draws} traced collapses.")
+    if modes.negative_strength_share > _NEGATIVE_STRENGTH_SHARE:
+        found.warnings.append(
+            f"{modes.negative_strength_share:.0%} of pf comes from strengths drawn below zero. That is the "
+            "tail of a normal distribution, not of a material: use a lognormal."
+        )
+
+
+def _add_formula_modes(system: SampledSystem, points: np.ndarray, shares: np.ndarray, found: Findings) -> list[Margin]:
+    """Each cut set of limit states is a mode. Returns the margin that governs each of the failing `points`."""
+    cut_sets = system.study.problem.cut_sets
+    event = system.event_of(cut_sets)
+    nearest_cut_set, last_margin = event.governing(points) if len(points) else np.zeros((2, 0), int)
+    for cut_set, share in zip(cut_sets, np.bincount(nearest_cut_set, shares, len(cut_sets)).tolist(), strict=True):
+        own = system.of_formulas([cut_set])
+        parent = None
+        for name in cut_set:
+            state = found.limit_states[name]
+            found.steps.append(Step(parent, name, "limit state", state.margin_text, state.beta, name == cut_set[-1]))
+            parent = len(found.steps) - 1
+        if own.interval[0] > 0 or share:
+            margin = all_failing([found.limit_states[name].margin_text for name in cut_set])
+            found.modes.append(Mode(cut_set, cut_set, margin, finite(own.beta), own.pf, share, parent))
+    found.modes.sort(key=lambda mode: (-mode.share, -(mode.pf or 0.0)))
+    return [event.margins[k] for k in last_margin]

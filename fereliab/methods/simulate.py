@@ -1,0 +1,37 @@
+"""The method `simulate`: subset simulation or crude Monte Carlo, which owe nothing to the search for modes."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fereliab.methods.auto import auto
+from fereliab.methods.findings import Findings
+from fereliab.methods.sampled_findings import findings_of
+from fereliab.methods.sampled_system import SampledSystem
+from fereliab.methods.study import Study
+from fereliab.probability.estimate import Estimate, certain
+from fereliab.probability.performance import Performance
+from fereliab.probability.simulation import SIMULATORS
+
+
+def simulate(study: Study, sampler: str) -> Findings:
+    if not study.problem.variables.dimension:
+        return auto(study)  # One draw settles it.
+    return findings_of(_SimulatedSystem(study, sampler))
+
+
+class _SimulatedSystem(SampledSystem):
+    def __init__(self, study: Study, sampler: str) -> None:
+        super().__init__(study)
+        self._simulate = SIMULATORS[sampler]
+
+    def estimate(self, performance: Performance, design_points: Callable[[], np.ndarray], stage: str) -> Estimate:
+        return self._simulate(performance, self.study.goal, self.study.run, stage)
+
+    def collapse(self) -> Estimate:
+        if self.study.cannot_fail:
+            return certain(0.0)
+        return self.estimate(self.study.event, self.known_design_points, "Collapse")
+
+    def known_design_points(self) -> np.ndarray:
+        return np.zeros((0, self.study.problem.variables.dimension))

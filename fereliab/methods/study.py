@@ -1,0 +1,121 @@
+"""What a method is given: one model under analysis, with the stages that several methods need."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fereliab.adapters import Solver, open_solver
+from fereliab.errors import ModelError
+from fereliab.execution import Run
+from fereliab.limit_states.collapse import CollapseEvent
+from fereliab.limit_states.form import Indices, form_indices
+from fereliab.mechanics.damaged_states import DamagedStates
+from fereliab.model.model import Model, problem_of, source_of
+from fereliab.model.problem import Problem
+from fereliab.model.scope import at
+from fereliab.modes.search import search
+from fereliab.probability.estimate import Estimate, Goal, certain
+from fereliab.probability.strategy import estimate
+
+_MAX_FIRST_FAILURES = 900  # design points to sample around
+# First failure is a figure for comparison, so it is not worth a long run. A small model gets it sharper for nothing.
+_FIRST_FAILURE_COV = 0.005  # at best
+_SMALL_DIMENSION = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """`states` is None without a structure, and `solver_name` without a named solver.
+
+    `hints` are the design points of a similar model.
+    """
+
+    problem: Problem
+    states: DamagedStates | None
+    solver_name: str | None
+    goal: Goal
+    run: Run
+    hints: np.ndarray | None = None
+
+    @property
+    def can_collapse(self) -> bool:
+        """Whether there is a structure with a failure element."""
+        return self.states is not None and self.states.faces.count > 0
+
+    @cached_property
+    def cannot_fail(self) -> bool:
+        """Whether no element's probability of failure is large enough for a float."""
+        return not self.can_collapse or bool(np.all(self.intact.betas == np.inf))
+
+    def require_failure(self) -> None:
+        if not self.can_collapse and not self.problem.limit_states:
+            raise ModelError(
+                "no member has a strength, so nothing can fail. Give strength, tension, compression or moment."
+            )
+
+    def require_collapse_alone(self, method: str) -> None:
+        if self.problem.limit_states:
+            raise ModelError(
+                f"the method {method} handles collapse alone, and this model has limit states. Use auto or simulate."
+            )
+        if not self.problem.variables.dimension:
+            raise ModelError(f"the method {method} needs a random variable, and this model has none.")
+
+    @cached_property
+    def event(self) -> CollapseEvent:
+        self.run.report("Factoring the structure", None)
+        return CollapseEvent(self.problem.structural("this method"))
+
+    @cached_property
+    def first_event(self) -> CollapseEvent:
+        return CollapseEvent(self.problem.structural("this method"), first_only=True)
+
+    @cached_property
+    def intact(self) -> Indices:
+        """FORM for every face of the intact structure, from the kernel's own forces."""
+        return form_indices(self.first_event.terms, self.first_event.kernel.intact_margins())
+
+    @cached_property
+    def first_design_points(self) -> np.ndarray:
+        """Those of the likeliest first failures."""
+        likeliest = np.argsort(self.intact.betas)[:_MAX_FIRST_FAILURES]
+        return self.intact.design_points(likeliest[self.intact.betas[likeliest] < np.inf])
+
+    @cached_property
+    def design_points(self) -> np.ndarray:
+        """Those of the collapse modes that the search finds."""
+        found = self.run.remember("search", lambda: {"points": search(self.event, self.intact, self.run, self.hints)})
+        return found["points"]
+
+    @cached_property
+    def collapse(self) -> Estimate:
+        if self.cannot_fail:
+            return certain(0.0)
+        return estimate(self.event, self.design_points, self.goal, self.run, "Collapse")
+
+    @cached_property
+    def first_failure(self) -> Estimate:
+        if self.cannot_fail:
+            return certain(0.0)
+        cov = self.goal.cov / 2 if self.problem.variables.dimension <= _SMALL_DIMENSION else self.goal.cov
+        goal = replace(self.goal, cov=max(cov, _FIRST_FAILURE_COV))
+        return estimate(self.first_event, self.first_design_points, goal, self.run, "First failure")
+
+
+@contextmanager
+def open_study(
+    model: Model, solver: str | Solver, goal: Goal, run: Run, hints: np.ndarray | None = None
+) -> Iterator[Study]:
+    """A study with its solver started. Errors inside name the model's file."""
+    problem = problem_of(model)
+    with ExitStack() as stack, at(source_of(model)):
+        states = None
+        if problem.mechanics and not problem.mechanics.layout.loose:
+            started = stack.enter_context(open_solver(solver))
+            if not isinstance(solver, str) or solver != "builtin":
+                started.solve(problem.mechanics.layout.structure)  # A solver that cannot start says so before the work.
+            states = DamagedStates(problem.mechanics, started, fall_back=True)
+        yield Study(problem, states, solver if isinstance(solver, str) else None, goal, run, hints)

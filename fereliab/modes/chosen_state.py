@@ -1,0 +1,113 @@
+"""The state that a user asks for by naming failed elements, and its forces at the means."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fereliab.adapters.matrices import reactions
+from fereliab.errors import ModelError
+from fereliab.limit_states.form import form_indices
+from fereliab.mechanics.damaged_states import Damage, DamagedStates, faces_in
+from fereliab.mechanics.kinematics import after_failure
+from fereliab.model.elements import Elements
+from fereliab.model.scope import require
+from fereliab.modes.element_margins import ranks_of
+from fereliab.result import Record
+
+
+@dataclass(frozen=True)
+class Solution(Record):
+    """Forces by element id, tension and sagging positive; displacements and reactions by node, along `directions`."""
+
+    forces: dict[str, float]
+    displacements: dict[str, list[float]]
+    reactions: dict[str, list[float]]
+    directions: list[str]
+    failed: list[str]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class State:
+    """`failed` has the face of each element named; `damage` leaves out any that only frees an idle mechanism."""
+
+    damage: Damage
+    failed: list[int]
+    warnings: list[str]
+
+
+def state_after(states: DamagedStates, failed: Iterable[str | int], at_means: bool = False) -> State:
+    """Fail the elements in order. "3:compression" picks a side; otherwise it is the likelier at that point."""
+    mechanics = states.mechanics
+    damage: Damage = ()
+    chosen: list[int] = []
+    warnings = []
+    for entry in failed:
+        name, faces = _faces_named(mechanics.elements, str(entry).strip(), chosen)
+        rows = states.margins(damage, faces)
+        betas = form_indices(mechanics.terms, rows).betas
+        face = faces[np.lexsort((rows @ mechanics.terms.means, ranks_of(betas)))[0]]
+        if at_means and states.faces.compound[face]:
+            face = _face_at_means(states, damage, face, faces)
+        chosen.append(face)
+        damage, mechanism = after_failure(mechanics, damage, face)
+        if mechanism is None:
+            continue
+        cut_set = ", ".join(mechanism.cut_set)
+        if mechanism.driven:
+            raise ModelError(f"the structure collapses when {cut_set} fail: {mechanism}. Fail fewer elements.")
+        warnings.append(f"{cut_set} form a mechanism that no load drives, so equilibrium sets the force in {name}.")
+    return State(damage, chosen, warnings)
+
+
+def _faces_named(elements: Elements, entry: str, earlier: list[int]) -> tuple[str, list[int]]:
+    """The element's id, and its faces on the side that `entry` names, or on all sides."""
+    names_a_side = ":" in entry and entry not in elements.index
+    name, side = entry.rsplit(":", 1) if names_a_side else (entry, "")
+    faces = np.flatnonzero(elements.owner == require("failure element", name, elements.index)).tolist()
+    if set(faces) & set(earlier):
+        raise ModelError(f'element "{name}" is listed twice, or counts as one that is listed already.')
+    if not side:
+        return name, faces
+    by_side: dict[str, list[int]] = {}
+    for face in faces:
+        for word in {elements.faces[face].side, *elements.faces[face].side.split("+")}:
+            by_side.setdefault(word, []).append(face)
+    return name, require("side", side.lower(), by_side)
+
+
+def _face_at_means(states: DamagedStates, damage: Damage, face: int, faces: list[int]) -> int:
+    """The face of an interaction surface on which the hinge lies under the mean loads."""
+    means = states.mechanics.terms.means
+    capacities = states.faces.capacities[faces] @ means
+    tried = set()
+    while face not in tried:
+        tried.add(face)
+        with_hinge, _ = after_failure(states.mechanics, damage, face)
+        spare = states.margins(with_hinge, faces) @ means / capacities
+        if spare.min() < spare[faces.index(face)] - 1e-9:
+            face = faces[int(spare.argmin())]
+    return face
+
+
+def solution(states: DamagedStates, state: State) -> Solution:
+    elements, structure = states.mechanics.elements, states.structure
+    supported = states.mechanics.layout.supported
+    response = states.response(faces_in(state.damage))
+    amounts = states.mean_amounts(state.damage)
+    forces = _without_rounding(response.forces @ amounts)
+    displacements = _without_rounding(response.displacements @ amounts)
+    held = _without_rounding(reactions(structure, forces, amounts[: structure.pattern_count]) * supported)
+    return Solution(
+        forces={name: float(forces[index]) for name, index in elements.force_ids.items()},
+        displacements=dict(zip(structure.node_ids, displacements.tolist(), strict=True)),
+        reactions={structure.node_ids[node]: held[node].tolist() for node in np.flatnonzero(supported.any(axis=1))},
+        directions=list(structure.directions),
+        failed=[f"{elements.id_of(face)}:{elements.faces[face].side}" for face in state.failed],
+        warnings=state.warnings,
+    )
+
+
+def _without_rounding(values: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(values) > 1e-14 * np.abs(values).max(initial=0), values, 0.0)

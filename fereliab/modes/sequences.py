@@ -1,0 +1,89 @@
+"""The kernel's record of one collapse, as a sequence of failures with the margin that decides it."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from fereliab.mechanics.collapse import Collapse, Pushovers
+from fereliab.mechanics.damaged_states import Damage, faces_in
+from fereliab.mechanics.faces import Faces
+from fereliab.mechanics.kinematics import Mechanism
+
+# A large structure yields in hundreds of places. The tree shows how a mode starts and how it ends.
+LISTED_STEPS = 24
+_LARGEST_WHOLE_NUMBER = 20  # Nobody writes a hinge rotation larger than this by hand.
+
+
+class Failure(NamedTuple):
+    """A face that is reached, and the state of the structure just before."""
+
+    face: int
+    state: Damage
+
+
+@dataclass(frozen=True, eq=False)
+class FailureSequence:
+    """`failures` has each element's first failure. The `deciding` one sets the collapse load."""
+
+    failures: list[Failure]
+    deciding: Failure
+    mechanism: Mechanism
+    kernel_margin: sparse.csr_array
+    share: float
+    variants: int = 1
+
+    @property
+    def sheds(self) -> bool:
+        """Whether any element on the way loses strength."""
+        faces = self.mechanism.mechanics.elements.faces
+        return any(faces[failure.face].residual < 1 for failure in self.failures)
+
+    @property
+    def scale(self) -> float:
+        """What turns a mechanism's hinge rotations into small whole numbers, as they are written by hand."""
+        faces = self.mechanism.faces.tolist()
+        if set(faces) != {self.deciding.face, *faces_in(self.deciding.state)}:
+            return 1.0
+        slips = np.abs(self.mechanism.slips) / np.abs(self.mechanism.slips).min()
+        if slips.max() < _LARGEST_WHOLE_NUMBER and np.allclose(slips, np.round(slips), 0, 1e-9):
+            return round(slips[faces.index(self.deciding.face)])
+        return 1.0
+
+
+def failures_in(log: np.ndarray, faces: Faces, with_states: int = 0) -> list[Failure]:
+    """Each element's first failure, in order. Only the first `with_states` of them, and the last, have a state."""
+    yielding: dict[int, float] = {}
+    level_of_element: dict[int, float] = {}
+    failures: list[Failure] = []
+    for event in log.tolist():
+        face = abs(event) - 1
+        if event < 0:
+            yielding.pop(face, None)
+            continue
+        element = faces.owner[face]
+        if element not in level_of_element:
+            level_of_element[element] = float(faces.residual[face])
+            if len(failures) > with_states:
+                failures[-1] = Failure(failures[-1].face, ())
+            failures.append(Failure(face, tuple(yielding.items()) if with_states else ()))
+        yielding[face] = level_of_element[element]
+    return failures
+
+
+def sequence_of(kernel: Collapse, pushovers: Pushovers, draw: int, share: float) -> FailureSequence:
+    trigger = int(pushovers.triggers[draw])
+    deciding = pushovers.deciding[[draw]]
+    resisting = pushovers.resisting[[draw]]
+    moving = pushovers.mechanism[[draw]]
+    levels = np.round(resisting.toarray()[0, deciding.indices] / deciding.data, 12)
+    yielding = zip(deciding.indices.tolist(), levels.tolist(), strict=True)
+    margin = kernel.margins(replace(pushovers, deciding=deciding, resisting=resisting)) / deciding[0, trigger]
+    return FailureSequence(
+        failures=failures_in(pushovers.logs[draw], kernel.faces, LISTED_STEPS),
+        deciding=Failure(trigger, tuple((face, level) for face, level in yielding if face != trigger)),
+        mechanism=Mechanism(kernel.mechanics, moving.indices, moving.data),
+        kernel_margin=sparse.csr_array(margin),
+        share=share,
+    )
