@@ -2,11 +2,16 @@
 
 import dataclasses
 import inspect
+import json
 import re
+import shlex
+import tempfile
+from contextlib import chdir
 from typing import get_type_hints
 
 from pydantic import TypeAdapter
 from typer.main import get_command
+from typer.testing import CliRunner
 
 import fereliab
 from fereliab import adapters
@@ -15,6 +20,24 @@ from fereliab.model.schema import json_schema
 from fereliab.result import Record
 
 MODULES = (fereliab, fereliab.probability, fereliab.graphs, fereliab.plot, adapters)
+
+# Some keys are in no record: `to_dict` or a command adds them. So each command is run, with the places in its
+# JSON, besides the top, whose keys are ours and not the user's ids.
+RUNS = {
+    "analyze example:panel_ductile --cov 0.2 -o out": [],
+    "report out": [],
+    "solve example:panel_ductile": [],
+    "margins example:panel_ductile --latex": ["margins"],
+    "cutsets example:panel_ductile": [],
+    "crosscheck example:panel_ductile --solver builtin": [],
+    "sweep example:panel_ductile --vary H.mean=100 --cov 0.2": [],
+    "robustness example:panel_ductile --group one=1 --cov 0.2": [],
+    "design example:ludena_sizing --cov 0.2": ["analysis"],
+    "inspect example:jacket_fatigue --plan none --draws 1000": ["costs"],
+    "export example:panel_ductile -o panel.ans": [],
+    "import panel.ans": None,  # It prints a model file, whose keys the schema has.
+    "examples": [],
+}
 
 
 def arguments(name, function):
@@ -67,8 +90,23 @@ def keys(prefix, schema):
         yield from (f"{prefix} {name or schema['title']}.{key}" for key in table.get("properties", ()))
 
 
+def printed_keys():
+    with_json = {line.split()[1] for line in flags() if line.endswith("--json")}
+    assert with_json == {line.split()[0] for line in RUNS}, "add the command to RUNS"
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        for line, places in RUNS.items():
+            if places is None:
+                continue
+            output = CliRunner().invoke(app, [*shlex.split(line), "--json"], catch_exceptions=False).stdout
+            data, prefix = json.loads(output), f"JSON of {line.split()[0]}:"
+            yield from (f"{prefix} {key}" for key in data)
+            for place in places:
+                inner = data[place][0] if isinstance(data[place], list) else data[place]
+                yield from (f"{prefix} {place}.{key}" for key in inner)
+
+
 def surface():
-    lines = {*python_names(), *flags(), *keys("model file", json_schema())}
+    lines = {*python_names(), *flags(), *printed_keys(), *keys("model file", json_schema())}
     for kind in records():
         lines |= {*keys("JSON", TypeAdapter(kind).json_schema(mode="serialization"))}
     return sorted(re.sub(r" at 0x\w+", "", line) for line in lines)
