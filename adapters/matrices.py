@@ -82,6 +82,13 @@ def fixed_end_forces(structure: Structure) -> np.ndarray:
     return stiffness_per_rigidity(structure) @ rotation
 
 
+def axial_drops(structure: Structure) -> np.ndarray:
+    """How much less each member's axial force (member, pattern) is at its second end than at its first."""
+    along = np.einsum("pmd,md->mp", structure.member_loads, structure.axes[:, 0, : structure.dimension])
+    rounding = 1e-9 * np.abs(structure.member_loads).max(axis=2, initial=0).T
+    return np.where(np.abs(along) > rounding, along, 0.0) * structure.lengths[:, None]
+
+
 def nodal_forces(structure: Structure) -> np.ndarray:
     """f (degree of freedom, pattern): the nodal loads, and half of each member's load at each end."""
     loads = structure.nodal_loads.astype(float)

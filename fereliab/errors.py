@@ -20,3 +20,9 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     if nearest:
         return f' Did you mean "{by_lower_case[nearest[0]]}"?'
     return f" Choose from: {', '.join(choices)}." if 0 < len(choices) <= 20 else ""
+
+
+def listed(items: Iterable[str], most: int = 6) -> str:
+    """The first few, for a message."""
+    words = list(items)
+    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")

@@ -22,7 +22,7 @@ class Draw:
         pushovers = kernel.trace(terms[:, None], logs=True)
         self.factor, self.log, self.mechanism = float(pushovers.factors[0]), pushovers.logs[0], pushovers.mechanism
         self.loads = kernel.mechanics.loads @ terms
-        self.capacities = kernel.faces.at_strengths(kernel.mechanics.strengths @ terms)[1]
+        _, self.offsets, self.capacities = kernel.faces.at_strengths(kernel.mechanics.strengths @ terms)
 
     def against_limit_analysis(self, check: Check) -> None:
         factor = limit_load(self.kernel.mechanics, self.terms)
@@ -38,7 +38,11 @@ class Draw:
         """
         faces, mechanics = self.kernel.faces, self.kernel.mechanics
         limits = np.full((len(mechanics.layout.structure.basic_forces), 2), np.inf)
-        limits[faces.forces[:, 0], (faces.coefficients[:, 0] < 0).astype(int)] = self.capacities
+        # OpenSees bounds the force at mid-length, so it gets the strength that our collapse load leaves there.
+        left = self.capacities - self.factor * (self.offsets @ self.loads)
+        np.minimum.at(limits, (faces.forces[:, 0], (faces.coefficients[:, 0] < 0).astype(int)), left)
+        if (limits.sum(axis=1) < 1e-6 * self.capacities.min()).any() or limits.min() < 0:
+            return f"the pushover at {self.name}, where the load along a member takes up its whole strength."
         first_yield = 1 / np.max(self.kernel.demands @ self.loads / self.capacities)
         motion = Mechanism(mechanics, self.mechanism.indices, self.mechanism.data).motion
         pushed = push_over(

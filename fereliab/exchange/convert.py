@@ -121,10 +121,11 @@ def _at_means(model: Model, failed: Failed) -> Structure:
         if states.faces.compound[faces].any():
             raise ModelError("a hinge on an interaction surface is no plain release, so this state cannot be exported.")
         released = states.faces.forces[faces, 0].tolist()
-        loads, held = np.split(states.mean_amounts(state.damage), [structure.pattern_count])
-        nodal = np.tensordot(loads, structure.nodal_loads, 1) + np.tensordot(
-            held * states.faces.coefficients[faces, 0], load_pairs(structure, released)[1], 1
-        )
+        amounts = states.mean_amounts(state.damage)
+        loads = amounts[: structure.pattern_count]
+        held = states.response(faces).forces[released] @ amounts
+        _, pairs = load_pairs(structure, released)
+        nodal = np.tensordot(loads, structure.nodal_loads, 1) + np.tensordot(held, pairs, 1)
     structure, along = with_releases(structure, released), np.tensordot(loads, structure.member_loads, 1)
     for index, member in enumerate(structure.members):
         if not is_present(member):

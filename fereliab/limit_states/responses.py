@@ -6,6 +6,7 @@ from scipy import sparse
 from fereliab.expressions.parser import Tree
 from fereliab.limit_states.form import margin_gradients
 from fereliab.mechanics.random_stiffness import RandomStiffness
+from fereliab.mechanics.sections import end_changes
 from fereliab.model.problem import Mechanics
 
 _CHUNK_NUMBERS = 4_000_000
@@ -17,6 +18,7 @@ class StructuralResponses:
     def __init__(self, mechanics: Mechanics) -> None:
         self._mechanics = mechanics
         self._stiffness = RandomStiffness(mechanics)
+        self._end_changes = end_changes(mechanics)
 
     def _pick(self, leaves: list[Tree], forces: np.ndarray, displacements: np.ndarray) -> np.ndarray:
         """(leaf, ...) out of arrays whose first axes are the basic forces and the degrees of freedom."""
@@ -30,6 +32,15 @@ class StructuralResponses:
                 picked.append(forces[self._mechanics.elements.force_ids[name]])
         return np.array(picked)
 
+    def _to_peaks(self, leaves: list[Tree], values: np.ndarray, loads: np.ndarray) -> np.ndarray:
+        """What each load pattern adds (leaf, draw, pattern) to take an axial force to the end where it is largest."""
+        added = np.zeros((*values.shape, len(loads)))
+        for k, (_, kind, name, *_) in enumerate(leaves):
+            if kind == "force" and name in self._end_changes:
+                ends = self._end_changes[name]
+                added[k] = ends[np.abs(values[k] + ends @ loads).argmax(axis=0)]
+        return added
+
     def values(self, leaves: list[Tree], x: np.ndarray) -> np.ndarray:
         """(leaf, draw) for x (draw, variable)."""
         if not self._stiffness.random:
@@ -42,7 +53,9 @@ class StructuralResponses:
         ratios = self._stiffness.ratios(terms if self._stiffness.random else terms[:, :1])
         forces, displacements = self._stiffness.patterns(ratios)
         by_pattern = self._pick(leaves, forces.transpose(1, 0, 2), displacements.transpose(1, 0, 2))
-        return np.sum(by_pattern * (self._mechanics.loads @ terms).T, axis=2)
+        loads = self._mechanics.loads @ terms
+        values = np.sum(by_pattern * loads.T, axis=2)
+        return values + np.sum(self._to_peaks(leaves, values, loads) * loads.T, axis=2)
 
     def gradients(self, leaves: list[Tree], x: np.ndarray) -> np.ndarray:
         """(leaf, variable) for one x."""
@@ -54,7 +67,9 @@ class StructuralResponses:
         loads, load_slopes = with_slopes(mechanics.loads)
         ratios = stiffness.ratios(mechanics.terms.at_values(x[None]))
         forces, displacements = (part[0] for part in stiffness.patterns(ratios))
-        gradients = self._pick(leaves, forces, displacements) @ load_slopes
+        by_pattern = self._pick(leaves, forces, displacements)
+        to_peaks = self._to_peaks(leaves, by_pattern @ loads[:, None], loads[:, None])[:, 0]
+        gradients = (by_pattern + to_peaks) @ load_slopes
         if stiffness.random:
             _, ratio_slopes = with_slopes(stiffness.ratio_rows)
             strained = (forces - stiffness.fixed_end) @ loads

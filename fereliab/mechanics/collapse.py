@@ -13,6 +13,7 @@ from fereliab.mechanics.kernel.pushover import push
 from fereliab.mechanics.kernel.records import Elasticity, FaceTable, Outcomes, new_workspace
 from fereliab.mechanics.kernel.tolerances import WEAKEST
 from fereliab.mechanics.random_stiffness import RandomStiffness
+from fereliab.mechanics.sections import Sections
 from fereliab.model.problem import Mechanics
 
 NEVER = 1e9  # The load factor of a structure that does not collapse.
@@ -63,10 +64,11 @@ class Collapse:
         self.faces = faces = faces_of(mechanics)
         structure = mechanics.layout.structure
         elastic = factored(structure)
-        self.demands = faces.normals @ elastic.forces  # (face, load pattern)
+        self.demands = faces.normals @ elastic.forces + faces.offsets.toarray()  # (face, load pattern)
         self.redundancy = int(carried(structure).sum() - (~structure.restrained).sum())
         self._scale = elastic.scale
         self._slipping = np.unique(faces.forces)
+        self._sections = Sections(faces, [face.end for face in mechanics.elements.faces], self._scale)
         self._table = self._face_table()
 
         # Plastic collapse depends neither on the path nor on stiffness.
@@ -76,16 +78,16 @@ class Collapse:
         self._solves_each_draw = self._stiffness.random and not plastic
         needs_influence = not (first_only or self._solves_each_draw or self.by_programme)
         self._mean_elasticity = Elasticity(
-            patterns=np.ascontiguousarray((elastic.forces / self._scale[:, None]).T)[None],
+            patterns=self._sections.of_loads((elastic.forces / self._scale[:, None]).T[None]),
             influence=self._mean_influence() if needs_influence else np.zeros((1, 1, 1)),
-            flexibility=_scaled_flexibility(elastic.stiffness)[None],
+            flexibility=self._sections.padded(_scaled_flexibility(elastic.stiffness)[None]),
         )
 
     def _face_table(self) -> FaceTable:
         faces = self.faces
         element_count = len(self.mechanics.elements.all)
         return FaceTable(
-            forces=faces.forces,
+            forces=self._sections.of_term,
             influence_rows=np.searchsorted(self._slipping, faces.forces).astype(np.int64),
             coefficients=faces.coefficients * self._scale[faces.forces],
             strengths=faces.strength_of.astype(np.int64),
@@ -96,7 +98,7 @@ class Collapse:
 
     def _mean_influence(self) -> np.ndarray:
         elastic = factored(self.mechanics.layout.structure)
-        shape = (1, len(self._slipping), len(self._scale))
+        shape = (1, len(self._slipping), self._sections.count)
         if np.prod(shape) > _MAX_INFLUENCE_NUMBERS:
             raise ModelError(f"{len(self._slipping)} failure elements are more than the collapse kernel can hold.")
         influence = np.empty(shape)
@@ -104,7 +106,7 @@ class Collapse:
             rows = slice(start, start + _SLIPS_PER_SOLVE)
             block = self._slipping[rows]
             forces, _ = elastic.balance(elastic.stiffness[block].toarray().T / self._scale[block])
-            influence[0, rows] = forces.T / self._scale
+            influence[0, rows] = self._sections.of_slips(forces.T / self._scale)
         return influence
 
     def factors(self, terms: np.ndarray, limit: float = NEVER) -> tuple[np.ndarray, float]:
@@ -167,7 +169,7 @@ class Collapse:
             work += push(
                 self._table,
                 self._elasticity(chunk),
-                new_workspace(self._table, len(self._scale), self.redundancy),
+                new_workspace(self._table, self._sections.count, self.redundancy),
                 np.ascontiguousarray((self.mechanics.strengths @ chunk).T),
                 np.ascontiguousarray((self.mechanics.loads @ chunk).T),
                 float(limit),
@@ -214,9 +216,11 @@ class Collapse:
             influence = np.zeros((len(ratios), 1, 1))
         else:
             slips = self._stiffness.slips(ratios, self._slipping).transpose(0, 2, 1)
-            influence = -slips / self._scale / self._scale[self._slipping, None]
-        flexibility = mean.flexibility / ratios[:, None]
-        return Elasticity(*map(np.ascontiguousarray, (patterns, influence, flexibility)))
+            influence = self._sections.of_slips(-slips / self._scale / self._scale[self._slipping, None])
+        flexibility = mean.flexibility[..., : len(self._scale)] / ratios[:, None]
+        return Elasticity(
+            self._sections.of_loads(patterns), influence, np.ascontiguousarray(self._sections.padded(flexibility))
+        )
 
 
 def _blank_outcomes(draws: int, face_count: int = 0, log_length: int = 0) -> Outcomes:

@@ -53,8 +53,15 @@ class DamagedStates:
     def response(self, faces: Sequence[int]) -> Response:
         """A case for each load pattern, then one for a unit of each face's capacity."""
         faces = list(faces)
-        if self.faces.compound[faces].any():
-            return self._superposed(faces)
+        response = self._superposed(faces) if self.faces.compound[faces].any() else self._released(faces)
+        if self.faces.offsets.nnz:  # It is the force at the member's end that stays put as the load rises.
+            patterns = self.structure.pattern_count
+            offsets = self.faces.offsets[faces].toarray()
+            for cases in (response.forces, response.displacements):
+                cases[..., :patterns] -= cases[..., patterns:] @ offsets
+        return response
+
+    def _released(self, faces: list[int]) -> Response:
         released = self.faces.forces[faces, 0]
         if len(set(released.tolist())) < len(faces):
             raise MechanismError("an element cannot fail on both sides at once")
@@ -120,7 +127,13 @@ class DamagedStates:
         forces = self.response(faces_in(damage)).forces
         size = np.abs(forces / self._scale)
         forces = np.where(size > self._noise * size.max(axis=0, initial=0), forces, 0.0)
-        return _rows(self.faces.normals, faces) @ forces
+        demands = _rows(self.faces.normals, faces) @ forces
+        if self.faces.offsets.nnz:
+            offsets = _rows(self.faces.offsets, faces).toarray()
+            by_load = demands[:, : offsets.shape[1]]
+            by_load += offsets
+            by_load[np.abs(by_load) < self._noise * np.abs(offsets)] = 0.0  # as at the free end of a hanging bar
+        return demands
 
     def margins(self, damage: Damage, faces: Sequence[int] | None = None) -> sparse.csr_array:
         """Capacity less demand for each face (all by default), as rows over the terms."""

@@ -1,4 +1,7 @@
-"""The faces of all failure elements as matrices: face f holds while normals[f]·q ≤ capacities[f]·terms."""
+"""The faces of all failure elements as matrices.
+
+Face f holds while normals[f]·q + offsets[f]·loads ≤ capacities[f]·terms, where q are the basic forces.
+"""
 
 from functools import cached_property
 from weakref import WeakKeyDictionary
@@ -6,6 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
+from fereliab.adapters.matrices import axial_drops, force_layout
 from fereliab.mechanics.kernel.tolerances import WEAKEST
 from fereliab.model.problem import Mechanics
 
@@ -23,6 +27,9 @@ class Faces:
 
     A `compound` face lies on an interaction surface, and tilts with the ratio of its strengths. Its rows here are
     taken at their means. `weights` gives the capacities from the strengths, and `capacities` from the terms.
+
+    A term `at_end` bounds an axial force at one end of its piece, where the load along the piece has changed it by
+    `end_changes` (face, load pattern). `offsets` is what that adds to the face's demand.
     """
 
     def __init__(self, mechanics: Mechanics) -> None:
@@ -43,9 +50,17 @@ class Faces:
             parts[row, :used] = face.parts
         self.compound = np.count_nonzero(self.coefficients, axis=1) > 1
 
+        structure = mechanics.layout.structure
+        piece, kind = force_layout(structure)
+        halves = np.array([{None: 0.0, 0: 0.5, 1: -0.5}[face.end] for face in faces])
+        self.at_end = (kind[self.forces] == 0) & (self.coefficients != 0) & (halves != 0)[:, None]
+        drops = sparse.csr_array(axial_drops(structure))[piece[self.forces[:, 0]]]
+        self.end_changes = _scaled_rows(halves * self.at_end.any(axis=1), drops)
+
         means = np.maximum(self._strengths @ mechanics.terms.means, WEAKEST)[self.strength_of]
         in_leading_unit = means[:, :1] / np.abs(self.coefficients[:, :1]) / means
         self.normals = self._matrix(self.coefficients * in_leading_unit, self.forces, self._force_count)
+        self.offsets = self._offsets(self.coefficients * in_leading_unit)
         self.weights = self._matrix(parts * in_leading_unit, self.strength_of, self._strengths.shape[0])
         self.capacities = sparse.csr_array(self.weights @ self._strengths)
 
@@ -54,6 +69,9 @@ class Faces:
         matrix = sparse.csr_array((values.ravel(), (rows, columns.ravel())), shape=(self.count, size))
         matrix.eliminate_zeros()
         return matrix
+
+    def _offsets(self, normals: np.ndarray) -> sparse.csr_array:
+        return _scaled_rows(np.sum(normals * self.at_end, axis=1), self.end_changes)
 
     @property
     def ductile(self) -> bool:
@@ -70,9 +88,15 @@ class Faces:
                 return False
         return True
 
-    def at_strengths(self, strengths: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
-        """The exact normals and capacities for one draw of the strengths."""
+    def at_strengths(self, strengths: np.ndarray) -> tuple[sparse.csr_array, sparse.csr_array, np.ndarray]:
+        """The exact normals, offsets and capacities for one draw of the strengths."""
         values = np.maximum(strengths, WEAKEST)[self.strength_of]
         capacities = values[:, 0] / np.abs(self.coefficients[:, 0])
-        normals = self._matrix(self.coefficients * capacities[:, None] / values, self.forces, self._force_count)
-        return normals, capacities
+        normals = self.coefficients * capacities[:, None] / values
+        return self._matrix(normals, self.forces, self._force_count), self._offsets(normals), capacities
+
+
+def _scaled_rows(factors: np.ndarray, matrix: sparse.csr_array) -> sparse.csr_array:
+    scaled = sparse.csr_array(matrix.multiply(factors[:, None]))
+    scaled.eliminate_zeros()
+    return scaled

@@ -41,9 +41,10 @@ class Mechanism:
         """Whether some load does work on it."""
         elastic = factored(self.mechanics.layout.structure)
         deformation = self.deformation
-        work = deformation @ elastic.forces
+        offsets = faces_of(self.mechanics).offsets[self.faces]
+        work = deformation @ elastic.forces + self.slips @ offsets
         largest_forces = np.abs(elastic.forces / elastic.scale[:, None]).max(axis=0, initial=0)
-        most_work = np.abs(deformation * elastic.scale).sum() * largest_forces
+        most_work = np.abs(deformation * elastic.scale).sum() * largest_forces + np.abs(self.slips) @ abs(offsets)
         return bool(np.any(np.abs(work) > _UNDRIVEN * most_work))
 
     @property

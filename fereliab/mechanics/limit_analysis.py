@@ -25,27 +25,29 @@ def limit_mechanism(mechanics: Mechanics, terms: np.ndarray) -> tuple[float, np.
     never = np.inf, np.zeros(faces.count)
     structure = mechanics.layout.structure
     free = np.flatnonzero(~structure.restrained)
-    loads = (nodal_forces(structure) @ (mechanics.loads @ terms))[free]
-    if not loads.any():
+    amounts = mechanics.loads @ terms
+    loads = (nodal_forces(structure) @ amounts)[free]
+    normals, offsets, capacities = faces.at_strengths(mechanics.strengths @ terms)
+    along_members = offsets @ amounts
+    if not loads.any() and not along_members.any():
         return never
 
     # Every row and unknown is brought to order one, since the solver's tolerances are absolute.
     length = structure.lengths.mean()
     is_rotation = np.tile(np.arange(len(structure.directions)) >= structure.dimension, len(structure.node_ids))
     row_scale = np.where(is_rotation[free], 1 / length, 1.0)
-    force = np.abs(row_scale * loads).max()
+    force = np.abs(row_scale * loads).max(initial=0) or np.abs(along_members).max()
     is_moment = force_layout(structure)[1] > 0
     units = sparse.diags_array(force * np.where(is_moment, length, 1.0) * carried(structure))
 
     # The unknowns are the basic forces, and then the load factor.
     equilibrium = sparse.csr_array(compatibility(structure).T)[free] @ units
     balance = sparse.diags_array(row_scale / force) @ sparse.hstack([equilibrium, sparse.csr_array(-loads[:, None])])
-    normals, capacities = faces.at_strengths(mechanics.strengths @ terms)
     limits = sparse.csr_array(normals @ units)
     sizes = abs(limits).sum(axis=1)
     solution = linprog(
         np.r_[np.zeros(len(is_moment)), -1.0],
-        A_ub=sparse.hstack([sparse.diags_array(1 / sizes) @ limits, sparse.csr_array((faces.count, 1))]),
+        A_ub=sparse.diags_array(1 / sizes) @ sparse.hstack([limits, sparse.csr_array(along_members[:, None])]),
         b_ub=capacities / sizes,
         A_eq=balance,
         b_eq=np.zeros(len(free)),

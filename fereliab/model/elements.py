@@ -1,11 +1,12 @@
 """Failure elements, and the faces that bound each one's elastic range."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from fereliab.adapters.matrices import axial_drops
 from fereliab.errors import ModelError
 from fereliab.expressions.parser import Tree
 from fereliab.model.interaction import facets
@@ -18,6 +19,8 @@ class Face:
     """Σ coefficient × basic force / strength ≤ 1. One term is a plain limit; more are an interaction.
 
     The first term leads: margins are in its unit. `parts` is each term's part of the sum at the face's centre.
+    The basic axial force is that at mid-length. Where a load makes it vary, the face bounds it at the `end` 0 or 1
+    of its piece instead.
     """
 
     side: str
@@ -26,6 +29,7 @@ class Face:
     coefficients: tuple[float, ...]
     strengths: tuple[Tree, ...]
     parts: tuple[float, ...] = (1.0,)
+    end: int | None = None
 
 
 @dataclass(frozen=True)
@@ -68,12 +72,14 @@ class Elements:
 def find_elements(members: list[BoundMember], layout: Layout, removed: set[str]) -> Elements:
     structure = layout.structure
     number = {force: position for position, force in enumerate(structure.basic_forces)}
+    varying = axial_drops(structure).any(axis=1)
     elements: list[Element] = []
     force_ids: list[tuple[str, int]] = []
     for member in members:
         if member.id in removed:
             continue
         pieces = layout.pieces[member.id]
+        varies = varying[pieces[0]]
         hinges = []
         for piece, end in [(pieces[0], 0), *((piece, 1) for piece in pieces)] if member.is_beam else []:
             node = structure.members[piece].nodes[end]
@@ -86,14 +92,21 @@ def find_elements(members: list[BoundMember], layout: Layout, removed: set[str])
                 if force not in structure.members[piece].releases:
                     live[axis] = number[piece, force]
             for suffix, faces in _hinges(member, number[piece, "N"], live, structure.dimension):
-                hinges.append(Element(name + suffix, member.id, piece, node, faces))
-        axial_load = structure.member_loads[:, pieces[0]] @ structure.axes[pieces[0], 0, : structure.dimension]
-        varies = np.abs(axial_load).max(initial=0) > 1e-9 * np.abs(structure.member_loads[:, pieces[0]]).max(initial=0)
-        for piece in dict.fromkeys([pieces[0], pieces[-1]] if varies else [pieces[0]]):
+                hinges.append(Element(name + suffix, member.id, piece, node, _at_end(faces, end) if varies else faces))
+
+        # A force that varies is largest at one end of the member or the other.
+        ends_of_piece: dict[int, list[int]] = {pieces[0]: []}
+        for piece, end in [(pieces[0], 0), (pieces[-1], 1)] if varies else []:
+            ends_of_piece.setdefault(piece, []).append(end)
+        checked_by_hinges = {hinge.node for hinge in hinges} if member.interaction else set()
+        for piece, ends in ends_of_piece.items():
             name = structure.members[piece].id
             force_ids.append((name, number[piece, "N"]))
             faces = _limits(member, number[piece, "N"], ("tension", "compression"))
-            if faces and not (member.interaction and hinges):
+            if varies:
+                unchecked = [end for end in ends if structure.ends[piece, end] not in checked_by_hinges]
+                faces = tuple(face for end in unchecked for face in _at_end(faces, end))
+            if faces and (varies or not checked_by_hinges):
                 elements.append(Element(name, member.id, piece, None, faces))
         if (pieces[0], "T") in number:
             force_ids.append((f"{member.id}:torsion", number[pieces[0], "T"]))
@@ -104,6 +117,10 @@ def find_elements(members: list[BoundMember], layout: Layout, removed: set[str])
     aliases = _twin_hinges(elements, layout)
     ordered = dict(sorted(force_ids, key=lambda pair: pair[1]))
     return Elements([element for element in elements if element.id not in aliases], aliases, ordered)
+
+
+def _at_end(faces: tuple[Face, ...], end: int) -> tuple[Face, ...]:
+    return tuple(replace(face, end=end) for face in faces)
 
 
 def _limits(member: BoundMember, force: int, sides: tuple[str, str], key: str | None = None) -> tuple[Face, ...]:

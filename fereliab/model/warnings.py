@@ -1,9 +1,8 @@
 """What is legal in a model, but probably not what was meant."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
+from fereliab.errors import listed
 from fereliab.expressions.algebra import names
 from fereliab.model.elements import Elements
 from fereliab.model.layout import Layout
@@ -15,19 +14,19 @@ def model_warnings(spec: ModelFile, scope: Scope, layout: Layout | None) -> list
     found = []
     used = scope.used | _used_in_decisions(spec)
     if unused := [name for name in spec.variables if name not in used]:
-        found.append(f"nothing uses the variable {_listed(unused)}.")
+        found.append(f"nothing uses the variable {listed(unused)}.")
     wide = [n for n, variable in spec.variables.items() if isinstance(variable, Variable) and (variable.cov or 0) > 1]
     if wide:
-        found.append(f"the cov of {_listed(wide)} is above 1. A cov of 10 % is written 0.1.")
+        found.append(f"the cov of {listed(wide)} is above 1. A cov of 10 % is written 0.1.")
     if spec.system and (left := spec.limit_states.keys() - {name for cut in spec.system.cut_sets for name in cut}):
-        found.append(f"the limit state {_listed(sorted(left))} is in no cut set, so it cannot fail the system.")
+        found.append(f"the limit state {listed(sorted(left))} is in no cut set, so it cannot fail the system.")
     return found + (_structural_warnings(spec, layout) if layout else [])
 
 
 def _structural_warnings(spec: ModelFile, layout: Layout) -> list[str]:
     structure, found = layout.structure, []
     if unused := sorted(spec.nodes.keys() - set(structure.node_ids)):
-        found.append(f"no member meets node {_listed(unused)}.")
+        found.append(f"no member meets node {listed(unused)}.")
     cells = np.round(structure.coordinates / (1e-9 * np.ptp(structure.coordinates, axis=0).max()))
     first_at: dict[tuple[float, ...], str] = {}
     twins = [
@@ -36,10 +35,10 @@ def _structural_warnings(spec: ModelFile, layout: Layout) -> list[str]:
         if name in spec.nodes and first_at.setdefault(cell, name) != name
     ]
     if twins:
-        found.append(f"nodes {_listed(twins)} are at the same point, and are not joined.")
+        found.append(f"nodes {listed(twins)} are at the same point, and are not joined.")
     on_supports = np.flatnonzero((structure.nodal_loads * layout.supported).any(axis=(0, 2)))
     if len(on_supports):
-        nodes = _listed(structure.node_ids[node] for node in on_supports)
+        nodes = listed(structure.node_ids[node] for node in on_supports)
         found.append(f"a load at node {nodes} goes straight into the support, and loads no member.")
     if not structure.nodal_loads.any() and not structure.member_loads.any():
         found.append("the structure has no load, so it cannot collapse.")
@@ -64,8 +63,3 @@ def _used_in_decisions(spec: ModelFile) -> set[str]:
         with at(key):
             used |= set(names(tree_of(expression)))
     return used
-
-
-def _listed(items: Iterable[str]) -> str:
-    words = list(items)
-    return ", ".join(words[:6]) + (f" and {len(words) - 6} more" if len(words) > 6 else "")

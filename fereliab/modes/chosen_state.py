@@ -5,15 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fereliab.adapters.matrices import reactions
-from fereliab.errors import ModelError
+from fereliab.adapters.matrices import force_layout, reactions
+from fereliab.errors import ModelError, listed
 from fereliab.limit_states.form import form_indices
 from fereliab.mechanics.damaged_states import Damage, DamagedStates, faces_in
 from fereliab.mechanics.kinematics import after_failure
+from fereliab.mechanics.sections import end_changes
 from fereliab.model.elements import Elements
+from fereliab.model.problem import Mechanics
 from fereliab.model.scope import require
 from fereliab.modes.element_margins import ranks_of
 from fereliab.result import Record
+
+_NOTABLE_PEAK = 0.01  # of the largest axial force
 
 
 @dataclass(frozen=True)
@@ -105,8 +109,24 @@ def solution(states: DamagedStates, state: State) -> Solution:
         reactions={structure.node_ids[node]: held[node].tolist() for node in np.flatnonzero(supported.any(axis=1))},
         directions=list(structure.directions),
         failed=[f"{elements.id_of(face)}:{elements.faces[face].side}" for face in state.failed],
-        warnings=state.warnings,
+        warnings=[*state.warnings, *_peak_warnings(states.mechanics, forces, amounts[: structure.pattern_count])],
     )
+
+
+def _peak_warnings(mechanics: Mechanics, forces: np.ndarray, loads: np.ndarray) -> list[str]:
+    """Axial forces are listed at mid-length, which can hide a much larger one at an end."""
+    axial = forces[force_layout(mechanics.layout.structure)[1] == 0]
+    notable = _NOTABLE_PEAK * np.abs(axial).max(initial=0)
+    peaks = {}
+    for name, changes in end_changes(mechanics).items():
+        listed_force = forces[mechanics.elements.force_ids[name]]
+        peak = max(listed_force + changes @ loads, key=abs)
+        if name in mechanics.layout.pieces and abs(peak) - abs(listed_force) > notable:
+            peaks[name] = peak
+    if not peaks:
+        return []
+    largest = listed(f"{name} ({peaks[name]:.6g})" for name in sorted(peaks, key=lambda name: -abs(peaks[name])))
+    return [f"an axial force is listed at the middle of its bar or segment, and is larger at one end of {largest}."]
 
 
 def _without_rounding(values: np.ndarray) -> np.ndarray:

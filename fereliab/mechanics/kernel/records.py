@@ -15,7 +15,7 @@ GONE = 4  # Another face of its element is broken.
 class FaceTable(NamedTuple):
     """Face f holds while Σ coefficient × force / strength ≤ 1. The first four arrays are (face, term)."""
 
-    forces: np.ndarray  # which basic force
+    forces: np.ndarray  # which force
     influence_rows: np.ndarray  # that force's row in `Elasticity.influence`
     coefficients: np.ndarray
     strengths: np.ndarray  # which of a draw's strengths

@@ -42,7 +42,9 @@ class VirtualWork:
         self.mechanics = states.mechanics
         self.forces, column = np.unique(faces.forces[:, 0], return_inverse=True)
         self._face = np.full((2, len(self.forces)), -1)  # of a positive slip, and of a negative one
-        self._face[(faces.coefficients[:, 0] < 0).astype(int), column] = np.arange(faces.count)
+        # Of a bar's two ends, the one that is more loaded at the means comes last, and stays.
+        order = np.argsort(faces.offsets @ (self.mechanics.loads @ self.mechanics.terms.means), kind="stable")
+        self._face[(faces.coefficients[order, 0] < 0).astype(int), column[order]] = order
         self._capacities = faces.capacities
         self._demands = states.demands(())
 
