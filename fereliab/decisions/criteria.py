@@ -95,9 +95,8 @@ class WholeSystem:
         for earlier in self._modes[:-1]:
             mixture = blend(mixture, mixture_on(earlier, performance.local), 0.12)
         size = int(np.clip(_SECONDS / performance.values(estimate.points[:1])[1], 200, 10_000))
-        components, u = mixture.draw(size, np.random.default_rng(self._run.key("surrogate")))
-        u += mixture.centres_of(components)
-        log_weights, values = -mixture.shares(u)[1] - np.log(size), performance.values(u)[0]
+        u = mixture.sample(size, np.random.default_rng(self._run.key("surrogate")))
+        log_weights, values = -mixture.log_ratio(u) - np.log(size), performance.values(u)[0]
         softness = 0.8 * size**-0.2 * float(np.median(np.abs(values))) + 1e-12
 
         def softened(values: np.ndarray) -> float:

@@ -7,9 +7,11 @@ from scipy import sparse
 
 from fereliab.execution import Run
 from fereliab.limit_states.form import form_indices
+from fereliab.limit_states.weak_links import strength_links
 from fereliab.mechanics.collapse import Collapse, Pushovers
 from fereliab.mechanics.faces import faces_of
 from fereliab.model.problem import Mechanics
+from fereliab.probability.first_failure import WeakLinks
 
 # Nominal seconds, fitted to timings.
 _SECONDS_PER_OPERATION = 1.5e-10
@@ -22,8 +24,10 @@ _TASK_SECONDS = 0.02
 class CollapseEvent:
     """A `Performance` whose value is the collapse load factor less 1; with `first_only`, that of first failure."""
 
-    def __init__(self, mechanics: Mechanics, first_only: bool = False) -> None:
+    def __init__(self, mechanics: Mechanics, first_only: bool = False, like: "CollapseEvent | None" = None) -> None:
+        """`like` is another event of the same structure, whose weak links serve for this one too."""
         self.kernel = Collapse(mechanics, first_only)
+        self.weak_links: WeakLinks | None = like.weak_links if like else strength_links(self.kernel)
         self.terms = mechanics.terms
         self.dimension = self.terms.variables.dimension
         self.local = _local_coordinates(mechanics)
@@ -49,7 +53,7 @@ class CollapseEvent:
         return Pushovers.joined(list(run.map(_trace_task, self, tasks)))
 
     def design_points(self, failing: np.ndarray, run: Run) -> np.ndarray:
-        found = form_indices(self.terms, self.kernel.margins(self.trace(failing, run)))
+        found = form_indices(self.terms, self.kernel.margins(self.trace(failing, run)), failing)
         return found.design_points(np.flatnonzero(found.betas < np.inf))
 
     def margins_at(self, u: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarray], bool, float]:
@@ -82,8 +86,7 @@ def _local_coordinates(mechanics: Mechanics) -> np.ndarray:
     """Which coordinates of u bear only on the strength of a member or two."""
     elements, terms = mechanics.elements, mechanics.terms
     term_coordinates = terms.incidence @ abs(terms.variables.factor)
-    member_of_element = np.unique([element.member for element in elements.all], return_inverse=True)[1]
-    member_of_face = member_of_element[elements.owner]
+    member_of_face = elements.member_of_face
     face_count = len(member_of_face)
     member_faces = sparse.csr_array((np.ones(face_count), (member_of_face, np.arange(face_count))))
     member_coordinates = member_faces @ abs(faces_of(mechanics).capacities) @ term_coordinates

@@ -30,10 +30,14 @@ class Indices:
         return np.maximum(self.betas[rows, None], 0.0) * self.alphas[rows].toarray()
 
 
-def form_indices(terms: Terms, margins: sparse.csr_array) -> Indices:
-    """β and α of each row of `margins`. For linear margins of normal variables the first step is the closed form."""
+def form_indices(terms: Terms, margins: sparse.csr_array, starts: np.ndarray | None = None) -> Indices:
+    """β and α of each row of `margins`. For linear margins of normal variables the first step is the closed form.
+
+    A margin can have several design points. With a row of `starts` for each, the one near that is found.
+    """
     batch = _Batch(terms, margins)
-    found = descend(batch.evaluate, batch.owner, batch.count, iterations=_PASSES[0])
+    start = None if starts is None else starts[batch.owner, batch.coordinates]
+    found = descend(batch.evaluate, batch.owner, batch.count, start, _PASSES[0])
     betas, alphas, u = found.betas, found.alphas, found.u
     for iterations in _PASSES[1:]:
         slow = np.isnan(betas)
@@ -45,7 +49,7 @@ def form_indices(terms: Terms, margins: sparse.csr_array) -> Indices:
         betas[slow], alphas[moving], u[moving] = more.betas, more.alphas, more.u
 
     # The branch of a min or max that holds at the medians need not be the one that fails first.
-    for offset in (-_OTHER_BRANCH, _OTHER_BRANCH) if batch.kinked.any() else ():
+    for offset in (-_OTHER_BRANCH, _OTHER_BRANCH) if starts is None and batch.kinked.any() else ():
         other = descend(batch.evaluate, batch.owner, batch.count, offset * batch.kinked, _BRANCH_ITERATIONS)
         with np.errstate(invalid="ignore"):
             no_nearer = np.abs(other.betas) > np.abs(betas) - 1e-6
@@ -64,6 +68,13 @@ def margin_gradients(terms: Terms, margins: sparse.csr_array, x: np.ndarray) -> 
     gradients = np.zeros(x.shape)
     gradients[batch.rows, batch.variables] = slopes
     return values, gradients
+
+
+def sparse_gradients(terms: Terms, margins: sparse.csr_array, x: np.ndarray) -> sparse.csr_array:
+    """(margin, variable) at one point x."""
+    batch = _Batch(terms, margins)
+    _, slopes = batch.at_values(x[batch.variables])
+    return sparse.csr_array((slopes, (batch.rows, batch.variables)), shape=(batch.count, len(x)))
 
 
 def _sorted_with_rows(matrix: sparse.csr_array) -> tuple[sparse.csr_array, np.ndarray]:

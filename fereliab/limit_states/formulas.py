@@ -39,6 +39,7 @@ class SystemEvent:
         variables = self.margins[0].variables
         self.dimension = variables.dimension
         self.local = collapse.local if collapse else np.zeros(self.dimension, dtype=bool)
+        self.weak_links = collapse.weak_links if collapse else None
         seconds = _SECONDS_PER_MARGIN + _SECONDS_PER_VARIABLE * len(variables.names)
         self._unit_cost = len(self.margins) * (seconds + _SECONDS_PER_OPERATION * solve_work)
         trial = np.random.default_rng(0).standard_normal((_SCALE_DRAWS, self.dimension))

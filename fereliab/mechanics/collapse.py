@@ -145,6 +145,18 @@ class Collapse:
         demand = sparse.csr_array(pushovers.deciding @ self.demands) @ self.mechanics.loads
         return sparse.csr_array(pushovers.resisting @ self.faces.capacities - demand)
 
+    def elastic_demands(self, terms: np.ndarray) -> np.ndarray:
+        """(face, draw) in the intact structure under the full load."""
+        loads = self.mechanics.loads @ terms
+        if not self._solves_each_draw:
+            return self.demands @ loads
+        step = max(1, _CHUNK_NUMBERS // len(self._scale) ** 2)
+        forces = np.empty((len(self._scale), terms.shape[1]))
+        for part in (slice(start, start + step) for start in range(0, terms.shape[1], step)):
+            patterns, _ = self._stiffness.patterns(self._stiffness.ratios(terms[:, part]))
+            forces[:, part] = np.einsum("dfp,pd->fd", patterns, loads[:, part])
+        return self.faces.normals @ forces + self.faces.offsets @ loads
+
     def intact_margins(self) -> sparse.csr_array:
         return sparse.csr_array(self.faces.capacities - sparse.csr_array(self.demands) @ self.mechanics.loads)
 

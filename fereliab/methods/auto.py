@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fereliab.limit_states.formulas import SystemEvent
 from fereliab.methods.findings import Findings
 from fereliab.methods.sampled_findings import findings_of
 from fereliab.methods.sampled_system import SampledSystem
 from fereliab.methods.study import Study
 from fereliab.probability.estimate import Estimate
+from fereliab.probability.importance_sampling import estimate
 from fereliab.probability.performance import Performance
-from fereliab.probability.strategy import estimate
 
 
 def auto(study: Study) -> Findings:
@@ -20,7 +21,9 @@ def auto(study: Study) -> Findings:
 class AutoSystem(SampledSystem):
     def estimate(self, performance: Performance, design_points: Callable[[], np.ndarray], stage: str) -> Estimate:
         points = design_points() if performance.dimension else np.zeros((0, 0))
-        return estimate(performance, points, self.study.goal, self.study.run, stage)
+        with_collapse = isinstance(performance, SystemEvent) and performance.collapse
+        bound = self.study.bound if with_collapse else None
+        return estimate(performance, points, bound, self.study.goal, self.study.run, stage)
 
     def collapse(self) -> Estimate:
         return self.study.collapse

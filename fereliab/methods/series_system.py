@@ -9,8 +9,8 @@ from fereliab.methods.study import Study
 from fereliab.modes.importance import from_surface, hazard
 from fereliab.probability.approximations import ditlevsen_bounds
 from fereliab.probability.estimate import Goal
+from fereliab.probability.importance_sampling import estimate
 from fereliab.probability.normal import beta_of
-from fereliab.probability.strategy import estimate
 from fereliab.result import Influence
 
 BETA_LIMIT = 38.0  # An infinite β is held here, where it still has no probability that a float can show.
@@ -49,7 +49,7 @@ def against_sampling(study: Study, found: Findings) -> Findings:
     """An approximation has no error of its own, so a rough estimate of collapse says whether it is far off."""
     if study.cannot_fail or study.run.stopped:
         return found
-    rough = estimate(study.event, study.design_points, _ROUGH, study.run, "Rough check")
+    rough = estimate(study.event, study.design_points, study.bound, _ROUGH, study.run, "Rough check")
     if found.pf < rough.interval[0] / _FAR_OFF:
         found.reason = (
             f"this approximation reads too low, since sampling gives about {rough.pf:.1e}. Use the method auto"

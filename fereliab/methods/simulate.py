@@ -11,7 +11,7 @@ from fereliab.methods.sampled_system import SampledSystem
 from fereliab.methods.study import Study
 from fereliab.probability.estimate import Estimate, certain
 from fereliab.probability.performance import Performance
-from fereliab.probability.simulation import SIMULATORS
+from fereliab.probability.simulation import SIMULATORS, by_subsets
 
 
 def simulate(study: Study, sampler: str) -> Findings:
@@ -31,7 +31,10 @@ class _SimulatedSystem(SampledSystem):
     def collapse(self) -> Estimate:
         if self.study.cannot_fail:
             return certain(0.0)
-        return self.estimate(self.study.event, self.known_design_points, "Collapse")
+        study = self.study
+        if self._simulate is by_subsets:
+            return by_subsets(study.event, study.goal, study.run, "Collapse", study.bound)
+        return self.estimate(study.event, self.known_design_points, "Collapse")
 
     def known_design_points(self) -> np.ndarray:
         return np.zeros((0, self.study.problem.variables.dimension))

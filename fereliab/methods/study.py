@@ -18,7 +18,8 @@ from fereliab.model.problem import Problem
 from fereliab.model.scope import at
 from fereliab.modes.search import search
 from fereliab.probability.estimate import Estimate, Goal, certain
-from fereliab.probability.strategy import estimate
+from fereliab.probability.importance_sampling import estimate
+from fereliab.probability.weight_bound import WeightBound, weight_bound
 
 _MAX_FIRST_FAILURES = 900  # design points to sample around
 # First failure is a figure for comparison, so it is not worth a long run. A small model gets it sharper for nothing.
@@ -67,7 +68,7 @@ class Study:
     @cached_property
     def event(self) -> CollapseEvent:
         self.run.report("Factoring the structure", None)
-        return CollapseEvent(self.problem.structural("this method"))
+        return CollapseEvent(self.problem.structural("this method"), like=self.first_event)
 
     @cached_property
     def first_event(self) -> CollapseEvent:
@@ -85,6 +86,13 @@ class Study:
         return self.intact.design_points(likeliest[self.intact.betas[likeliest] < np.inf])
 
     @cached_property
+    def bound(self) -> WeightBound | None:
+        """What bounds the weights of any event that needs a first failure."""
+        if self.cannot_fail or not self.problem.variables.dimension or not len(self.first_design_points):
+            return None
+        return weight_bound(self.first_event, self.first_design_points, self.run)
+
+    @cached_property
     def design_points(self) -> np.ndarray:
         """Those of the collapse modes that the search finds."""
         found = self.run.remember("search", lambda: {"points": search(self.event, self.intact, self.run, self.hints)})
@@ -94,7 +102,7 @@ class Study:
     def collapse(self) -> Estimate:
         if self.cannot_fail:
             return certain(0.0)
-        return estimate(self.event, self.design_points, self.goal, self.run, "Collapse")
+        return estimate(self.event, self.design_points, self.bound, self.goal, self.run, "Collapse")
 
     @cached_property
     def first_failure(self) -> Estimate:
@@ -102,7 +110,7 @@ class Study:
             return certain(0.0)
         cov = self.goal.cov / 2 if self.problem.variables.dimension <= _SMALL_DIMENSION else self.goal.cov
         goal = replace(self.goal, cov=max(cov, _FIRST_FAILURE_COV))
-        return estimate(self.first_event, self.first_design_points, goal, self.run, "First failure")
+        return estimate(self.first_event, self.first_design_points, self.bound, goal, self.run, "First failure")
 
 
 @contextmanager

@@ -61,6 +61,11 @@ class Elements:
         return np.repeat(np.arange(len(self.all)), [len(element.faces) for element in self.all])
 
     @cached_property
+    def member_of_face(self) -> np.ndarray:
+        """A number for the member of each face."""
+        return np.unique([element.member for element in self.all], return_inverse=True)[1][self.owner]
+
+    @cached_property
     def index(self) -> dict[str, int]:
         positions = {element.id: position for position, element in enumerate(self.all)}
         return positions | {alias: positions[name] for alias, name in self.aliases.items()}
@@ -72,14 +77,14 @@ class Elements:
 def find_elements(members: list[BoundMember], layout: Layout, removed: set[str]) -> Elements:
     structure = layout.structure
     number = {force: position for position, force in enumerate(structure.basic_forces)}
-    varying = axial_drops(structure).any(axis=1)
+    varying = set(np.nonzero(axial_drops(structure))[0].tolist())
     elements: list[Element] = []
     force_ids: list[tuple[str, int]] = []
     for member in members:
         if member.id in removed:
             continue
         pieces = layout.pieces[member.id]
-        varies = varying[pieces[0]]
+        varies = pieces[0] in varying
         hinges = []
         for piece, end in [(pieces[0], 0), *((piece, 1) for piece in pieces)] if member.is_beam else []:
             node = structure.members[piece].nodes[end]
@@ -151,7 +156,8 @@ def _hinges(
             sides.append("tension" if on_n > 0 else "compression")
             terms.append((axial_force, on_n, member.strengths[sides[1]], part))
         residual = min(member.residuals[side] for side in sides)
-        faces.append(Face("+".join(sides), residual, *zip(*terms, strict=True)))
+        forces, coefficients, strengths, shares = zip(*terms, strict=True)
+        faces.append(Face("+".join(sides), residual, forces, coefficients, strengths, shares))
     return [("", tuple(faces))]
 
 

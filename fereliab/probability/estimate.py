@@ -16,6 +16,9 @@ from fereliab.probability.samplers import CrudeSampler
 _BATCH_SECONDS = 0.02
 _BATCH_NUMBERS = 400_000
 _KEPT_NUMBERS = 12_000_000
+_PILOT_TASKS = 8
+
+POOR_PROPOSAL = "the draws scatter far more than the pilot runs foresaw"
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,16 +107,27 @@ class _Tally:
 
 
 def converge(
-    performance: Performance, sampler: Sampler, least: int, unit_cost: float, goal: Goal, run: Run, stage: str
+    performance: Performance,
+    sampler: Sampler,
+    least: int,
+    unit_cost: float,
+    goal: Goal,
+    run: Run,
+    stage: str,
+    attempt: int = 0,
+    patience: float = math.inf,
 ) -> Estimate:
-    """Draw at least `least` values, each costing about `unit_cost`, and go on in waves until `goal` is met."""
+    """Draw at least `least` values, each costing about `unit_cost`, and go on in waves until `goal` is met.
+
+    Each `attempt` has its own seeds. It gives up, with `POOR_PROPOSAL`, if it would need more values than `patience`.
+    """
     tally, wanted, doubt, first_met = _Tally(), least, None, math.inf
     width = performance.dimension * getattr(sampler, "population", 1)
     size = int(max(1, min(_BATCH_SECONDS / unit_cost, _BATCH_NUMBERS / max(width, 20), math.ceil(least / 4))))
     size = int(min(size, goal.max_draws))
     while doubt is None:
         numbers = range(tally.batches, tally.batches + max(1, math.ceil((wanted - tally.count) / size)))
-        for batch in _batches(performance, sampler, size, numbers, width, run, stage):
+        for batch in _batches(performance, sampler, size, numbers, width, run, f"{stage} {attempt}"):
             tally.add(batch)
             spent = tally.draws >= goal.max_draws or tally.cost >= goal.max_cost
             run.report(
@@ -129,6 +143,8 @@ def converge(
             if tally.count > 6 * first_met:
                 doubt = "a few draws carry most of the variance, so the error is probably understated"
         growth = 1.04 * (tally.cov / goal.cov) ** 2 if tally.cov > goal.cov else 1.5
+        if doubt is None and tally.total and tally.count * growth > patience:
+            doubt = POOR_PROPOSAL
         wanted = math.ceil(tally.count * min(growth, 3.0))
         if doubt is None and not tally.total and tally.count > 30 * least and not isinstance(sampler, CrudeSampler):
             doubt = "the sampler found no failure"
@@ -158,6 +174,13 @@ def _batches(
         if run.checkpoint and not run.stopped:
             run.checkpoint.add(names[number], {key: np.asarray(value) for key, value in vars(batch).items()})
         yield batch
+
+
+def pilot(performance: Performance, sampler: Sampler, size: int, run: Run, stage: str) -> Batch:
+    """`size` values, on all workers."""
+    sizes = np.diff(np.linspace(0, size, _PILOT_TASKS + 1 if size < 2000 else 5).astype(int))
+    tasks = [(sampler, int(part), run.key(stage, k), True) for k, part in enumerate(sizes)]
+    return Batch.joined(list(run.map(sample_task, performance, tasks)))
 
 
 def sample_task(performance: Performance, task: tuple[Sampler, int, tuple[int, ...], bool]) -> Batch:

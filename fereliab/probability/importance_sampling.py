@@ -1,160 +1,271 @@
-"""Choosing a sampler by pilot runs, whose draws are then thrown away."""
+"""The default estimator: pilot runs fit one `Proposal`, and a fresh run with it gives the probability.
+
+Every collapse is a first failure, so the proposal's part for first failure bounds every weight. A mode that nobody
+found must then show itself within a known number of draws, and the run takes that many where it can afford them.
+"""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from fereliab.execution import Arrays, Run
-from fereliab.probability.estimate import Estimate, Goal, certain, converge, sample_task
-from fereliab.probability.mixture import Mixture, mixture_on
+from fereliab.probability.estimate import POOR_PROPOSAL, Estimate, Goal, certain, converge, pilot
+from fereliab.probability.mixture import mixture_on
 from fereliab.probability.performance import Batch, Performance, Sampler, systematic
-from fereliab.probability.samplers import CrudeSampler, LineSampler, PointSampler
-from fereliab.probability.subset import SubsetSampler, subset_pilot
-from fereliab.probability.tilting import TiltedSampler
+from fereliab.probability.proposal import Part, Proposal, weights_of
+from fereliab.probability.samplers import POINTS_PER_LINE, LineSampler, PointSampler
+from fereliab.probability.simulation import by_crude_sampling, by_subsets
+from fereliab.probability.subset import AfterFirstFailure, subset_pilot
+from fereliab.probability.tilting import Tilt
+from fereliab.probability.weight_bound import WeightBound
 
-# Nominal seconds. Above the first a draw is worth integrating along a line; below the second, a subset
-# pilot that owes nothing to the design points is affordable as a check on them.
-_COSTLY = 1e-4
-_CHEAP = 1.5e-4
+# Seconds are nominal throughout.
+_COSTLY_DRAW = 1e-4  # A dearer draw is worth integrating along a line.
+_PUSHOVERS_PER_LINE = 2.5
+_FIRST_FAILURES_PER_LINE = 0.1
+_NEAR_THE_MEDIANS = 3.0  # Only with a design point within this β can the medians themselves fail.
+
+# Making sure that no mode is missed.
+_SIGHTINGS = 3  # A mode that holds as much of pf as the c.o.v. asked for is then missed once in 20 runs, at worst.
+_SIGHTING_SECONDS = 2.0  # the most that is spent on that
+_COST_DRAWS = 8
+_EXPLORING_SECONDS = 0.05  # otherwise, for each level of a subset simulation that looks for more modes
+_FEWEST_EXPLORERS, _MOST_EXPLORERS = 400, 1000
+_EXPLORED_POINTS, _EXPLORED_SHARE = 60, 0.3
+
+# Fitting the proposal.
 _ROUND_SECONDS = 0.8
-_POPULATION = 1000
-_POOR = 50.0  # A relative variance per draw above this usually hides a larger one.
-_FEWEST_REPLICATES = 24
+_FEWEST_IN_A_ROUND, _FIRST_ROUND = 12, 3000
+_MAX_ROUNDS = 8
+_PILOT_SHARE = 0.25  # Rounds go on until all of them come to this part of the draws that the real run will need.
+_NEW_CENTRES, _NEW_CENTRES_SHARE = 30, 0.1  # from the heaviest draws of a round
+_FARTHER = 1.15  # After a round with no failure, the centres move out by this factor.
+_LEAST_SHARES = np.array([0.1, 0.1, 0.0])  # of each `Part`
+_SHARE_STEPS = 30
+_USEFUL_TILT = 0.1  # With a smaller share it is dropped.
+
+# The real run. One that stops as soon as its error looks small has often missed its large weights.
+_FEWEST_POINTS = 1000
+_FEWEST_LINES, _ENOUGH_LINES, _LINE_SECONDS = 32, 400, 6.0
+_TRUSTED_SHARE, _TRUSTED_SECONDS = 0.9, 5.0  # It takes this part of the draws that the pilot foresees, within reason.
+_PATIENCE = 5  # A run that turns out to need this many times those draws becomes one more pilot.
+_MAX_RUNS = 4
 
 
-def estimate(performance: Performance, seeds: np.ndarray, goal: Goal, run: Run, stage: str) -> Estimate:
-    """The probability of failure, starting from the design points `seeds`."""
-    if not performance.dimension:
-        return certain(float(performance.fails(np.zeros((1, 0)))[0][0]))
-    plan = run.remember(f"{stage} plan", lambda: _plan(performance, seeds, goal, run, stage))
-    kind, least, unit_cost = str(plan["kind"]), int(plan["least"]), float(plan["unit_cost"])
-    if kind == "crude":
-        return converge(performance, CrudeSampler(), least, unit_cost, goal, run, stage)
-    if kind == "subset":
-        return by_subsets(performance, goal, run, stage)
-    if kind == "tilted":
-        sampler: Sampler = TiltedSampler(performance.local, plan["shift"], plan["edges"], plan["chances"])
-    else:
-        sampler = _sampler(kind, Mixture(plan["centres"], plan["weights"], ~performance.local, float(plan["spread"])))
-    result = converge(performance, sampler, least, unit_cost, goal, run, stage)
-    rough = float(plan["rough"])
-    if result.cov is not None and not result.pf > rough / 6:
-        result = replace(result, doubt=result.doubt or f"a rough subset simulation gave {rough:.1e}, far above this")
-    if result.doubt and rough > 0 and not run.stopped and result.draws < goal.max_draws:
-        return by_subsets(performance, goal, run, stage)
-    return result
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    """The real run takes at least `least` values, each costing about `unit_cost`."""
+
+    proposal: Proposal
+    by_lines: bool
+    unit_cost: float
+    least: int = 0
+
+    @property
+    def sampler(self) -> Sampler:
+        return LineSampler(self.proposal) if self.by_lines else PointSampler(self.proposal)
+
+    def arrays(self) -> Arrays:
+        return self.proposal.arrays() | {"plan": np.array([self.by_lines, self.unit_cost, self.least])}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "_Plan":
+        by_lines, unit_cost, least = arrays["plan"]
+        return cls(Proposal.from_arrays(arrays), bool(by_lines), float(unit_cost), int(least))
 
 
-def by_crude_sampling(performance: Performance, goal: Goal, run: Run, stage: str) -> Estimate:
-    cost = _cost_of_a_draw(performance, np.zeros((1, performance.dimension)))
-    return converge(performance, CrudeSampler(), int(np.clip(2 / cost, 100, 40_000)), cost, goal, run, stage)
-
-
-def by_subsets(performance: Performance, goal: Goal, run: Run, stage: str) -> Estimate:
-    def pilot() -> Arrays:
-        run.report(f"{stage}: choosing subset levels", None)
-        sampler, batch, reached = subset_pilot(performance, _POPULATION, run, f"{stage} levels")
-        summary = np.array([batch.values[0], batch.cost, batch.draws, reached])
-        return {"levels": sampler.levels, "steps": sampler.steps, "summary": summary}
-
-    plan = run.remember(f"{stage} levels", pilot)
-    rough, cost, draws, reached = plan["summary"]
-    if not rough:
-        bound = min(1.0, 10 * 3 * reached / _POPULATION)  # The rule of three, widened for the chains' correlation.
-        doubt = f"{run.stopped or 'subset simulation reached no failure'}, so pf is only an upper bound"
-        return Estimate(bound, None, (0.0, bound), "subset simulation", int(draws), doubt)
-    if not len(plan["levels"]):
-        return by_crude_sampling(performance, goal, run, stage)
-    # A replicate's relative variance grows with its levels; more points keep it near normal.
-    scale = math.ceil(len(plan["levels"]) / 3)
-    sampler = SubsetSampler(plan["levels"], plan["steps"], scale * _POPULATION)
-    return converge(performance, sampler, _FEWEST_REPLICATES, scale * cost, goal, run, stage)
-
-
-def _sampler(kind: str, mixture: Mixture) -> Sampler:
-    return LineSampler(mixture) if kind == "lines" else PointSampler(mixture)
-
-
-def _cost_of_a_draw(performance: Performance, point: np.ndarray) -> float:
-    return performance.fails(point)[1]
-
-
-def _plan(performance: Performance, seeds: np.ndarray, goal: Goal, run: Run, stage: str) -> Arrays:
-    def chosen(kind: str, least: float, unit_cost: float, **more: object) -> Arrays:
-        return {
-            key: np.asarray(value) for key, value in dict(more, kind=kind, least=least, unit_cost=unit_cost).items()
-        }
-
-    run.report(f"{stage}: pilot runs", None)
+def estimate(
+    performance: Performance, design_points: np.ndarray, bound: WeightBound | None, goal: Goal, run: Run, stage: str
+) -> Estimate:
+    """The probability of failure. `bound` is for the first failure of the structure, if there is one."""
     origin = np.zeros((1, performance.dimension))
-    radii = np.linalg.norm(seeds, axis=1)
-    _, cost = performance.values(seeds[[radii.argmin()]] if len(seeds) else origin)
-    if (radii.min(initial=np.inf) < 3 or not len(seeds)) and performance.fails(origin)[0][0]:
-        return chosen("crude", np.clip(2 / cost, 100, 4000), cost)
-    rough, found = 0.0, None
-    if (cost < _CHEAP or not len(seeds)) and not run.stopped:
-        _, found, _ = subset_pilot(performance, _POPULATION if cost < _CHEAP / 5 else 400, run, f"{stage} check")
-        rough = float(found.values[0])
-        if rough:
-            picks = systematic(found.weights, 60, np.random.default_rng(run.key(f"{stage} picks")))
-            more = performance.design_points(found.points[np.unique(picks)], run)
-            seeds = np.vstack([seeds, more if len(more) else found.points[np.unique(picks)]])
-    if not len(seeds):
-        return chosen("subset", 0, cost)
-    mixture = mixture_on(seeds, performance.local)
-    kind = "lines" if cost > _COSTLY and hasattr(performance, "margins_at") else "points"
-    unit_cost = cost * (2.5 if kind == "lines" else 1)
-    size, variance = int(min(_ROUND_SECONDS / unit_cost, 3000)), 0.0
-    for round_ in range(0 if size < 12 else 4):
-        if run.stopped:
+    if not performance.dimension:
+        return certain(float(performance.fails(origin)[0][0]))
+    radii = np.linalg.norm(design_points, axis=1)
+    if (not len(radii) or radii.min() < _NEAR_THE_MEDIANS) and performance.fails(origin)[0][0]:
+        return by_crude_sampling(performance, goal, run, stage)
+
+    planner = _Planner(performance, bound, goal, run, stage)
+    arrays = run.remember(f"{stage} plan", lambda: planner.first_plan(design_points))
+    if "plan" not in arrays:  # No failure is known, and the levels of a subset simulation can at least bound it.
+        return by_subsets(performance, goal, run, stage)
+    for number in range(_MAX_RUNS):
+        plan = _Plan.from_arrays(arrays)
+        patience = _PATIENCE * plan.least if number < _MAX_RUNS - 1 else math.inf
+        found = converge(performance, plan.sampler, plan.least, plan.unit_cost, goal, run, stage, number, patience)
+        if found.doubt != POOR_PROPOSAL:
             break
-        batch = _pilot(performance, _sampler(kind, mixture), size, run, f"{stage} pilot {round_}")
-        if not len(batch.points):
-            mixture, variance = replace(mixture, centres=1.15 * mixture.centres), math.inf
-            if rough:
+        arrays = run.remember(f"{stage} plan {number + 1}", lambda: planner.next_plan(plan, found))  # noqa: B023
+    return found
+
+
+class _Planner:
+    """Its draws are all thrown away, so that nothing that it chooses can bias the estimate."""
+
+    def __init__(self, performance: Performance, bound: WeightBound | None, goal: Goal, run: Run, stage: str) -> None:
+        self._performance = performance
+        self._bound = bound
+        self._goal = goal
+        self._run = run
+        self._stage = stage
+
+    def first_plan(self, design_points: np.ndarray) -> Arrays:
+        performance = self._performance
+        self._run.report(f"{self._stage}: pilot runs", None)
+        explored = None
+        if not len(design_points):
+            explored = self._explore(_FEWEST_EXPLORERS)
+            design_points = self._centres_among(explored)
+            if not len(design_points):
+                return {"nothing": np.zeros(0)}
+        _, cost = performance.values(design_points[[np.linalg.norm(design_points, axis=1).argmin()]])
+        loads = self._bound.proposal.loads if self._bound else None
+        by_lines = cost > _COSTLY_DRAW and hasattr(performance, "margins_at") and not self._is_first_failure
+        shares = np.array([1.0, bool(loads) * (_FIRST_FAILURES_PER_LINE / POINTS_PER_LINE if by_lines else 1.0), 0.0])
+        proposal = Proposal(shares / shares.sum(), mixture_on(design_points, performance.local), loads)
+        unit_cost = cost * (_PUSHOVERS_PER_LINE if by_lines else 1) + proposal.cost(1, 1, performance.weak_links)
+        return self._fitted(_Plan(proposal, by_lines, unit_cost), [], "pilot", may_explore=explored is None).arrays()
+
+    def next_plan(self, plan: _Plan, failed_run: Estimate) -> Arrays:
+        self._run.report(f"{self._stage}: pilot runs", None)
+        values = np.zeros(failed_run.draws)
+        batch = Batch(values, failed_run.points, failed_run.weights, failed_run.cost, failed_run.draws)
+        plan = replace(plan, proposal=self._refitted(plan, [batch]))
+        fitted = self._fitted(plan, [batch], f"pilot after {plan.least}", may_explore=False)
+        return replace(fitted, least=max(fitted.least, 2 * plan.least)).arrays()
+
+    @property
+    def _is_first_failure(self) -> bool:
+        return self._bound is not None and self._bound.event is self._performance
+
+    def _fitted(self, plan: _Plan, earlier: list[Batch], name: str, may_explore: bool) -> _Plan:
+        """Rounds of drawing and refitting. The plan then says how many draws the real run needs."""
+        rounds = list(earlier)
+        size = _FIRST_ROUND
+        spent, pf, variance = 0, 0.0, 0.0
+        for number in range(_MAX_ROUNDS):
+            size = int(min(size, _ROUND_SECONDS / plan.unit_cost))
+            if size < _FEWEST_IN_A_ROUND or self._run.stopped:
                 break
-            continue
-        before, unit_cost = variance, batch.cost / size
-        variance = float(np.var(batch.values / batch.values.mean(), ddof=1))
-        heaviest = np.argsort(-batch.weights, kind="stable")[: max(2, size // 100)]
-        mixture = mixture.extended(performance.design_points(batch.points[heaviest], run), 0.1)
-        mixture = mixture.fitted(batch.points, batch.weights)
-        if round_ and (variance > 0.7 * before or variance / goal.cov**2 < 3 * size) and variance < size / 100 + 2:
-            break
-    if found and rough and variance > _POOR:
-        if performance.local.any():
-            tilted, variance = _tilt(performance, found, size, run, stage)
-            if variance < size / 12:
-                fields = {"shift": tilted.shift, "edges": tilted.edges, "chances": tilted.chances}
-                return chosen("tilted", max(300 * variance, 0.7 * variance / goal.cov**2), cost, rough=rough, **fields)
-        return chosen("subset", 0, cost)
-    # Stopping as soon as the error looks small favours runs that have missed their large weights.
-    floor = 1000 if kind == "points" else np.clip(6 / unit_cost, 32, 400)
-    least = max(floor, 0.5 * min(variance, 30.0) / goal.cov**2)
-    fields = {"centres": mixture.centres, "weights": mixture.weights, "spread": np.array(mixture.spread)}
-    return chosen(kind, least, unit_cost, rough=rough, **fields)
+            batch = pilot(self._performance, plan.sampler, size, self._run, f"{self._stage} {name} {number}")
+            rounds.append(batch)
+            spent += size
+            pf = float(batch.values.mean())
+            variance = float(np.var(batch.values / pf, ddof=1)) if pf else math.inf
+            needed = variance / self._goal.cov**2
+            plan = replace(plan, unit_cost=batch.cost / size)
+            if plan.by_lines and pf and (by_points := self._by_points_if_quicker(plan, batch, variance)):
+                plan, size, needed = by_points, _FIRST_ROUND, math.inf
+                variance = 0.0
+            plan = replace(plan, proposal=self._refitted(plan, rounds))
+            if may_explore and not self._sighting_draws(pf):
+                may_explore = False
+                plan = self._with_explored(plan)
+            elif spent > _PILOT_SHARE * needed and (number or self._is_first_failure):
+                break
+            size = max(size, int(min(_PILOT_SHARE * needed / 2, 2 * size)))
+        return self._with_least(plan, pf, variance)
+
+    def _by_points_if_quicker(self, plan: _Plan, batch: Batch, variance: float) -> _Plan | None:
+        """Lines gain little where a weak member matters more than the load. Their draws tell what points would do."""
+        proposal = replace(plan.proposal, shares=_best_shares(plan.proposal, batch, self._performance))
+        weights = proposal.weights(batch.points, self._performance.weak_links) / batch.values.mean()
+        point_variance = np.average(weights, weights=batch.weights) - 1
+        point_cost = batch.cost / batch.draws
+        quicker = point_variance * point_cost < variance * plan.unit_cost
+        return _Plan(proposal, False, point_cost) if quicker and _FEWEST_POINTS * point_cost < _LINE_SECONDS else None
+
+    @cached_property
+    def _first_failure_cost(self) -> float:
+        """Of judging one draw of first failure."""
+        assert self._bound
+        links, proposal = self._performance.weak_links, self._bound.proposal
+        u = proposal.sample(_COST_DRAWS, links, np.random.default_rng(self._run.key("cost of first failures")))
+        return self._performance.fails(u)[1] / _COST_DRAWS + proposal.cost(1, 0, links)
+
+    def _sighting_draws(self, pf: float) -> float:
+        """Draws of first failure that meet any mode that matters `_SIGHTINGS` times; 0 if they cannot be afforded."""
+        if not self._bound or not pf:
+            return 0.0
+        draws = _SIGHTINGS * self._bound.largest_weight / (self._goal.cov * pf)
+        return draws if draws * self._first_failure_cost <= _SIGHTING_SECONDS else 0.0
+
+    def _with_least(self, plan: _Plan, pf: float, variance: float) -> _Plan:
+        foreseen = min(_TRUSTED_SHARE * variance / self._goal.cov**2, _TRUSTED_SECONDS / plan.unit_cost)
+        sightings = self._sighting_draws(pf)
+        if plan.by_lines:
+            least = max(foreseen, np.clip(_LINE_SECONDS / plan.unit_cost, _FEWEST_LINES, _ENOUGH_LINES))
+            counts = least * np.array([POINTS_PER_LINE, _FIRST_FAILURES_PER_LINE * bool(self._bound), 0.0])
+        else:
+            counts = plan.proposal.shares * max(foreseen, _FEWEST_POINTS)
+        counts[Part.FIRST_FAILURE] = max(counts[Part.FIRST_FAILURE], sightings)
+        proposal = replace(plan.proposal, shares=counts / counts.sum())
+        return replace(plan, proposal=proposal, least=int(least if plan.by_lines else counts.sum()))
+
+    def _refitted(self, plan: _Plan, rounds: list[Batch]) -> Proposal:
+        performance, proposal, latest = self._performance, plan.proposal, rounds[-1]
+        if not len(latest.points):
+            return replace(proposal, modes=replace(proposal.modes, centres=_FARTHER * proposal.modes.centres))
+        # The shares are judged first, on draws that the parts have not been fitted to.
+        shares = proposal.shares if plan.by_lines else _best_shares(proposal, latest, performance)
+        pooled = Batch.joined(rounds[1:] or rounds)
+        count = int(np.clip(len(latest.values) // 100, 2, _NEW_CENTRES))
+        modes = proposal.modes.extended(
+            performance.design_points(latest.heaviest(count), self._run), _NEW_CENTRES_SHARE
+        )
+        tilt = Tilt.fitted(performance.local, pooled.points, pooled.weights) if shares[Part.TILT] else None
+        return Proposal(shares, modes.fitted(pooled.points, pooled.weights), proposal.loads, tilt)
+
+    def _with_explored(self, plan: _Plan) -> _Plan:
+        """With the modes, and the tilt, that a subset simulation finds, if one can be afforded."""
+        explorers = min(_EXPLORING_SECONDS / plan.unit_cost, _MOST_EXPLORERS)
+        if plan.by_lines:
+            return plan
+        found = self._explore(int(max(explorers, _FEWEST_EXPLORERS)))
+        if not len(found.points):
+            return plan
+        modes = plan.proposal.modes.extended(self._centres_among(found), _EXPLORED_SHARE)
+        proposal = replace(plan.proposal, modes=modes)
+        if self._performance.local.any():
+            shares = (1 - _EXPLORED_SHARE) * proposal.shares
+            shares[Part.TILT] = _EXPLORED_SHARE
+            proposal = replace(
+                proposal, shares=shares, tilt=Tilt.fitted(self._performance.local, found.points, found.weights)
+            )
+        return replace(plan, proposal=proposal)
+
+    def _explore(self, population: int) -> Batch:
+        performance, start = self._performance, None
+        if self._bound and hasattr(performance, "margins_at") and not self._is_first_failure:
+            performance, start = AfterFirstFailure(performance, self._bound.event), self._bound.proposal
+        return subset_pilot(performance, population, start, self._run, f"{self._stage} exploring")[1]
+
+    def _centres_among(self, found: Batch) -> np.ndarray:
+        if not len(found.points):
+            return found.points
+        picks = systematic(
+            found.weights, _EXPLORED_POINTS, np.random.default_rng(self._run.key(f"{self._stage} picks"))
+        )
+        points = found.points[np.unique(picks)]
+        centres = self._performance.design_points(points, self._run)
+        return centres if len(centres) else points
 
 
-def _tilt(performance: Performance, found: Batch, size: int, run: Run, stage: str) -> tuple[TiltedSampler, float]:
-    """A tilt fitted to the subset pilot and refitted to its own draws, with its relative variance.
-
-    One heavy draw can spoil a round's fit and its variance, so the rounds are pooled.
-    """
-    rounds: list[Batch] = []
-    variances: list[float] = []
-    while len(rounds) < 3 or (len(rounds) < 7 and variances[-1] > size / 40 and not run.stopped):
-        sampler = TiltedSampler.fitted(performance.local, found.points, found.weights)
-        rounds.append(batch := _pilot(performance, sampler, size, run, f"{stage} tilt {len(rounds)}"))
-        if len(batch.points) < 30:
-            return sampler, math.inf
-        variances.append(float(np.var(batch.values / batch.values.mean(), ddof=1)))
-        found = Batch.joined(rounds[1:] or rounds)
-    return sampler, float(np.median(variances[-3:]))
-
-
-def _pilot(performance: Performance, sampler: Sampler, size: int, run: Run, stage: str) -> Batch:
-    sizes = np.diff(np.linspace(0, size, 9 if size < 2000 else 5).astype(int))
-    tasks = [(sampler, int(part), run.key(stage, k), True) for k, part in enumerate(sizes)]
-    batches = list(run.map(sample_task, performance, tasks))
-    return Batch.joined(batches)
+def _best_shares(proposal: Proposal, batch: Batch, performance: Performance) -> np.ndarray:
+    """The shares of the parts that would have given these draws the least variance, which is convex in them."""
+    log_ratios = proposal.log_ratios(batch.points, performance.weak_links)
+    mass = batch.weights / batch.weights.sum()
+    present = proposal.shares > 0
+    shares = present / present.sum()
+    for _ in range(_SHARE_STEPS):
+        weights = weights_of(log_ratios, shares)
+        with np.errstate(divide="ignore"):
+            relative_densities = np.exp(log_ratios + np.log(weights)[:, None])
+        gains = (mass * weights / weights.max()) @ relative_densities
+        shares = shares * np.sqrt(gains)
+        shares = np.maximum(shares / shares.sum(), _LEAST_SHARES * present)
+    if shares[Part.TILT] < _USEFUL_TILT:
+        shares[Part.TILT] = 0.0
+    return shares / shares.sum()

@@ -1,14 +1,27 @@
-"""The importance density: unit normals on design points, and one wide normal for what they miss."""
+"""Unit normals on design points, and one wide normal for what they miss."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-DEFENSIVE = 0.04
-_MAX_NUMBERS = 300_000
-_MAX_CENTRES = 300
-_ALIKE = 0.97
+_WIDE_SHARE = 0.04
+_MIN_CENTRES, _MAX_CENTRES = 30, 300  # More cover more modes, and make each weight dearer.
+_MAX_NUMBERS = 300_000  # in all the centres
+_LEAST_WEIGHT = 1e-5  # A lighter centre would hardly ever be drawn from.
+_BEYOND_REACH = 25  # A design point whose β² is larger than the nearest one's by this is 270,000 times less likely.
+_EVEN_SHARE = 0.2  # of the first weights goes by the root of each probability, since FORM's are rough.
+_SAME_DIRECTION = 0.97  # the cosine above which design points differ only in their weak members
+_POOLED_WEIGHT = 0.5  # of such a group's goes to its average as well
+_LONGEST_STRETCH = 1.2  # of that average, to make up for the weak members that it has lost
+_SAME_CENTRE = 0.05  # squared distance
+
+# Refitting. All of these keep a few heavy draws from taking the mixture with them.
+_EM_STEPS = 3
+_KEPT_WEIGHT = 0.15
+_LARGEST_MASS = 0.02  # of one draw among many
+_DRAWS_TO_MOVE = 8  # effective draws that a centre needs
+_SIGNIFICANT_SHIFT = 1.5  # standard errors, for a shared coordinate
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +43,12 @@ class Mixture:
     def centres_of(self, components: np.ndarray) -> np.ndarray:
         return np.vstack([self.centres, np.zeros(len(self.shared))])[components]
 
+    def sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        components, offsets = self.draw(size, rng)
+        return offsets + self.centres_of(components)
+
     def shares(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each component's part (draw, component) of the density at u, and ln(density / standard normal)."""
+        """Each component's part (draw, component) of the density at u, and `log_ratio`."""
         logs = np.empty((len(u), len(self.weights)))
         logs[:, :-1] = u @ self.centres.T - np.sum(self.centres**2, axis=1) / 2
         logs[:, -1] = np.sum(u[:, self.shared] ** 2, axis=1) * (1 - self.spread**-2) / 2
@@ -39,60 +56,95 @@ class Mixture:
         logs += np.log(self.weights)
         top = logs.max(axis=1, keepdims=True)
         logs -= top
-        parts = np.exp(np.maximum(logs, -300.0, out=logs), out=logs)
+        parts = np.exp(np.maximum(logs, -300.0, out=logs), out=logs)  # Denormal floats are slow.
         total = parts.sum(axis=1, keepdims=True)
         parts /= total
         return parts, (top + np.log(total))[:, 0]
 
+    def log_ratio(self, u: np.ndarray) -> np.ndarray:
+        """ln(density / standard normal)"""
+        return self.shares(u)[1]
+
+    @property
+    def cost(self) -> float:
+        """Of one draw's `log_ratio`, in nominal seconds."""
+        return len(self.weights) * (6e-9 + 5e-11 * len(self.shared))
+
     def extended(self, centres: np.ndarray, weight: float) -> "Mixture":
         """With new `centres`, which take `weight` between them."""
         gaps = np.sum(centres**2, axis=1)[:, None] - 2 * centres @ self.centres.T + np.sum(self.centres**2, axis=1)
-        fresh = np.unique(np.round(centres[gaps.min(axis=1, initial=np.inf) > 0.05], 3), axis=0)
+        fresh = distinct(centres[gaps.min(axis=1, initial=np.inf) > _SAME_CENTRE])
         if not len(fresh):
             return self
         weights = np.r_[self.weights[:-1] * (1 - weight), np.full(len(fresh), weight / len(fresh))]
-        return replace(self, centres=np.vstack([self.centres, fresh]), weights=_with_defence(weights))
+        return replace(self, centres=np.vstack([self.centres, fresh]), weights=_with_wide(weights))
 
     def fitted(self, points: np.ndarray, weights: np.ndarray) -> "Mixture":
-        """Moved towards weighted failing points, but only as far as the evidence goes."""
-        mixture, mass = self, weights / weights.sum()
-        # A few points with huge weights would otherwise take everything.
-        mass = np.minimum(mass, max(2 / np.sqrt(len(mass)), 0.02) * mass.sum())
+        """Moved towards weighted failing points by expectation-maximisation, but only as far as the evidence goes."""
+        mass = np.minimum(weights / weights.sum(), max(2 / np.sqrt(len(weights)), _LARGEST_MASS))
         mass /= mass.sum()
-        for _ in range(3):
-            parts = mixture.shares(points)[0][:, :-1] * mass[:, None]
-            claimed = parts.sum(axis=0) + 1e-300
-            mixture = replace(mixture, weights=_with_defence(0.85 * claimed / claimed.sum() + 0.15 * self.weights[:-1]))
-        effective = (claimed**2 / (np.sum(parts**2, axis=0) + 1e-300))[:, None]
+        first_parts, _ = self.shares(points)
+        new = self.weights
+        for _ in range(_EM_STEPS):
+            change = new / self.weights
+            per_point = mass / (first_parts @ change)
+            claimed = (per_point @ first_parts * change)[:-1] + 1e-300
+            new = _with_wide((1 - _KEPT_WEIGHT) * claimed / claimed.sum() + _KEPT_WEIGHT * self.weights[:-1])
+        parts = (first_parts * change * per_point[:, None])[:, :-1]
+        effective_draws = (claimed**2 / (np.sum(parts**2, axis=0) + 1e-300))[:, None]
         shift = (parts.T @ points) / claimed[:, None] - self.centres
-        noise = np.where(self.shared, 1.5, 1 + np.sqrt(2 * np.log(len(self.shared))))
-        significant = (effective > 8) & (np.abs(shift) * np.sqrt(effective) > noise)
-        return _trimmed(replace(mixture, centres=self.centres + shift * significant))
+        # Among many local coordinates, the largest shift by chance alone is about this.
+        by_chance = np.where(self.shared, _SIGNIFICANT_SHIFT, 1 + np.sqrt(2 * np.log(len(self.shared))))
+        significant = (effective_draws > _DRAWS_TO_MOVE) & (np.abs(shift) * np.sqrt(effective_draws) > by_chance)
+        return _trimmed(replace(self, centres=self.centres + shift * significant, weights=new))
 
 
 def mixture_on(points: np.ndarray, local: np.ndarray) -> Mixture:
     """Components on design points, and on the averages of those that differ only locally."""
-    points = np.unique(np.round(points, 3), axis=0)
+    points = distinct(points)
     radii = np.linalg.norm(points, axis=1)
     nearest = np.argsort(radii, kind="stable")[: 3 * _MAX_CENTRES]
-    nearest = nearest[radii[nearest] ** 2 < radii.min() ** 2 + 25]
+    nearest = nearest[radii[nearest] ** 2 < radii.min() ** 2 + _BEYOND_REACH]
     points, radii = points[nearest], np.maximum(radii[nearest], 1e-6)
-    rho = np.clip(points @ points.T / np.outer(radii, radii), -1, 1)
+
     # Modes that mostly happen together share one weight.
-    beyond = (radii + 1 / (1 + radii))[:, None]
-    overlap = ndtr((rho * beyond - radii) / np.sqrt(1 - rho**2 + 1e-12)).sum(axis=1)
-    weights = np.exp(log_ndtr(-radii) - log_ndtr(-radii.min())) / np.maximum(overlap, 1)
-    weights = 0.8 * weights / weights.sum() + 0.2 * np.sqrt(weights) / np.sqrt(weights).sum()
+    rho = np.clip(points @ points.T / np.outer(radii, radii), -1, 1)
+    typical_depth = (radii + 1 / (1 + radii))[:, None]
+    companions = ndtr((rho * typical_depth - radii) / np.sqrt(1 - rho**2 + 1e-12)).sum(axis=1)
+    weights = np.exp(log_ndtr(-radii) - log_ndtr(-radii.min())) / np.maximum(companions, 1)
+    weights = (1 - _EVEN_SHARE) * weights / weights.sum() + _EVEN_SHARE * np.sqrt(weights) / np.sqrt(weights).sum()
+
     shared = ~local
     if local.any():
-        labels = clusters(points[:, shared], _ALIKE)
-        pooled = np.array([np.average(points[labels == k], 0, weights[labels == k]) for k in range(labels.max() + 1)])
-        # A local shift that the average has lost is made up for along the average itself.
-        reach = np.array([np.average(radii[labels == k], 0, weights[labels == k]) for k in range(len(pooled))])
-        pooled *= np.minimum(reach / np.maximum(np.linalg.norm(pooled, axis=1), 1e-9), 1.2)[:, None]
-        points, weights = np.vstack([points, pooled]), np.r_[weights, 0.5 * np.bincount(labels, weights)]
+        labels = clusters(points[:, shared], _SAME_DIRECTION)
+        groups = [labels == label for label in range(labels.max() + 1)]
+        pooled = np.array([np.average(points[group], 0, weights[group]) for group in groups])
+        reach = np.array([np.average(radii[group], 0, weights[group]) for group in groups])
+        pooled *= np.minimum(reach / np.maximum(np.linalg.norm(pooled, axis=1), 1e-9), _LONGEST_STRETCH)[:, None]
+        points = np.vstack([points, pooled])
+        weights = np.r_[weights, _POOLED_WEIGHT * np.bincount(labels, weights)]
     spread = float(np.sqrt(1 + radii.min() ** 2 / max(shared.sum(), 1)))
-    return _trimmed(Mixture(points, _with_defence(weights), shared, spread))
+    return _trimmed(Mixture(points, _with_wide(weights), shared, spread))
+
+
+def distinct(points: np.ndarray) -> np.ndarray:
+    """Each point once, to three decimals."""
+    rounded = np.round(points, 3) + 0.0
+    return rounded[list({point.tobytes(): k for k, point in enumerate(rounded)}.values())]
+
+
+def merged(mixture: Mixture) -> Mixture:
+    """Centres that nearly coincide become the heaviest of them."""
+    order = np.argsort(-mixture.weights[:-1], kind="stable")
+    centres = mixture.centres[order]
+    squares = np.sum(centres**2, axis=1)
+    near = squares[:, None] - 2 * centres @ centres.T + squares < _SAME_CENTRE
+    leader = np.full(len(centres), -1)
+    for k in range(len(centres)):
+        if leader[k] < 0:
+            leader[near[k] & (leader < 0)] = k
+    leaders, labels = np.unique(leader, return_inverse=True)
+    return replace(mixture, centres=centres[leaders], weights=_with_wide(np.bincount(labels, mixture.weights[order])))
 
 
 def clusters(vectors: np.ndarray, cosine: float) -> np.ndarray:
@@ -105,18 +157,18 @@ def clusters(vectors: np.ndarray, cosine: float) -> np.ndarray:
     return labels
 
 
-def _with_defence(weights: np.ndarray) -> np.ndarray:
-    return np.r_[(1 - DEFENSIVE) * weights / weights.sum(), DEFENSIVE]
+def _with_wide(weights: np.ndarray) -> np.ndarray:
+    return np.r_[(1 - _WIDE_SHARE) * weights / weights.sum(), _WIDE_SHARE]
 
 
 def _trimmed(mixture: Mixture) -> Mixture:
-    room = int(np.clip(_MAX_NUMBERS // len(mixture.shared), 30, _MAX_CENTRES))
+    room = int(np.clip(_MAX_NUMBERS // len(mixture.shared), _MIN_CENTRES, _MAX_CENTRES))
     kept = np.argsort(-mixture.weights[:-1], kind="stable")[:room]
-    kept = kept[mixture.weights[kept] > 1e-5]
-    return replace(mixture, centres=mixture.centres[kept], weights=_with_defence(mixture.weights[kept]))
+    kept = kept[mixture.weights[kept] > _LEAST_WEIGHT]
+    return replace(mixture, centres=mixture.centres[kept], weights=_with_wide(mixture.weights[kept]))
 
 
 def blend(first: Mixture, second: Mixture, part: float) -> Mixture:
     """Both sets of centres, with `part` of the weight on those of `second`."""
     weights = np.r_[(1 - part) * first.weights[:-1], part * second.weights[:-1]]
-    return replace(first, centres=np.vstack([first.centres, second.centres]), weights=_with_defence(weights))
+    return replace(first, centres=np.vstack([first.centres, second.centres]), weights=_with_wide(weights))

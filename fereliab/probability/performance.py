@@ -7,17 +7,20 @@ from typing import Protocol
 import numpy as np
 
 from fereliab.execution import Run
+from fereliab.probability.first_failure import WeakLinks
 
 
 class Performance(Protocol):
     """A failure event in standard normal space.
 
     Each call also returns its cost in nominal seconds. That is counted from operations and never timed, so
-    that every choice made from it is repeatable. `local` marks coordinates that matter to few modes.
+    that every choice made from it is repeatable. `local` marks coordinates that matter to few modes. A
+    structure has `weak_links`, unless no strength has a random variable of its own.
     """
 
     dimension: int
     local: np.ndarray
+    weak_links: WeakLinks | None
 
     def values(self, u: np.ndarray) -> tuple[np.ndarray, float]:
         """For each row of u, a number that is negative on failure and falls on the way there."""
@@ -55,6 +58,10 @@ class Batch:
             sum(batch.cost for batch in batches),
             sum(batch.draws for batch in batches),
         )
+
+    def heaviest(self, count: int) -> np.ndarray:
+        """The points that the proposal served worst."""
+        return self.points[np.argsort(-self.weights, kind="stable")[:count]]
 
 
 class Sampler(Protocol):

@@ -1,18 +1,24 @@
-"""Crude, importance and line sampling. Each is unbiased whatever its proposal knows."""
+"""Crude and importance sampling, by points or along lines. Each is unbiased whatever its proposal knows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
 from scipy.special import ndtr
 
-from fereliab.probability.mixture import Mixture
 from fereliab.probability.normal import draw_tail, log_density
 from fereliab.probability.performance import Batch, Linearisable, Performance
+from fereliab.probability.proposal import Part, Proposal
 
+POINTS_PER_LINE = 20  # about what a line is worth on a ductile structure
+_SHORTEST_LINE = 0.1  # A centre nearer to the origin has no direction worth following.
 # How far short of its estimated crossing a line is probed: a mixture of exponential distances.
 _PROBE_SCALES = np.array([0.02, 0.15, 0.8])
+# The search for that crossing. Distances are in standard deviations.
+_SECANT_STEPS = 6
+_FIRST_STEP, _LONGEST_STEP, _LAST_STEP = 0.2, 1.5, 1e-3
+_NEARER, _FARTHER = 5, 4  # than the centre, at most
 
 
 @dataclass(frozen=True)
@@ -27,84 +33,136 @@ class CrudeSampler:
 
 @dataclass(frozen=True)
 class PointSampler:
-    mixture: Mixture
+    proposal: Proposal
     name: str = "importance sampling"
 
     def sample(self, performance: Performance, size: int, rng: np.random.Generator) -> Batch:
-        components, u = self.mixture.draw(size, rng)
-        u += self.mixture.centres_of(components)
+        links = performance.weak_links
+        u = self.proposal.sample(size, links, rng)
         failing, cost = performance.fails(u)
-        values, points = np.zeros(size), u[failing]
-        values[failing] = np.exp(-self.mixture.shares(points)[1])
-        return Batch(values, points, values[failing], cost + 4e-9 * size * len(self.mixture.weights), size)
+        points = u[failing]
+        values = np.zeros(size)
+        values[failing] = self.proposal.weights(points, links)
+        return Batch(values, points, values[failing], cost + self.proposal.cost(size, len(points), links), size)
 
 
 @dataclass(frozen=True)
 class LineSampler:
-    """Importance sampling with the distance along each component's direction integrated out.
+    """Importance sampling with the distance along each design point's direction integrated out.
 
-    One collapse gives a margin, and the margin an estimate of where the line enters failure. One point
-    beyond that crossing and one short of it are then judged, so a poor estimate costs variance but no bias.
+    Each design point answers for its own part of the proposal's density. One collapse gives a margin, and the
+    margin an estimate of where the line enters failure. One point beyond that crossing and one short of it are then
+    judged, so a poor estimate costs variance but no bias.
+
+    The rest of the proposal is drawn by points. Such a draw comes beside a line, not instead of one, or a short run
+    that had none would read high. In the proposal's shares, a line counts as `POINTS_PER_LINE` draws.
     """
 
-    mixture: Mixture
+    proposal: Proposal
     name: str = "line sampling"
 
     def sample(self, performance: Performance, size: int, rng: np.random.Generator) -> Batch:
-        components, u = self.mixture.draw(size, rng)
-        # A defensive draw comes beside a line, not instead of one: a short run that had none would read high.
-        defensive = np.flatnonzero(components == len(self.mixture.centres))
-        chances = self.mixture.weights[:-1] / self.mixture.weights[:-1].sum()
-        components = np.r_[components, rng.choice(len(chances), len(defensive), p=chances)]
-        u, value_of = (
-            np.vstack([u, rng.standard_normal((len(defensive), u.shape[1]))]),
-            np.r_[np.arange(size), defensive],
-        )
-        centres = self.mixture.centres_of(components)
-        radii = np.linalg.norm(centres, axis=1)
-        on_line = radii > 0.1
-        lines, plain = np.flatnonzero(on_line), np.flatnonzero(~on_line)
-        directions = centres[lines] / radii[lines, None]
-        feet = u[lines] - np.sum(u[lines] * directions, axis=1, keepdims=True) * directions
-        crossing, proven, cost, draws = radii[lines], np.zeros(len(lines), dtype=bool), 0.0, len(lines)
+        has_line = np.r_[np.linalg.norm(self.proposal.modes.centres, axis=1) > _SHORTEST_LINE, False]
+        found = [self._by_points(performance, size, has_line, rng), self._first_failures(performance, size, rng)]
+        if has_line.any():
+            found.append(self._by_lines(performance, size, has_line, rng))
+        points = np.vstack([each.points for each in found])
+        weights = np.concatenate([each.weights for each in found])
+        values = np.bincount(np.concatenate([each.lines for each in found]), weights, size)
+        cost = sum(each.cost for each in found)
+        drawn = int(size * POINTS_PER_LINE / self.proposal.shares[Part.MODES])
+        cost += self.proposal.cost(drawn, len(points), performance.weak_links)
+        return Batch(values, points, weights, cost, sum(each.draws for each in found))
 
-        def along(t: np.ndarray) -> np.ndarray:
-            return feet + t[:, None] * directions
+    def _by_lines(
+        self, performance: Performance, size: int, has_line: np.ndarray, rng: np.random.Generator
+    ) -> "_Failures":
+        proposal, mixture = self.proposal, self.proposal.modes
+        chances = mixture.weights * has_line / (mixture.weights @ has_line)
+        components = rng.choice(len(chances), size, p=chances)
+        found = _along_lines(cast(Linearisable, performance), mixture.centres[components], rng)
+        own = components[found.lines]
+        parts, log_ratios = mixture.shares(found.points)
+        with np.errstate(divide="ignore"):
+            log_weights = np.log(proposal.weights(found.points, performance.weak_links))
+        own_part = proposal.shares[Part.MODES] * np.exp(log_ratios + log_weights) * parts[np.arange(len(own)), own]
+        return replace(found, weights=found.weights * own_part / chances[own])
 
+    def _by_points(
+        self, performance: Performance, size: int, has_line: np.ndarray, rng: np.random.Generator
+    ) -> "_Failures":
+        """The wide normal, and any centre without a line."""
+        mixture = self.proposal.modes
+        components, offsets = mixture.draw(size, rng)
+        lines = np.flatnonzero(~has_line[components] & (rng.random(size) < self.proposal.shares[Part.MODES]))
+        return self._judged(performance, lines, offsets[lines] + mixture.centres_of(components[lines]))
+
+    def _first_failures(self, performance: Performance, size: int, rng: np.random.Generator) -> "_Failures":
+        draws_per_line = POINTS_PER_LINE / self.proposal.shares[Part.MODES]
+        counts = rng.poisson(draws_per_line * self.proposal.shares[Part.FIRST_FAILURE], size)
+        lines = np.repeat(np.arange(size), counts)
+        u = np.zeros((0, performance.dimension))
         if len(lines):
-            margins, proves, cost = cast(Linearisable, performance).margins_at(along(crossing))
-            crossing = _root(lambda t: margins(along(t)), crossing)
-        beyond = along(draw_tail(crossing, rng))
-        if len(lines) and proves:
-            proven = margins(beyond) < 0
-        gap = rng.choice(_PROBE_SCALES, len(lines)) * rng.standard_exponential(len(lines))
-        probe_density = np.mean(np.exp(-gap[:, None] / _PROBE_SCALES) / _PROBE_SCALES, axis=1)
-        points = np.vstack([beyond, along(crossing - gap), u[plain] + centres[plain]])
-        owners = np.r_[lines, lines, plain]
-        frequencies = np.r_[chances, self.mixture.weights[-1]]
-        shares, log_ratios = self.mixture.shares(points)
-        weights = shares[np.arange(len(points)), components[owners]] / frequencies[components[owners]]
-        weights[: 2 * len(lines)] *= np.r_[ndtr(-crossing), np.exp(log_density(crossing - gap)) / probe_density]
-        weights[2 * len(lines) :] = (
-            np.exp(-log_ratios[2 * len(lines) :]) * (self.mixture.weights / frequencies)[components[plain]]
-        )
-        failing = np.r_[proven, np.zeros(len(points) - len(lines), dtype=bool)]
-        open_ = np.flatnonzero(~failing)
-        failing[open_], more = performance.fails(points[open_])
-        values = np.bincount(value_of[owners], weights * failing, size)
-        return Batch(values, points[failing], weights[failing], cost + more, draws + len(open_))
+            u = self.proposal.sample_part(Part.FIRST_FAILURE, len(lines), performance.weak_links, rng)
+        found = self._judged(performance, lines, u)
+        return replace(found, weights=found.weights / draws_per_line)
+
+    def _judged(self, performance: Performance, lines: np.ndarray, u: np.ndarray) -> "_Failures":
+        failing, cost = performance.fails(u) if len(u) else (np.zeros(0, dtype=bool), 0.0)
+        weights = self.proposal.weights(u[failing], performance.weak_links)
+        return _Failures(lines[failing], u[failing], weights, cost, len(u))
 
 
-def _root(margin: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> np.ndarray:
+@dataclass(frozen=True, eq=False)
+class _Failures:
+    """Failing `points`. The `weights` of those that go with one of the `lines` sum to its value."""
+
+    lines: np.ndarray
+    points: np.ndarray
+    weights: np.ndarray
+    cost: float
+    draws: int
+
+
+def _along_lines(performance: Linearisable, centres: np.ndarray, rng: np.random.Generator) -> _Failures:
+    """One line for each of `centres`, parallel to it, through a standard normal point."""
+    count = len(centres)
+    radii = np.linalg.norm(centres, axis=1)
+    directions = centres / radii[:, None]
+    feet = rng.standard_normal(centres.shape)
+    feet -= np.sum(feet * directions, axis=1, keepdims=True) * directions
+
+    def at(distances: np.ndarray) -> np.ndarray:
+        return feet + distances[:, None] * directions
+
+    margins, proves, cost = performance.margins_at(at(radii))
+    crossings = _roots(lambda distances: margins(at(distances)), radii)
+    beyond = at(draw_tail(crossings, rng))
+    gaps = rng.choice(_PROBE_SCALES, count) * rng.standard_exponential(count)
+    gap_densities = np.mean(np.exp(-gaps[:, None] / _PROBE_SCALES) / _PROBE_SCALES, axis=1)
+    points = np.vstack([beyond, at(crossings - gaps)])
+    weights = np.r_[ndtr(-crossings), np.exp(log_density(crossings - gaps)) / gap_densities]
+
+    failing = np.zeros(2 * count, dtype=bool)
+    if proves:
+        failing[:count] = margins(beyond) < 0
+    unknown = np.flatnonzero(~failing)
+    failing[unknown], judging_cost = performance.fails(points[unknown])
+    lines = np.flatnonzero(failing) % count
+    return _Failures(lines, points[failing], weights[failing], cost + judging_cost, count + len(unknown))
+
+
+def _roots(margins: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> np.ndarray:
     """Where each falling margin is zero, by secant steps that stay near `start`."""
-    previous, current = start + 0.2, start
-    before, value = margin(previous), margin(current)
-    for _ in range(6):
+    previous, current = start + _FIRST_STEP, start
+    before, value = margins(previous), margins(current)
+    for _ in range(_SECANT_STEPS):
         with np.errstate(all="ignore"):
             slope = (value - before) / (current - previous)
-            step = np.where(slope < 0, np.clip(-value / slope, -1.5, 1.5), 0.0)
-        previous, before, current = current, value, np.clip(current + np.nan_to_num(step), start - 5, start + 4)
-        if np.abs(current - previous).max() < 1e-3:
+            step = np.where(slope < 0, np.clip(-value / slope, -_LONGEST_STEP, _LONGEST_STEP), 0.0)
+        previous, before = current, value
+        current = np.clip(current + np.nan_to_num(step), start - _NEARER, start + _FARTHER)
+        if np.abs(current - previous).max() < _LAST_STEP:
             break
-        value = margin(current)
+        value = margins(current)
     return current

@@ -2,6 +2,9 @@
 
 A pilot chooses the levels and step sizes. Replicates then keep them fixed, which makes each one unbiased
 and the scatter between them an honest error, chain correlation included.
+
+The chains follow whichever margin falls fastest, which need not be the likeliest. On a structure they therefore
+start from the first failures, drawn in their true proportions.
 """
 
 import math
@@ -10,24 +13,48 @@ from dataclasses import dataclass
 import numpy as np
 
 from fereliab.execution import Run
+from fereliab.probability.first_failure import WeakLinks
 from fereliab.probability.performance import Batch, Performance, systematic
+from fereliab.probability.proposal import Proposal
 
-_CHAIN = 8
+_CHAIN = 8  # points in a chain; each level is this many times less likely than the last
 _MAX_LEVELS = 60
+_FIRST_STEP = 0.6
+_ACCEPTANCE = 0.35  # the rate that the pilot steers its step towards
+
+
+class AfterFirstFailure:
+    """The same event, whose value is infinite where nothing fails at all."""
+
+    def __init__(self, collapse: Performance, first_failure: Performance) -> None:
+        self._collapse = collapse
+        self._first_failure = first_failure
+        self.dimension, self.local = collapse.dimension, collapse.local
+        self.weak_links: WeakLinks | None = collapse.weak_links
+        self.fails, self.design_points = collapse.fails, collapse.design_points
+
+    def values(self, u: np.ndarray) -> tuple[np.ndarray, float]:
+        damaged, first_cost = self._first_failure.fails(u)
+        values = np.full(len(u), np.inf)
+        values[damaged], cost = self._collapse.values(u[damaged])
+        return values, first_cost + cost
 
 
 @dataclass(frozen=True)
 class SubsetSampler:
+    """With a `start`, the first population is drawn from it, and keeps the draws whose value is finite."""
+
     levels: np.ndarray
     steps: np.ndarray
     population: int
+    start: Proposal | None = None
     name: str = "subset simulation"
 
     def sample(self, performance: Performance, size: int, rng: np.random.Generator) -> Batch:
         return Batch.joined([self._replicate(performance, rng) for _ in range(size)])
 
     def _replicate(self, performance: Performance, rng: np.random.Generator) -> Batch:
-        state = _Population(performance, self.population, rng)
+        state = _Population(performance, self.population, self.start, rng)
         for level, step in zip(self.levels, self.steps, strict=True):
             if not np.any(state.values < level):
                 break
@@ -35,44 +62,59 @@ class SubsetSampler:
         return state.batch()
 
 
-def subset_pilot(performance: Performance, population: int, run: Run, stage: str) -> tuple[SubsetSampler, Batch, float]:
+def subset_pilot(
+    performance: Performance, population: int, start: Proposal | None, run: Run, stage: str
+) -> tuple[SubsetSampler, Batch, float]:
     """The sampler, the pilot's own rough estimate, and the probability of the last level that it reached."""
-    state = _Population(performance, population, np.random.default_rng(run.key(stage)))
+    state = _Population(performance, population, start, np.random.default_rng(run.key(stage)))
     levels: list[float] = []
-    steps, step = [], 0.6
+    steps = []
+    step = _FIRST_STEP
     while len(levels) < _MAX_LEVELS and not run.stopped:
         ordered = np.sort(state.values)
         level = ordered[population // _CHAIN]
-        if level <= 0 or ordered[0] >= level - 1e-9 * abs(level):
+        is_flat = not ordered[0] < level * (1 - 1e-9)
+        if level <= 0 or is_flat:
             break
         step = state.descend(level, step, adapt=True)
         levels.append(level)
         steps.append(step)
-    return SubsetSampler(np.array(levels), np.array(steps), population), state.batch(), state.probability
+    return SubsetSampler(np.array(levels), np.array(steps), population, start), state.batch(), state.probability
 
 
 class _Population:
-    def __init__(self, performance: Performance, size: int, rng: np.random.Generator) -> None:
-        self._performance, self._rng = performance, rng
-        self.u = rng.standard_normal((size, performance.dimension))
+    """Points `u` that stand equally for a region with this `probability`."""
+
+    def __init__(self, performance: Performance, size: int, start: Proposal | None, rng: np.random.Generator) -> None:
+        self._performance = performance
+        self._rng = rng
+        links = performance.weak_links
+        self.u = start.sample(size, links, rng) if start else rng.standard_normal((size, performance.dimension))
         self.values, self.cost = performance.values(self.u)
-        self.probability, self.draws = 1.0, size
+        self.probability = 1.0
+        self.draws = size
+        if start and (weights := start.weights(self.u, links) * (self.values < np.inf)).any():
+            kept = systematic(weights, size, rng)
+            self.u, self.values = self.u[kept], self.values[kept]
+            self.probability = float(weights.mean())
+            self.cost += start.cost(size, size, links)
 
     def descend(self, level: float, step: float, adapt: bool) -> float:
         """Grow chains from the points below `level`, by Crank-Nicolson moves that suit any dimension."""
         inside = self.values < level
         self.probability *= inside.mean()
-        seeds = systematic(inside.astype(float), len(inside) // _CHAIN, self._rng)
-        points, values = [self.u[seeds]], [self.values[seeds]]
+        starts = systematic(inside.astype(float), len(inside) // _CHAIN, self._rng)
+        points, values = [self.u[starts]], [self.values[starts]]
         for _ in range(_CHAIN - 1):
             trial = math.sqrt(1 - step**2) * points[-1] + step * self._rng.standard_normal(points[-1].shape)
             trial_values, cost = self._performance.values(trial)
             accepted = trial_values < level
             points.append(np.where(accepted[:, None], trial, points[-1]))
             values.append(np.where(accepted, trial_values, values[-1]))
-            self.cost, self.draws = self.cost + cost, self.draws + len(seeds)
+            self.cost += cost
+            self.draws += len(starts)
             if adapt:
-                step = min(1.0, step * math.exp(accepted.mean() - 0.35))
+                step = min(1.0, step * math.exp(accepted.mean() - _ACCEPTANCE))
         self.u, self.values = np.vstack(points), np.concatenate(values)
         return step
 

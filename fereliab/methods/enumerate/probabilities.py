@@ -90,15 +90,14 @@ def sample_histories(tally: Tally, loading: Loading, mixture: Mixture, draws: in
 
 def _task(loading: Loading, task: tuple[Mixture, int, float, tuple[int, ...]]) -> Tally:
     mixture, size, unit, key = task
-    components, u = mixture.draw(size, np.random.default_rng(key))
-    u += mixture.centres_of(components)
+    u = mixture.sample(size, np.random.default_rng(key))
     histories, labels, cost = loading.histories(u)
 
     # Keep the draws in which something fails: by history, and the nearest of each first.
     damaged = np.flatnonzero(np.array([bool(history.steps) for history in histories])[labels])
     damaged = damaged[np.lexsort((np.sum(u[damaged] ** 2, axis=1), labels[damaged]))]
     u, labels = u[damaged], labels[damaged]
-    weights = np.exp(-mixture.shares(u)[1] - math.log(unit))
+    weights = np.exp(-mixture.log_ratio(u) - math.log(unit))
     present, starts, hits = np.unique(labels, return_index=True, return_counts=True)
     sums = {}
     for label, start, count in zip(present, starts, hits.tolist(), strict=True):

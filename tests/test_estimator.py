@@ -1,0 +1,102 @@
+"""The default estimator's weights are bounded, so it finds the modes that no search found."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import fereliab
+from fereliab import Model, analyze
+from fereliab.execution import Run
+from fereliab.limit_states.collapse import CollapseEvent
+from fereliab.methods.study import open_study
+from fereliab.probability.estimate import Goal
+from fereliab.probability.first_failure import log_gain, make_one_fail
+from fereliab.probability.importance_sampling import estimate
+
+from crude import count_collapses
+from random_structures import random_structure
+from structures import assert_holds, gumbel, hangers, lognormal, mechanics_of, normal, random_frame, random_truss
+
+IRREGULAR = Path(__file__).parent / "data" / "irregular"
+CASES = json.loads((IRREGULAR / "expected.json").read_text(encoding="utf-8"))
+WEIBULL = {"distribution": "weibull", "mean": 60, "cov": 0.2, "per_member": True}
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["model"])
+def test_irregular_structures_meet_crude_monte_carlo(case):
+    assert_holds(analyze(fereliab.load(IRREGULAR / case["model"])), case["pf"], case["cov"])
+
+
+@pytest.mark.parametrize("seed", [1, 19, 42])
+def test_generated_structures_meet_crude_monte_carlo(seed):
+    model = random_structure(seed)
+    collapses, draws = count_collapses(model, 300, 10**6, seed)
+    assert_holds(analyze(model, cov=0.04), collapses / draws, collapses**-0.5)
+
+
+def test_modes_that_the_search_missed_are_found_all_the_same():
+    model = fereliab.load(IRREGULAR / "plane_54.json")
+    with Run() as run, open_study(model, "builtin", Goal(0.02), run) as study:
+        farthest = study.design_points[[np.linalg.norm(study.design_points, axis=1).argmax()]]
+        assert_holds(estimate(study.event, farthest, study.bound, study.goal, run, "one mode"), 4.746e-5, 0.031)
+
+
+def test_no_weight_is_far_above_the_probability_of_first_failure():
+    model = fereliab.load(IRREGULAR / "plane_33.json")
+    with Run() as run, open_study(model, "builtin", Goal(0.02), run) as study:
+        assert study.collapse.weights.max() < 10 * study.first_failure.pf
+        assert study.bound.largest_weight < 3 * study.first_failure.pf
+
+
+def with_variables(data, **variables):
+    return data | {"variables": data["variables"] | variables}
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        with_variables(random_truss(2), R=WEIBULL),
+        with_variables(random_truss(3, 3), R=WEIBULL | {"rho": 0.5}),
+        with_variables(random_truss(4), R=lognormal(60, 0.2)),
+        with_variables(random_truss(5, tension="m * R * member.A"), m=lognormal(1, 0.1)),
+        with_variables(random_truss(6, E="K", behaviour="brittle"), K=lognormal(1e4, 0.3, per_member=True)),
+        random_truss(7, compression=40),
+        random_frame(1, interaction="aisc"),
+    ],
+)
+def test_a_link_is_below_its_threshold_exactly_when_something_fails(data):
+    event = CollapseEvent(mechanics_of(data), first_only=True)
+    u = 3 * np.random.default_rng(0).standard_normal((4000, event.dimension))
+    thresholds, failed_anyway = event.weak_links.thresholds(u)
+    failing = event.fails(u)[0]
+    assert 20 < failing.sum() < len(u) - 20
+    assert np.array_equal(failed_anyway | (u[:, event.weak_links.coordinates] < thresholds).any(axis=1), failing)
+
+
+def test_the_thresholds_of_a_buckling_curve_miss_no_failure():
+    data = random_truss(2, compression="min(R * member.A, 50 + 0.1 * R)", tension="8 * sqrt(R) * member.A")
+    event = CollapseEvent(mechanics_of(data), first_only=True)
+    u = 1.5 * np.random.default_rng(0).standard_normal((4000, event.dimension))
+    covered = (u[:, event.weak_links.coordinates] < event.weak_links.thresholds(u)[0]).any(axis=1)
+    failing = event.fails(u)[0]
+    assert covered[failing].all()
+    assert 0 < failing.sum() <= covered.sum() < 1.2 * failing.sum()
+
+
+def test_draws_given_a_first_failure_have_the_exact_conditional_distribution():
+    event = CollapseEvent(mechanics_of(hangers(4, normal(10, 0.2, per_member=True), 4 * 8)), first_only=True)
+    u = np.random.default_rng(0).standard_normal((200_000, 4))
+    make_one_fail(event.weak_links, u, np.random.default_rng(1))
+    counts = stats.binom(4, stats.norm.cdf(-1))
+    assert np.exp(-log_gain(event.weak_links, u)) == pytest.approx(counts.sf(0))
+    assert np.bincount((u < -1).sum(axis=1)) / len(u) == pytest.approx(
+        np.r_[0, counts.pmf([1, 2, 3, 4]) / counts.sf(0)], abs=4e-3
+    )
+    assert (u < -1).mean(axis=0) == pytest.approx(counts.mean() / counts.sf(0) / 4, abs=4e-3)
+
+
+def test_a_structure_with_no_random_strength():
+    assert_holds(analyze(Model(**hangers(2, 10, gumbel(8, 0.2), behaviour="brittle"))), 3.73e-5, 0.002)
