@@ -79,7 +79,7 @@ def _explain(system: SampledSystem, total: Estimate, found: Findings) -> None:
     study = system.study
     unit_cost = total.cost / total.draws if total.draws else _UNKNOWN_DRAW_SECONDS
     gradient_cost = _RESPONSE_GRADIENT_SECONDS if system.solve_work else 0.0
-    picks, shares = resample(total.weights, unit_cost + gradient_cost, study.run)
+    picks, shares = resample(total.weights, unit_cost + gradient_cost, study.run, study.goal.cov)
     points = total.points[picks]
     collapsed = np.full(len(points), not study.cannot_fail)
     if collapsed.any() and system.margins:
@@ -103,7 +103,9 @@ def _explain(system: SampledSystem, total: Estimate, found: Findings) -> None:
         return values, gradients
 
     if points.shape[1]:
-        found.variables = from_failing_draws(study.problem, total.pf, points, shares, local_margins)
+        found.variables = from_failing_draws(
+            study.problem, total.pf, points, shares, local_margins, system.performance()
+        )
         cascades = modes is not None and not study.event.kernel.faces.ductile
         parallel = any(len(cut_set) > 1 for cut_set in study.problem.cut_sets)
         if cascades or parallel:

@@ -9,6 +9,7 @@ from scipy.special import log_ndtr
 
 from fereliab.model.problem import Problem
 from fereliab.probability.normal import beta_of, log_density
+from fereliab.probability.performance import Performance
 from fereliab.probability.sensitivity import scores, surface_shifts
 from fereliab.result import Influence, finite
 
@@ -21,6 +22,7 @@ _LONGEST_STEP = 2.0  # standard deviations
 _LIKELY = 0.005
 _ENOUGH_DRAWS = 500
 _DEPTH_DECAY = 6.0  # per standard deviation
+_JUST_OUTSIDE = 0.01  # standard deviations
 _SCORE_NUMBERS = 2_000_000
 
 
@@ -55,7 +57,7 @@ def from_surface(
 
 
 def from_failing_draws(
-    problem: Problem, pf: float, u: np.ndarray, shares: np.ndarray, margins: LocalMargins
+    problem: Problem, pf: float, u: np.ndarray, shares: np.ndarray, margins: LocalMargins, event: Performance
 ) -> dict[str, Influence]:
     """Each draw goes back to the surface of its own margin, and stands for the normal tail behind that point."""
     variables = problem.variables
@@ -75,6 +77,10 @@ def from_failing_draws(
     depths = np.maximum(np.sum(normals * (surface - u), axis=1)[usable], 0)
     decay = _DEPTH_DECAY if pf > _LIKELY and len(u) > _ENOUGH_DRAWS else 0.0
     rates = shares * hazard(betas + decay) * np.exp(-decay * depths) / hazard(beta_of(pf))
+    if decay:
+        # A draw in the corner between two modes comes back to a point that the other mode covers.
+        covered, _ = event.fails(surface[usable] + _JUST_OUTSIDE * normals[usable])
+        rates[covered] = 0.0
     return from_surface(problem, surface[usable], by_x[usable], shares, rates)
 
 

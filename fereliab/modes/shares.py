@@ -17,6 +17,8 @@ from fereliab.probability.performance import systematic
 _DRAW_SECONDS = 0.7  # nominal, for tracing draws again
 _DESIGN_POINT_SECONDS = 0.3 * _DRAW_SECONDS
 _MIN_DRAWS, _MAX_DRAWS = 8, 3000
+_USUAL_COV, _MOST_CARE = 0.02, 4  # A smaller c.o.v. buys up to this many times those seconds and draws.
+_CARE_IF_STOPPED = 0.3
 _MAX_DESIGN_POINTS = 100
 _ON_THE_SURFACE = 1.01  # A design point counts as collapsing up to this load factor.
 _MAX_MODE_ELEMENTS = 2500  # over all the modes listed
@@ -49,10 +51,10 @@ class _Group(NamedTuple):
     variants: int = 1
 
 
-def resample(weights: np.ndarray, unit_cost: float, run: Run) -> tuple[np.ndarray, np.ndarray]:
+def resample(weights: np.ndarray, unit_cost: float, run: Run, cov: float = _USUAL_COV) -> tuple[np.ndarray, np.ndarray]:
     """As many distinct draws as can be afforded, and their shares."""
-    fewest = 1 if run.stopped and unit_cost > 1 else _MIN_DRAWS
-    count = int(np.clip(_DRAW_SECONDS / unit_cost, fewest, _MAX_DRAWS))
+    care = _CARE_IF_STOPPED if run.stopped else np.clip((_USUAL_COV / cov) ** 2, 1, _MOST_CARE)
+    count = int(np.clip(care * _DRAW_SECONDS / unit_cost, 1 if run.stopped else _MIN_DRAWS, care * _MAX_DRAWS))
     picks = systematic(weights, count, np.random.default_rng(run.key("resample")))
     distinct, repeats = np.unique(picks, return_counts=True)
     return distinct, repeats / count

@@ -58,7 +58,7 @@ def describe_sequences(
     picks, shares = resample(tally.weights, tally.cost / tally.draws, study.run)
     margins = event.kernel.margins(event.trace(tally.points[picks], study.run))
     found.variables = from_failing_draws(
-        study.problem, found.pf, tally.points[picks], shares, lambda x: margin_gradients(event.terms, margins, x)
+        study.problem, found.pf, tally.points[picks], shares, lambda x: margin_gradients(event.terms, margins, x), event
     )
     if isinstance(loading, SuddenLoad) or not event.kernel.faces.ductile:
         found.variables = with_scores(study.problem, found.variables, found.pf, tally.points, tally.weights)
