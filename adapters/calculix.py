@@ -8,6 +8,7 @@ import os
 import shutil
 import subprocess
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +41,8 @@ class CalculixSolver(ExternalSolver):
 
         So each case is made small and run in both senses, whose difference has no second-order term.
         """
+        # At survey coordinates, such small displacements would be lost in the positions of the nodes.
+        structure = replace(structure, coordinates=structure.coordinates - structure.coordinates.mean(axis=0))
         loads = nodal_forces(structure)
         size = np.abs(loads[~structure.restrained.ravel()]).sum(axis=0)
         scale = _STRAIN * rigidities(structure).min() / np.where(size > 0, size, 1.0)
