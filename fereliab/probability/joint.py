@@ -130,10 +130,27 @@ class Variables:
         except ModelError:
             weights = np.abs(np.linalg.eigh(matrix)[1][:, 0])
             names = [self.names[members[i]] for i in np.flatnonzero(weights > 1e-3)[:8]]
+            if self._is_consistent([self.names[position] for position in members]):
+                raise ModelError(
+                    f"the distributions of {', '.join(names)} cannot reach these correlations together under the "
+                    "Nataf model, though normal ones could. Weaken the correlations."
+                ) from None
             raise ModelError(
                 f"the correlations of {', '.join(names)} contradict each other: their matrix is not "
                 "positive semidefinite. Weaken one, or give those that are missing."
             ) from None
+
+    def _is_consistent(self, names: list[str]) -> bool:
+        """Whether the Pearson correlations given between these variables form a correlation matrix."""
+        place = {name: position for position, name in enumerate(names)}
+        matrix = np.zeros((len(names), len(names)))
+        for group, rho in self.groups:
+            inside = [place[name] for name in group if name in place]
+            matrix[np.ix_(inside, inside)] = rho
+        for (first, second), rho in self.correlations.items():
+            matrix[place[first], place[second]] = matrix[place[second], place[first]] = rho
+        np.fill_diagonal(matrix, 1.0)
+        return bool(np.linalg.eigvalsh(matrix)[0] > -1e-9)
 
 
 def as_variables(variables: "Variables | Mapping[str, Any]") -> Variables:
