@@ -12,6 +12,10 @@ class ConvergenceError(RuntimeError):
     """An iteration did not converge, so there is no number to give."""
 
 
+class OutOfTimeError(ConvergenceError):
+    """A run that was told to stop has had its time to wind up. A stage that can do without the result catches it."""
+
+
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest of `known`, or lists them when they are few."""
     choices = list(known)

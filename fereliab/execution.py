@@ -23,6 +23,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from fereliab import deadline
 from fereliab.errors import ModelError
 from fereliab.files import write_atomically
 
@@ -50,8 +51,7 @@ class Run:
         self.seed, self.workers, self.client = seed, workers or cores or 1, client
         self.report: Progress = progress or (lambda stage, fraction: None)
         self.checkpoint = checkpoint
-        self._deadline = time.monotonic() + max_time if max_time else None
-        self._interrupted = False
+        self.deadline = deadline.Deadline(max_time)
         self._exit = ExitStack()
         self._pool: ThreadPoolExecutor | None = None
         self._sent: dict[int, tuple[Any, Any]] = {}
@@ -59,6 +59,7 @@ class Run:
     def __enter__(self) -> "Run":
         # BLAS threads would fight ours, and the order of their sums depends on their number.
         self._exit.enter_context(threadpool_limits(1, "blas"))
+        self._exit.enter_context(self.deadline.applied())
         if self.workers > 1 and self.client is None:
             self._pool = ThreadPoolExecutor(self.workers)
             self._exit.callback(self._pool.shutdown, cancel_futures=True)
@@ -74,17 +75,15 @@ class Run:
         self._exit.close()
 
     def _interrupt(self, *_: object) -> None:
-        if self._interrupted:
+        if self.deadline.interrupted:
             raise KeyboardInterrupt
-        self._interrupted = True
+        self.deadline.interrupt()
         self.report("Stopping; press Ctrl-C again to quit without a result", None)
 
     @property
     def stopped(self) -> str | None:
         """Why the run must wind up, if it must."""
-        if self._interrupted:
-            return "the run was interrupted"
-        return "the time limit was reached" if self._deadline and time.monotonic() > self._deadline else None
+        return self.deadline.stopped
 
     def key(self, stage: str, number: int = 0) -> tuple[int, int, int]:
         """The seed of one task, for `numpy.random.default_rng`."""
@@ -100,7 +99,8 @@ class Run:
         running = deque(self._submit(function, shared, task) for task in islice(waiting, ahead))
         try:
             while running:
-                result = running.popleft().result()
+                result = _result_of(running[0])
+                running.popleft()
                 running.extend(self._submit(function, shared, task) for task in islice(waiting, 1))
                 yield result
         finally:
@@ -109,11 +109,15 @@ class Run:
 
     def _submit(self, function: Callable[[Any, Any], Any], shared: Any, task: Any) -> Any:
         if self._pool:
-            return self._pool.submit(function, shared, task)
+            return self._pool.submit(self._on_worker, function, shared, task)
         if id(shared) not in self._sent:
             # A task, unlike scattered data, is run again when the worker that held its result dies.
             self._sent[id(shared)] = shared, self.client.submit(_Parcel(shared), pure=False)
         return self.client.submit(_Remote(function, task), self._sent[id(shared)][1], pure=False)
+
+    def _on_worker(self, function: Callable[[Any, Any], Any], shared: Any, task: Any) -> Any:
+        with self.deadline.applied():
+            return function(shared, task)
 
     def remember(self, name: str, compute: Callable[[], Arrays]) -> Arrays:
         """The checkpoint's copy of a stage, or else the stage computed and, if it was not cut short, kept."""
@@ -123,6 +127,17 @@ class Run:
         if self.checkpoint and not self.stopped:
             self.checkpoint.add(name, arrays)
         return arrays
+
+
+def _result_of(future: Any) -> Any:
+    """Wait for a thread's or Dask's future, but not beyond the deadline."""
+    while True:
+        try:
+            return future.result(timeout=deadline.POLL_SECONDS)
+        except TimeoutError:
+            if future.done():  # It has just ended, or the error is its own.
+                return future.result()
+            deadline.check()
 
 
 class _Parcel:

@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[1]
 # From the bottom up. A part may import the rows before its own, and nothing else.
 LAYERS = [
     "adapters graphs errors jit lazy display",
-    "files examples expressions",
+    "deadline files examples expressions",
     "execution",
     "probability",
     "model",
@@ -101,8 +101,8 @@ def test_no_modules_import_each_other_in_a_circle():
     ("part", "allowed"),
     [
         ("expressions", "errors"),
-        ("probability", "errors execution expressions jit lazy"),
-        ("mechanics", "adapters errors execution jit model"),
+        ("probability", "deadline errors execution expressions jit lazy"),
+        ("mechanics", "adapters deadline errors execution jit model"),
     ],
 )
 def test_the_lower_layers_stand_alone(part, allowed):

@@ -1,7 +1,7 @@
 """`crosscheck`: the states and collapses of an analysis, done again by other solvers."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from fereliab.adapters.opensees_process import OpenSeesProcess
 from fereliab.checks.comparison import Check, CrossCheck
 from fereliab.checks.linear import LinearChecks, comparable
 from fereliab.checks.nonlinear import Draw
-from fereliab.errors import ModelError
+from fereliab.errors import ModelError, OutOfTimeError
 from fereliab.execution import Progress, Run
 from fereliab.limit_states.form import form_indices
 from fereliab.mechanics.collapse import NEVER
@@ -52,10 +52,11 @@ def crosscheck(
         study.problem.structural("crosscheck")
         session = _Session(study)
         others = session.start(solvers, stack)
-        sequences = _sequences(study)
-        session.compare_states(others, sequences, max_states)
-        if not study.cannot_fail:
-            session.compare_collapses(others, _draws(study, sequences[:modes], draws))
+        with suppress(OutOfTimeError):
+            sequences = _sequences(study)
+            session.compare_states(others, sequences, max_states)
+            if not study.cannot_fail:
+                session.compare_collapses(others, _draws(study, sequences[:modes], draws))
         if run.stopped:
             session.errors.append(f"{run.stopped}, so the checks are incomplete.")
     checks = [check for check in session.checks if check.count]

@@ -18,3 +18,11 @@ def main() -> None:
         app(prog_name="fereliab")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except SystemExit as ending:
+        from fereliab.deadline import any_left_running
+
+        if any_left_running():  # An orderly exit would take the libraries from under it.
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(ending.code if isinstance(ending.code, int) else 1)
+        raise

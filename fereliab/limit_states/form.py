@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from fereliab import deadline
 from fereliab.model.terms import Terms
 from fereliab.probability.descent import descend
 
@@ -160,6 +161,7 @@ class _Batch:
 
     def evaluate(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The margins, and their slope by each coordinate."""
+        deadline.check()
         z = self._correlate @ u
         x, dx_dz = np.empty((2, len(z)))
         for marginal, entries in self._marginals:

@@ -1,10 +1,12 @@
 """The kernel set up for one structure: load factors and failure paths for draws of the terms."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
+from fereliab import deadline
 from fereliab.adapters.elastic import factored
 from fereliab.adapters.matrices import carried
 from fereliab.errors import ConvergenceError, ModelError
@@ -20,6 +22,7 @@ NEVER = 1e9  # The load factor of a structure that does not collapse.
 _MAX_INFLUENCE_NUMBERS = 450_000_000  # 3.6 GB
 _CHUNK_NUMBERS = 4_000_000  # Draws are taken in chunks of about this many floats.
 _SLIPS_PER_SOLVE = 64
+_WATCHED_ABOVE = 1e5  # faces times redundancy; below this, no batch of pushovers outlasts a time limit
 # Basic forces times redundancy squared, above which the linear programme beats the kernel: a roof grid of 2,400 bars.
 _PROGRAMME_ABOVE = 7e8
 
@@ -103,6 +106,7 @@ class Collapse:
             raise ModelError(f"{len(self._slipping)} failure elements are more than the collapse kernel can hold.")
         influence = np.empty(shape)
         for start in range(0, len(self._slipping), _SLIPS_PER_SOLVE):
+            deadline.check()
             rows = slice(start, start + _SLIPS_PER_SOLVE)
             block = self._slipping[rows]
             forces, _ = elastic.balance(elastic.stiffness[block].toarray().T / self._scale[block])
@@ -139,6 +143,23 @@ class Collapse:
             mechanism=unscaled(outcomes.mechanism),
             logs=[log[log != 0] for log in outcomes.logs] if log_length else [],
         )
+
+    def displacements(self, terms: np.ndarray, limit: float) -> tuple[float, np.ndarray]:
+        """One draw's load factor, which is `limit` unless it collapses first, and its displacements there.
+
+        They are (node, direction), at the mean stiffness. By programme, they are only the elastic ones.
+        """
+        structure = self.mechanics.layout.structure
+        elastic = factored(structure)
+        outcomes = _blank_outcomes(1, slipping=len(self._slipping))
+        outcomes.factors[0] = limit
+        if not self.by_programme:
+            self._run(terms[:, None], limit, outcomes)
+        factor = float(outcomes.factors[0])
+        plastic = np.zeros((len(self._scale), 1))
+        plastic[self._slipping, 0] = outcomes.deformations[0] / self._scale[self._slipping]
+        moves = factor * elastic.displacements @ (self.mechanics.loads @ terms) + elastic.slip(plastic)[1][:, 0]
+        return factor, moves.reshape(structure.restrained.shape)
 
     def margins(self, pushovers: Pushovers) -> sparse.csr_array:
         """Each draw's deciding margin as a row over the terms, at the mean stiffness and in no set unit."""
@@ -178,22 +199,26 @@ class Collapse:
         for start in range(0, draws, step):
             part = slice(start, start + step)
             chunk = terms[:, part]
-            work += push(
-                self._table,
-                self._elasticity(chunk),
-                new_workspace(self._table, self._sections.count, self.redundancy),
-                np.ascontiguousarray((self.mechanics.strengths @ chunk).T),
-                np.ascontiguousarray((self.mechanics.loads @ chunk).T),
-                float(limit),
-                self.first_only,
-                Outcomes(*(rows[part] for rows in outcomes)),
-            )
+            work += self._push(chunk, limit, Outcomes(*(rows[part] for rows in outcomes)))
         if self._solves_each_draw:
             solves = 1 if self.first_only else 4  # The self-stresses cost about three more.
             work += solves * self._stiffness.work * draws
         if np.isnan(outcomes.factors).any():
             raise ConvergenceError("the collapse path of a draw did not end. Please report this model.")
         return work
+
+    def _push(self, terms: np.ndarray, limit: float, outcomes: Outcomes) -> float:
+        deadline.check()
+        space = new_workspace(self._table, self._sections.count, self.redundancy)
+        strengths = np.ascontiguousarray((self.mechanics.strengths @ terms).T)
+        loads = np.ascontiguousarray((self.mechanics.loads @ terms).T)
+        elasticity = self._elasticity(terms)
+        compute = partial(
+            push, self._table, elasticity, space, strengths, loads, float(limit), self.first_only, outcomes
+        )
+        if self.first_only or self.faces.count * self.redundancy < _WATCHED_ABOVE:
+            return compute()
+        return deadline.watched(compute, cancel=lambda: space.progress["cancelled"].fill(True))
 
     def _solve_programmes(self, terms: np.ndarray, limit: float, outcomes: Outcomes) -> float:
         from fereliab.mechanics.limit_analysis import limit_mechanism
@@ -235,13 +260,14 @@ class Collapse:
         )
 
 
-def _blank_outcomes(draws: int, face_count: int = 0, log_length: int = 0) -> Outcomes:
+def _blank_outcomes(draws: int, face_count: int = 0, log_length: int = 0, slipping: int = 0) -> Outcomes:
     return Outcomes(
         factors=np.empty(draws),
         triggers=np.full(draws, -1),
         deciding=np.zeros((draws, face_count)),
         resisting=np.zeros((draws, face_count)),
         mechanism=np.zeros((draws, face_count)),
+        deformations=np.zeros((draws, slipping)),
         logs=np.zeros((draws, log_length), np.int32),
     )
 

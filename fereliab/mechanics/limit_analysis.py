@@ -1,9 +1,12 @@
 """Plastic limit analysis as a linear programme: an answer for ductile structures that owes nothing to the kernel."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from fereliab import deadline
 from fereliab.adapters.matrices import carried, compatibility, force_layout, nodal_forces
 from fereliab.errors import ConvergenceError
 from fereliab.mechanics.faces import faces_of
@@ -45,7 +48,8 @@ def limit_mechanism(mechanics: Mechanics, terms: np.ndarray) -> tuple[float, np.
     balance = sparse.diags_array(row_scale / force) @ sparse.hstack([equilibrium, sparse.csr_array(-loads[:, None])])
     limits = sparse.csr_array(normals @ units)
     sizes = abs(limits).sum(axis=1)
-    solution = linprog(
+    programme = partial(
+        linprog,
         np.r_[np.zeros(len(is_moment)), -1.0],
         A_ub=sparse.diags_array(1 / sizes) @ sparse.hstack([limits, sparse.csr_array(along_members[:, None])]),
         b_ub=capacities / sizes,
@@ -54,6 +58,7 @@ def limit_mechanism(mechanics: Mechanics, terms: np.ndarray) -> tuple[float, np.
         bounds=(None, None),
         method="highs-ipm" if len(is_moment) > _INTERIOR_POINT_ABOVE else "highs",
     )
+    solution = deadline.watched(programme)
     if solution.status in (_INFEASIBLE, _UNBOUNDED):  # The unloaded structure is feasible, so both mean unbounded.
         return never
     if solution.status:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from fereliab import deadline
 from fereliab.adapters import BuiltinSolver, MechanismError, Response, Solver, SolverError, Structure, open_solver
 from fereliab.execution import Run
 
@@ -24,6 +25,8 @@ class StateSolver:
 
     def solve(self, released: Released) -> Response:
         if released not in self._answers:
+            if released:  # The intact state is always wanted, and has mostly been solved already.
+                deadline.check()
             try:
                 self._keep(released, _answer(self.solver, self._structure, released))
             except SolverError as error:

@@ -2,21 +2,32 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import betaincinv, stdtrit
 
-from fereliab.errors import ModelError
+from fereliab.errors import ModelError, OutOfTimeError
 from fereliab.execution import Run
 from fereliab.probability.normal import beta_of
 from fereliab.probability.performance import Batch, Performance, Sampler
 from fereliab.probability.samplers import CrudeSampler
 
-_BATCH_SECONDS = 0.02
+_BATCH_SECONDS = 0.02  # nominal; long enough to pay for a task, and short enough to stop soon
 _BATCH_NUMBERS = 400_000
-_KEPT_NUMBERS = 12_000_000
+_KEPT_NUMBERS = 12_000_000  # in the failing points that are kept for tracing
+_NUMBERS_PER_DRAW = 20  # at least
 _PILOT_TASKS = 8
+_HISTORY_GROWTH = 1.1
+
+# Each wave aims a little beyond the draws that the last one foresees, but grows by no more than a factor.
+_OVERSHOOT, _LONGEST_WAVE = 1.04, 3.0
+# One value that makes more than this part of the variance is a sign that larger ones are yet to be seen.
+_LARGEST_PART = 0.25
+_WAVE_IF_DOMINATED, _LONGEST_IF_DOMINATED = 1.5, 6  # times the values so far, and those that first met the goal
+_LONGEST_WITHOUT_FAILURE = 30  # times the least number of values
+_FEWEST_HITS = 5  # With fewer failing values, their scatter says nothing.
 
 POOR_PROPOSAL = "the draws scatter far more than the pilot runs foresaw"
 
@@ -67,25 +78,37 @@ class Goal:
             raise ModelError("max_draws must be at least 1.")
 
 
+def unknown(sampler: str, reason: str | None, draws: int = 0) -> Estimate:
+    """The estimate of a run that learnt nothing."""
+    return Estimate(1.0, None, (0.0, 1.0), sampler, draws, f"{reason}, so pf is only an upper bound")
+
+
 class _Tally:
+    """Sums of the values, in a `unit` of their own size, since the square of 1e-200 is not a float."""
+
     def __init__(self) -> None:
         self.count = self.draws = self.hits = self.batches = 0
-        self.cost = self.total = self.squares = self.largest = self.unit = 0.0
+        self.cost = self.total = self.squares = self.unit = 0.0
         self.kept: list[Batch] = []
         self.history: list[tuple[int, float, float]] = []
 
     def add(self, batch: Batch) -> None:
-        # Values are held in a unit of their own size, since the square of 1e-200 is not a float.
-        if (top := float(batch.values.max())) > self.unit:
-            shrink, self.unit = self.unit / top, top
-            self.total, self.squares = self.total * shrink, self.squares * shrink**2
+        largest = float(batch.values.max())
+        if largest > self.unit:
+            self.total *= self.unit / largest
+            self.squares *= (self.unit / largest) ** 2
+            self.unit = largest
         values = batch.values / (self.unit or 1.0)
-        self.total, self.squares = self.total + float(values.sum()), self.squares + float(values @ values)
-        self.count, self.hits = self.count + len(values), self.hits + int(np.count_nonzero(values))
-        self.draws, self.cost, self.batches = self.draws + batch.draws, self.cost + batch.cost, self.batches + 1
+        self.total += float(values.sum())
+        self.squares += float(values @ values)
+        self.count += len(values)
+        self.hits += int(np.count_nonzero(values))
+        self.draws += batch.draws
+        self.cost += batch.cost
+        self.batches += 1
         if len(batch.points):
             self.kept.append(batch)
-        if self.total and self.count > 1 and (not self.history or self.draws > 1.1 * self.history[-1][0]):
+        if self.total and self.count > 1 and (not self.history or self.draws > _HISTORY_GROWTH * self.history[-1][0]):
             self.history.append((self.draws, self.pf, self.cov))
 
     @property
@@ -101,9 +124,9 @@ class _Tally:
         enough = self.total and self.count > 1
         return math.sqrt(self.scatter * self.count / (self.count - 1)) / self.total if enough else math.inf
 
-    def dominated_by_one_value(self, target: float) -> bool:
-        """Whether one value makes much of the variance, a sign that larger ones are yet to be seen."""
-        return (1 - self.total / self.count) ** 2 > 0.25 * self.scatter and 1 / self.total > target / 3
+    def dominated_by_one_value(self, cov: float) -> bool:
+        """Whether the largest value, which is the unit, makes much of the variance and matters against `cov`."""
+        return (1 - self.total / self.count) ** 2 > _LARGEST_PART * self.scatter and 1 / self.total > cov / 3
 
 
 def converge(
@@ -121,34 +144,41 @@ def converge(
 
     Each `attempt` has its own seeds. It gives up, with `POOR_PROPOSAL`, if it would need more values than `patience`.
     """
-    tally, wanted, doubt, first_met = _Tally(), least, None, math.inf
-    width = performance.dimension * getattr(sampler, "population", 1)
-    size = int(max(1, min(_BATCH_SECONDS / unit_cost, _BATCH_NUMBERS / max(width, 20), math.ceil(least / 4))))
-    size = int(min(size, goal.max_draws))
-    while doubt is None:
+    tally = _Tally()
+    width = max(performance.dimension * getattr(sampler, "population", 1), _NUMBERS_PER_DRAW)
+    size = int(max(1, min(_BATCH_SECONDS / unit_cost, _BATCH_NUMBERS / width, math.ceil(least / 4), goal.max_draws)))
+
+    def draw_up_to(wanted: int) -> str | None:
+        """Returns the reason if it had to stop short."""
         numbers = range(tally.batches, tally.batches + max(1, math.ceil((wanted - tally.count) / size)))
-        for batch in _batches(performance, sampler, size, numbers, width, run, f"{stage} {attempt}"):
-            tally.add(batch)
-            spent = tally.draws >= goal.max_draws or tally.cost >= goal.max_cost
-            run.report(
-                f"{stage}: {sampler.name}", min(1.0, (goal.cov / max(tally.cov, 1e-9)) ** 2, tally.count / least)
-            )
-            if doubt := run.stopped or ("the budget of draws ran out" if spent else None):
-                break
+        with suppress(OutOfTimeError):
+            for batch in _batches(performance, sampler, size, numbers, width, run, f"{stage} {attempt}"):
+                tally.add(batch)
+                done = min(1.0, (goal.cov / max(tally.cov, 1e-9)) ** 2, tally.count / least)
+                run.report(f"{stage}: {sampler.name}", done)
+                if run.stopped:
+                    break
+                if tally.draws >= goal.max_draws or tally.cost >= goal.max_cost:
+                    return "the budget of draws ran out"
+        return run.stopped
+
+    wanted, first_met = least, math.inf
+    while True:
+        reason = draw_up_to(wanted)
         if tally.cov <= goal.cov and tally.count >= least:
-            first_met = min(first_met, tally.count)
             if not tally.dominated_by_one_value(goal.cov):
-                doubt = None
-                break
-            if tally.count > 6 * first_met:
-                doubt = "a few draws carry most of the variance, so the error is probably understated"
-        growth = 1.04 * (tally.cov / goal.cov) ** 2 if tally.cov > goal.cov else 1.5
-        if doubt is None and tally.total and tally.count * growth > patience:
-            doubt = POOR_PROPOSAL
-        wanted = math.ceil(tally.count * min(growth, 3.0))
-        if doubt is None and not tally.total and tally.count > 30 * least and not isinstance(sampler, CrudeSampler):
-            doubt = "the sampler found no failure"
-    return _summary(tally, sampler, doubt)
+                return _summary(tally, sampler, None)
+            first_met = min(first_met, tally.count)
+            if tally.count > _LONGEST_IF_DOMINATED * first_met:
+                reason = "a few draws carry most of the variance, so the error is probably understated"
+        growth = _OVERSHOOT * (tally.cov / goal.cov) ** 2 if tally.cov > goal.cov else _WAVE_IF_DOMINATED
+        if tally.total and tally.count * growth > patience:
+            reason = reason or POOR_PROPOSAL
+        if not tally.total and tally.count > _LONGEST_WITHOUT_FAILURE * least and not isinstance(sampler, CrudeSampler):
+            reason = reason or "the sampler found no failure"
+        if reason:
+            return _summary(tally, sampler, reason)
+        wanted = math.ceil(tally.count * min(growth, _LONGEST_WAVE))
 
 
 def _batches(
@@ -157,7 +187,7 @@ def _batches(
     names = {number: f"{stage} {sampler.name} {number}" for number in numbers}
     saved = run.checkpoint.stages if run.checkpoint else {}
     # With no failure in most draws, crude sampling can afford to keep its failing points for longer.
-    keep = _KEPT_NUMBERS // (size * max(width, 1)) + 1
+    keep = _KEPT_NUMBERS // (size * width) + 1
     tasks = (
         (sampler, size, run.key(stage, n), n < keep or isinstance(sampler, CrudeSampler))
         for n in numbers
@@ -178,7 +208,7 @@ def _batches(
 
 def pilot(performance: Performance, sampler: Sampler, size: int, run: Run, stage: str) -> Batch:
     """`size` values, on all workers."""
-    sizes = np.diff(np.linspace(0, size, _PILOT_TASKS + 1 if size < 2000 else 5).astype(int))
+    sizes = np.diff(np.linspace(0, size, _PILOT_TASKS + 1).astype(int))
     tasks = [(sampler, int(part), run.key(stage, k), True) for k, part in enumerate(sizes)]
     return Batch.joined(list(run.map(sample_task, performance, tasks)))
 
@@ -193,29 +223,32 @@ def sample_task(performance: Performance, task: tuple[Sampler, int, tuple[int, .
     )
 
 
-def _summary(tally: _Tally, sampler: Sampler, doubt: str | None) -> Estimate:
-    count, hits, crude = tally.count, tally.hits, isinstance(sampler, CrudeSampler)
-    if not hits:
-        bound = -math.expm1(math.log(0.05) / count) if crude else 1.0
-        doubt = f"{doubt}: none of {tally.draws:,} draws failed, so pf is only an upper bound"
-        return Estimate(bound, None, (0.0, bound), sampler.name, tally.draws, doubt)
+def _summary(tally: _Tally, sampler: Sampler, reason: str | None) -> Estimate:
+    count, hits = tally.count, tally.hits
+    crude = isinstance(sampler, CrudeSampler)
+    if crude and count and not hits:
+        bound = -math.expm1(math.log(0.05) / count)
+        reason = f"{reason}: none of {tally.draws:,} draws failed, so pf is only an upper bound"
+        return Estimate(bound, None, (0.0, bound), sampler.name, tally.draws, reason)
+    if count < 2 or (hits < _FEWEST_HITS and not crude):
+        return unknown(sampler.name, reason, tally.draws)
     pf, cov = min(tally.pf, 1.0), tally.cov
     if crude:  # Clopper and Pearson's interval
         low = float(betaincinv(hits, count - hits + 1, 0.025))
         high = float(betaincinv(hits + 1, count - hits, 0.975)) if hits < count else 1.0
     else:
-        reach = float(stdtrit(count - 1, 0.975)) * cov if hits > 4 else math.inf
-        low, high = pf * math.exp(-reach), min(1.0, pf * math.exp(min(reach, 700.0)))
+        factor = math.exp(float(stdtrit(count - 1, 0.975)) * cov)
+        low, high = pf / factor, min(1.0, pf * factor)
     kept = tally.kept or [Batch(np.zeros(0), np.zeros((0, 0)), np.zeros(0), 0.0, 0)]
     return Estimate(
-        pf,
-        cov if math.isfinite(cov) else None,
-        (low, high),
-        sampler.name,
-        tally.draws,
-        doubt,
-        (*(entry for entry in tally.history if entry[0] < tally.draws), (tally.draws, pf, cov)),
-        np.vstack([batch.points for batch in kept]),
-        np.concatenate([batch.weights for batch in kept]),
-        tally.cost,
+        pf=pf,
+        cov=cov,
+        interval=(low, high),
+        sampler=sampler.name,
+        draws=tally.draws,
+        doubt=reason,
+        history=(*(entry for entry in tally.history if entry[0] < tally.draws), (tally.draws, pf, cov)),
+        points=np.vstack([batch.points for batch in kept]),
+        weights=np.concatenate([batch.weights for batch in kept]),
+        cost=tally.cost,
     )

@@ -45,7 +45,13 @@ def push(
     for draw in range(len(loads)):
         own = draw if len(elasticity.patterns) > 1 else 0
         influence, flexibility = elasticity.influence[own], elasticity.flexibility[own]
-        trace = Trace(outcomes.deciding[draw], outcomes.resisting[draw], outcomes.mechanism[draw], outcomes.logs[draw])
+        trace = Trace(
+            outcomes.deciding[draw],
+            outcomes.resisting[draw],
+            outcomes.mechanism[draw],
+            outcomes.deformations[draw],
+            outcomes.logs[draw],
+        )
         p = Pushover(table, faces, forces, active, entering, progress[0], influence, flexibility, trace)
         _start(p, strengths[draw], loads[draw], elasticity.patterns[own])
         outcomes.factors[draw], outcomes.triggers[draw] = _push_one(p, limit, first_only)
@@ -59,12 +65,15 @@ def _push_one(p: Pushover, limit: float, first_only: bool) -> tuple[float, int]:
     face_count = len(p.table.element)
     trigger = -1
     for _ in range(_EVENTS_PER_FACE * face_count + _SPARE_EVENTS):
+        if now.cancelled:
+            break
         now.work += 8 * face_count + len(p.forces.rates)
         if now.new_driver:
             _choose_driver(p)
             active_set.solve_rates(p)
 
         step, face = _next_event(p, limit)
+        tracing.trace_slips(p, step)
         if face < 0 and not now.shedding:
             return limit, trigger
         _advance(p, step, face)

@@ -40,6 +40,7 @@ class Outcomes(NamedTuple):
     deciding: np.ndarray  # each face's multiplier in the margin that set the collapse load
     resisting: np.ndarray  # the same, times the face's level then
     mechanism: np.ndarray  # each face's slip in the mechanism
+    deformations: np.ndarray  # the plastic deformation of each slipping force, at the end
     logs: np.ndarray  # face + 1 when it starts to yield, and -(face + 1) when it unloads
 
 
@@ -49,6 +50,7 @@ class Trace(NamedTuple):
     deciding: np.ndarray
     resisting: np.ndarray
     mechanism: np.ndarray
+    deformations: np.ndarray
     log: np.ndarray
 
 
@@ -106,6 +108,7 @@ _PROGRESS = np.dtype(
         ("logged", np.int64),
         ("shedding", bool),
         ("new_driver", bool),  # whether the rates must be solved for afresh
+        ("cancelled", bool),  # set from outside, to end all draws at their next event
     ],
     align=True,
 )

@@ -30,6 +30,16 @@ def trace_first_failure(p: Pushover, face: int) -> None:
 
 
 @inlined
+def trace_slips(p: Pushover, step: float) -> None:
+    """Add what the active faces slip while the driver moves by `step`."""
+    for i in range(p.now.active if len(p.trace.deformations) else 0):
+        face = p.active.faces[i]
+        slip = step * p.active.slip_rates[i]
+        for term in range(p.faces.normals.shape[1]):
+            p.trace.deformations[p.table.influence_rows[face, term]] += slip * p.faces.normals[face, term]
+
+
+@inlined
 def trace_margin(p: Pushover, face: int, negligible: float) -> None:
     """The margin of the entering `face`: its own capacity and force, less its coupling to each active face's."""
     if len(p.trace.deciding):
