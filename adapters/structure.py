@@ -8,6 +8,7 @@ import numpy as np
 
 DIRECTIONS = ("x", "y", "z", "rx", "ry", "rz")
 BASIC_FORCES = ("N", "Mzi", "Mzj", "Myi", "Myj", "T")
+PLUMB = 0.01  # A member that leans by less than this counts as vertical, since coordinates are rounded.
 
 
 @dataclass(frozen=True)
@@ -92,9 +93,9 @@ class Structure:
         x = np.zeros((len(self.members), 3))
         x[:, : self.dimension] = np.diff(self.coordinates[self.ends], axis=1)[:, 0] / self.lengths[:, None]
         if self.dimension == 2:
-            y = np.cross([0.0, 0.0, 1.0], x) * np.where(x[:, :1] < -1e-9, -1.0, 1.0)
+            y = np.cross([0.0, 0.0, 1.0], x) * np.where(x[:, :1] < -PLUMB, -1.0, 1.0)
         else:
-            vertical = np.hypot(x[:, 0], x[:, 1]) < 1e-6
+            vertical = np.hypot(x[:, 0], x[:, 1]) <= PLUMB
             y = np.where(vertical[:, None], [1.0, 0.0, 0.0], [0.0, 0.0, 1.0])
             for index, member in enumerate(self.members):
                 if member.y_axis is not None:

@@ -7,6 +7,7 @@ from fereliab.execution import Run
 from fereliab.limit_states.collapse import CollapseEvent
 from fereliab.limit_states.responses import StructuralResponses
 from fereliab.model.problem import Problem
+from fereliab.model.scope import at
 from fereliab.probability.design_points import corners
 from fereliab.probability.first_order import located
 from fereliab.probability.margin import Margin
@@ -23,7 +24,13 @@ _BISECTIONS = 8
 
 def limit_state_margins(problem: Problem) -> dict[str, Margin]:
     responses = StructuralResponses(problem.mechanics) if problem.mechanics and problem.limit_states else None
-    return {name: Margin(tree, problem.variables, responses) for name, tree in problem.limit_states.items()}
+    margins = {}
+    for name, tree in problem.limit_states.items():
+        with at(f"limit_states.{name}"):
+            if responses:
+                responses.require_defined(tree)
+            margins[name] = Margin(tree, problem.variables, responses, undefined_fails=problem.rarely_undefined)
+    return margins
 
 
 class SystemEvent:

@@ -1,12 +1,17 @@
 """The elastic response of the intact structure under the full load, for the formulas that use it."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
+from fereliab.errors import ModelError
+from fereliab.expressions import algebra
 from fereliab.expressions.parser import Tree
 from fereliab.limit_states.form import margin_gradients
 from fereliab.mechanics.random_stiffness import RandomStiffness
 from fereliab.mechanics.sections import end_changes
+from fereliab.model.joints import undetermined
 from fereliab.model.problem import Mechanics
 
 _CHUNK_NUMBERS = 4_000_000
@@ -19,6 +24,22 @@ class StructuralResponses:
         self._mechanics = mechanics
         self._stiffness = RandomStiffness(mechanics)
         self._end_changes = end_changes(mechanics)
+
+    def require_defined(self, tree: Tree) -> None:
+        """Refuse a displacement that we hold at zero only because nothing else does."""
+        structure = self._mechanics.layout.structure
+        for _, _, node, direction in (
+            leaf for leaf in algebra.leaves(tree) if leaf[:2] == ("response", "displacement")
+        ):
+            if self._undetermined[structure.node_ids.index(node), structure.directions.index(direction)]:
+                raise ModelError(
+                    f"nothing holds node {node} in {direction}, so it has no one displacement there. Where several "
+                    "released beams meet, leave out the release of the one whose rotation you mean."
+                )
+
+    @cached_property
+    def _undetermined(self) -> np.ndarray:
+        return undetermined(self._mechanics.layout.structure, self._mechanics.layout.supported)
 
     def _pick(self, leaves: list[Tree], forces: np.ndarray, displacements: np.ndarray) -> np.ndarray:
         """(leaf, ...) out of arrays whose first axes are the basic forces and the degrees of freedom."""

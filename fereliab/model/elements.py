@@ -94,7 +94,7 @@ def find_elements(members: list[BoundMember], layout: Layout, removed: set[str])
             for axis in "z" if structure.dimension == 2 else "zy":
                 force = f"M{axis}{'ij'[end]}"
                 force_ids.append((name if structure.dimension == 2 else f"{name}:{axis}", number[piece, force]))
-                if force not in structure.members[piece].releases:
+                if inner or force not in member.releases:
                     live[axis] = number[piece, force]
             for suffix, faces in _hinges(member, number[piece, "N"], live, structure.dimension):
                 hinges.append(Element(name + suffix, member.id, piece, node, _at_end(faces, end) if varies else faces))

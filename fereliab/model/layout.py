@@ -12,6 +12,7 @@ from fereliab.adapters.structure import BASIC_FORCES, node_directions
 from fereliab.errors import ModelError
 from fereliab.expressions.algebra import split
 from fereliab.expressions.parser import Tree
+from fereliab.model.joints import with_lone_ends_joined
 from fereliab.model.members import BoundMember
 from fereliab.model.schema import ModelFile, plain
 from fereliab.model.scope import Scope, at, require
@@ -70,8 +71,8 @@ def lay_out(spec: ModelFile, scope: Scope, points: dict[str, np.ndarray], member
     pieces = {}
     for member in members:
         removed = member.id in spec.removed
-        can_hinge = member.is_beam and not removed and member.strengths.keys() - {"tension", "compression"}
-        count = (member.segments or (SEGMENTS if member.id in loaded else 1)) if can_hinge else 1
+        needs_span_hinges = member.id in loaded and member.strengths.keys() - {"tension", "compression"}
+        count = (member.segments or (SEGMENTS if needs_span_hinges else 1)) if member.is_beam and not removed else 1
         start, end = (points[node] for node in member.nodes)
         chain = [member.nodes[0], *(f"{member.id}@{k / count:.4g}" for k in range(1, count)), member.nodes[1]]
         for k, name in enumerate(chain[1:-1], 1):
@@ -92,7 +93,7 @@ def lay_out(spec: ModelFile, scope: Scope, points: dict[str, np.ndarray], member
                 along[pattern[term], pieces[place], axis] += coefficient
     supported = _supports(spec, points, index, directions)
     structure = Structure(tuple(index), np.array(list(coordinates.values())), supported, tuple(parts), nodal, along)
-    structure, loose = _hold_idle_motions(structure, bool(spec.removed))
+    structure, loose = _hold_idle_motions(with_lone_ends_joined(structure), bool(spec.removed))
     return Layout(structure, pieces, terms, supported, loose)
 
 

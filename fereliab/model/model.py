@@ -42,7 +42,8 @@ class Model:
     @property
     def warnings(self) -> list[str]:
         """What is legal in this model, but probably wrong."""
-        return list(self._problem.warnings)
+        undefined = self._problem.undefined
+        return [*self._problem.warnings, *([undefined.warning] if undefined else [])]
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of the model file, as a fresh copy."""

@@ -1,6 +1,7 @@
 """A model made ready for analysis: variables, terms, structure, failure elements and limit states."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +15,8 @@ from fereliab.model.members import BoundMember, bind_members
 from fereliab.model.schema import ModelFile, to_id
 from fereliab.model.scope import Scope, at, require
 from fereliab.model.terms import Terms
-from fereliab.model.warnings import missing_moment_warnings, model_warnings
+from fereliab.model.undefined import Undefined, undefined_part
+from fereliab.model.warnings import beam_warnings, missing_moment_warnings, model_warnings
 from fereliab.probability.joint import Variables
 
 _RIGIDITY = {"N": ("E", "A"), "Mz": ("E", "Iz"), "My": ("E", "Iy"), "T": ("G", "J")}
@@ -49,6 +51,17 @@ class Problem:
     cut_sets: list[list[str]]
     scope: Scope
     warnings: list[str]
+
+    @cached_property
+    def undefined(self) -> Undefined | None:
+        """The likeliest way for a strength, a load or a limit state to have no real value."""
+        in_structure = self.mechanics.terms.undefined if self.mechanics else None
+        in_formulas = undefined_part(self.variables, list(self.limit_states.values()))
+        return max(filter(None, [in_structure, in_formulas]), key=lambda each: each.chance, default=None)
+
+    @property
+    def rarely_undefined(self) -> bool:
+        return self.undefined is not None and self.undefined.is_rare
 
     def structural(self, purpose: str) -> Mechanics:
         if self.mechanics is None:
@@ -102,7 +115,9 @@ def _finish(
             require("limit state", name, limit_states)
     families = {name: list(scope.copies[name].values()) if name in scope.copies else [name] for name in scope.marginals}
     warnings = [*variables.warnings, *model_warnings(spec, scope, mechanics.layout if mechanics else None)]
-    warnings += missing_moment_warnings(mechanics.layout, mechanics.elements) if mechanics else []
+    if mechanics:
+        warnings += beam_warnings(mechanics.members, mechanics.layout)
+        warnings += missing_moment_warnings(mechanics.layout, mechanics.elements)
     cut_sets = [list(dict.fromkeys(cut_set)) for cut_set in cut_sets]
     return Problem(
         variables, {n: c for n, c in families.items() if c}, mechanics, limit_states, cut_sets, scope, warnings

@@ -16,6 +16,7 @@ from fereliab.errors import ModelError
 from fereliab.expressions.algebra import abstract, split
 from fereliab.expressions.parser import Tree
 from fereliab.expressions.printing import combination, text_of
+from fereliab.model.undefined import Undefined, undefined_part
 from fereliab.probability.joint import Variables
 
 if TYPE_CHECKING:
@@ -67,6 +68,9 @@ class Terms:
         for family in self.families:
             values[family.columns] = family.template.value(x.T[family.variables.T], family.numbers.T[..., None])
             if np.isnan(values[family.columns]).any():
+                if self.undefined and self.undefined.is_rare:  # Whoever samples checks that this cannot matter.
+                    values[family.columns] = np.nan_to_num(values[family.columns])
+                    continue
                 term = self.trees[family.columns[np.isnan(values[family.columns]).any(axis=1)][0]]
                 raise ModelError(
                     f"{text_of(term, 5)} has no real value for some draws. Use a distribution that stays in its "
@@ -77,6 +81,10 @@ class Terms:
     def at(self, u: np.ndarray) -> np.ndarray:
         """The terms (term, draw) at points u (draw, dimension) of standard normal space."""
         return self.at_values(self.variables.to_physical(u))
+
+    @cached_property
+    def undefined(self) -> Undefined | None:
+        return undefined_part(self.variables, self.trees)
 
     @cached_property
     def means(self) -> np.ndarray:

@@ -2,12 +2,18 @@
 
 import numpy as np
 
+from fereliab.adapters.structure import PLUMB
 from fereliab.errors import listed
 from fereliab.expressions.algebra import names
 from fereliab.model.elements import Elements
 from fereliab.model.layout import Layout
+from fereliab.model.members import BoundMember
 from fereliab.model.schema import ModelFile, Variable
 from fereliab.model.scope import Scope, at, tree_of
+
+_SAME_POINT = 1e-3  # of a typical member's length: a few millimetres
+_NEARLY_PLUMB = 0.1  # A member that leans by less may have been meant as a column.
+_FEWEST_SEGMENTS = 4  # With fewer, the moment between stations can be over a tenth above theirs.
 
 
 def model_warnings(spec: ModelFile, scope: Scope, layout: Layout | None) -> list[str]:
@@ -27,13 +33,11 @@ def _structural_warnings(spec: ModelFile, layout: Layout) -> list[str]:
     structure, found = layout.structure, []
     if unused := sorted(spec.nodes.keys() - set(structure.node_ids)):
         found.append(f"no member meets node {listed(unused)}.")
-    cells = np.round(structure.coordinates / (1e-9 * np.ptp(structure.coordinates, axis=0).max()))
-    first_at: dict[tuple[float, ...], str] = {}
-    twins = [
-        f"{first_at[cell]} and {name}"
-        for name, cell in zip(structure.node_ids, map(tuple, cells), strict=True)
-        if name in spec.nodes and first_at.setdefault(cell, name) != name
-    ]
+    near = _SAME_POINT * np.median([structure.lengths[pieces].sum() for pieces in layout.pieces.values()])
+    joined = {frozenset(member.nodes) for member in spec.members.values()}
+    pairs = sorted(_near_pairs(structure.coordinates, near))
+    named = ((structure.node_ids[first], structure.node_ids[second]) for first, second in pairs)
+    twins = [" and ".join(pair) for pair in named if spec.nodes.keys() >= set(pair) and frozenset(pair) not in joined]
     if twins:
         found.append(f"nodes {listed(twins)} are at the same point, and are not joined.")
     on_supports = np.flatnonzero((structure.nodal_loads * layout.supported).any(axis=(0, 2)))
@@ -43,6 +47,78 @@ def _structural_warnings(spec: ModelFile, layout: Layout) -> list[str]:
     if not structure.nodal_loads.any() and not structure.member_loads.any():
         found.append("the structure has no load, so it cannot collapse.")
     return found
+
+
+def _near_pairs(points: np.ndarray, distance: float) -> set[tuple[int, int]]:
+    """Each point with an earlier one that is within `distance`. They are neighbours along any line."""
+    along = points @ np.array([0.5377, 0.7314, 0.4194])[: points.shape[1]]  # No grid lines up with this one.
+    order = np.argsort(along, kind="stable")
+    pairs = set()
+    for gap in range(1, min(len(points), 50)):
+        first, second = order[:-gap], order[gap:]
+        if not np.any(along[second] - along[first] <= distance):
+            break
+        close = np.linalg.norm(points[first] - points[second], axis=1) <= distance
+        pairs |= {(min(pair), max(pair)) for pair in zip(first[close].tolist(), second[close].tolist(), strict=True)}
+    return pairs
+
+
+def beam_warnings(members: list[BoundMember], layout: Layout) -> list[str]:
+    """Beams whose section may be turned, or whose span is hardly checked, without the user's meaning it."""
+    structure = layout.structure
+    leaning, askew, coarse = [], [], []
+    for member in (member for member in members if member.is_beam):
+        pieces = layout.pieces[member.id]
+        along = structure.axes[pieces[0], 0]
+        lean = np.linalg.norm(along[: structure.dimension - 1])
+        if (
+            member.y_axis is None
+            and PLUMB < lean < _NEARLY_PLUMB
+            and _depends_on_axes(member, along, structure.dimension)
+        ):
+            leaning.append(member.id)
+        if member.y_axis and np.linalg.norm(np.cross(along, member.y_axis)) < PLUMB * np.linalg.norm(member.y_axis):
+            askew.append(member.id)
+        loads = structure.member_loads[:, pieces[0]]
+        across = np.abs(loads @ structure.axes[pieces[0], 1:, : structure.dimension].T).max(initial=0)
+        bends = across > PLUMB * np.abs(loads).max(initial=0)
+        if (
+            bends
+            and (member.segments or _FEWEST_SEGMENTS) < _FEWEST_SEGMENTS
+            and member.strengths.keys() & {"sagging", "hogging"}
+        ):
+            coarse.append(member.id)
+    found = []
+    if leaning:
+        remedy = "Give y_axis." if structure.dimension == 3 else "Check which of sagging and hogging you mean."
+        found.append(
+            f"member {listed(leaning)} leans by more than 1/100, so its local y points up, which turns its section "
+            f"from that of a plumb column. {remedy}"
+        )
+    if askew:
+        found.append(f"the y_axis of member {listed(askew)} points almost along it, so rounding turns its section.")
+    if coarse:
+        found.append(
+            f"the loaded beam {listed(coarse)} has fewer than {_FEWEST_SEGMENTS} segments, so the largest moment in "
+            "its span may go unchecked."
+        )
+    return found
+
+
+def _depends_on_axes(member: BoundMember, along: np.ndarray, dimension: int) -> bool:
+    """Whether a nearly plumb member would behave otherwise if it counted as vertical."""
+    strengths = member.strengths
+    one_sided = (
+        strengths.get("sagging") != strengths.get("hogging")
+        or member.residuals["sagging"] != member.residuals["hogging"]
+    )
+    if dimension == 2:
+        return one_sided and along[0] < 0
+    one_axis_released = any((f"My{end}" in member.releases) != (f"Mz{end}" in member.releases) for end in "ij")
+    unequal = member.properties["Iy"] != member.properties["Iz"] or strengths.get("moment_y") != strengths.get(
+        "sagging"
+    )
+    return one_sided or one_axis_released or unequal
 
 
 def missing_moment_warnings(layout: Layout, elements: Elements) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from fereliab import deadline
 from fereliab.errors import ModelError, did_you_mean
 from fereliab.expressions.algebra import abstract, bind
 from fereliab.expressions.parser import Tree, parse
@@ -29,9 +30,17 @@ class Responses(Protocol):
 
 
 class Margin:
-    """A formula. `used` lists the variables that it may depend on."""
+    """A formula. `used` lists the variables that it may depend on.
 
-    def __init__(self, tree: Tree, variables: Variables, responses: Responses | None = None) -> None:
+    A draw for which it has no real value is an error, unless `undefined_fails`.
+    """
+
+    undefined_fails = False
+
+    def __init__(
+        self, tree: Tree, variables: Variables, responses: Responses | None = None, undefined_fails: bool = False
+    ) -> None:
+        self.undefined_fails = undefined_fails
         self.tree, self.variables, self._responses = tree, variables, responses
         self._numbers: list[float] = []
         self._leaves: list[Tree] = []
@@ -68,8 +77,11 @@ class Margin:
         return gradients
 
     def at(self, u: np.ndarray) -> np.ndarray:
-        """The margin for each row of u; a draw for which it is undefined is an error."""
+        """The margin for each row of u."""
+        deadline.check()
         values = self.at_values(self.variables.to_physical(u))
+        if self.undefined_fails:
+            return np.where(np.isnan(values), -np.inf, values)
         if np.isnan(values).any():
             raise ModelError(
                 f"the margin {self} has no real value for some draws. Use distributions that stay in its domain, "
