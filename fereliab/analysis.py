@@ -14,17 +14,20 @@ from typing import Any
 
 from fereliab import __version__
 from fereliab.adapters import Solver
+from fereliab.errors import OutOfTimeError
 from fereliab.execution import Checkpoint, Progress, Run
 from fereliab.graphs.sets import minimal_sets
 from fereliab.limit_states.form import form_indices
 from fereliab.methods.assumptions import assumptions
+from fereliab.methods.consistency import checked
 from fereliab.methods.findings import Findings, chance_of
 from fereliab.methods.registry import METHODS, options_of
 from fereliab.methods.study import Study, open_study
 from fereliab.model.geometry import geometry_of
 from fereliab.model.model import Model
 from fereliab.modes.element_margins import margins_from
-from fereliab.probability.estimate import Goal, certain
+from fereliab.probability.estimate import Goal, certain, unknown
+from fereliab.probability.normal import beta_of
 from fereliab.result import Chance, Element, Result, finite, jsonable
 
 _CRUDE_BUDGET = 120.0  # nominal seconds; crude sampling of a rare event would otherwise never end
@@ -95,18 +98,37 @@ def _findings(study: Study, method: str, own: dict[str, Any]) -> Findings:
         warning = f"without the removed members the structure is a mechanism under its load: {mechanics.layout.loose}."
         return Findings(1.0, 0.0, (1.0, 1.0), warnings=[warning], first_failure=chance_of(certain(1.0)))
     study.require_failure()
-    return METHODS[method].run(study, **own)
+    first_failure = None
+    try:
+        # It comes first because it is quick, and bounds collapse if time runs out.
+        is_collapse = method in ("auto", "simulate") and study.can_collapse and not study.redundant
+        first_failure = None if is_collapse else chance_of(study.first_failure)
+        found = METHODS[method].run(study, **own)
+    except OutOfTimeError:
+        nothing = unknown("", study.run.stopped)
+        found = Findings(nothing.pf, nothing.cov, nothing.interval, nothing.doubt)
+    if study.problem.limit_states and not study.can_collapse:
+        first_failure = found.first_failure
+    if first_failure is None:
+        # In a determinate structure the first failure is the collapse. If neither is known, both are bounded by 1.
+        whole = Chance(found.pf, finite(beta_of(found.pf)), found.cov, found.interval, not found.reason)
+        first_failure = found.collapse or whole
+    return checked(study, replace(found, first_failure=first_failure), method)
 
 
 def _result(
     model: Model, study: Study, found: Findings, method: str, options: dict[str, Any], solver: str | Solver
 ) -> Result:
     name = solver if isinstance(solver, str) else solver.name
-    elements, member_shares = _elements(study, found)
-    first = found.first_failure or _first_failure(study, found)
+    elements: list[Element] = []
+    member_shares: dict[str, float] = {}
+    with suppress(OutOfTimeError):
+        elements, member_shares = _elements(study, found)
+    first = found.first_failure
+    assert first
     solvers = {}
     reason = found.reason
-    warnings = [*study.problem.warnings, *found.warnings]
+    warnings = [*model.warnings, *found.warnings]
     if study.states:
         by_solver = found.approximate or options.get("loading") == "sudden"
         tree = f"{name}, then builtin" if study.states.breakdown else name
@@ -152,21 +174,8 @@ def _result(
         model=jsonable(model.to_dict()),
         options=jsonable(options),
         versions=_versions(name),
+        trusted_beta=found.trusted_beta,
     )
-
-
-def _first_failure(study: Study, found: Findings) -> Chance:
-    """Collapse needs a first failure, and in a determinate structure is the same event."""
-    collapse = found.collapse or Chance(found.pf, None, found.cov, found.interval, not found.reason)
-    comparable = not found.approximate and collapse.converged
-    if comparable and (study.cannot_fail or study.first_event.kernel.redundancy == 0):
-        return replace(collapse, beta=finite(certain(collapse.pf).beta))
-    first = study.first_failure
-    if comparable and first.pf < collapse.pf:
-        first = replace(
-            first, pf=collapse.pf, interval=(first.interval[0], max(first.interval[1], collapse.interval[1]))
-        )
-    return chance_of(first)
 
 
 def _elements(study: Study, found: Findings) -> tuple[list[Element], dict[str, float]]:

@@ -11,7 +11,7 @@ from fereliab.mechanics.cut_sets import minimal_cut_sets
 from fereliab.mechanics.damaged_states import DamagedStates
 from fereliab.model.model import Model, problem_of, source_of
 from fereliab.model.scope import at
-from fereliab.modes.chosen_state import Solution, State, solution, state_after
+from fereliab.modes.chosen_state import Solution, State, movement_warnings, solution, state_after
 from fereliab.modes.element_margins import element_margins
 from fereliab.result import Margin, Margins, finite
 
@@ -43,7 +43,7 @@ def margins(model: Model, failed: Failed = (), *, solver: str | Solver = "builti
     if problem.mechanics or failed:
         with damaged(model, failed, solver, "failing an element") as (states, state):
             found += element_margins(states, state.damage, state.failed, all_sides) if states.faces.count else []
-            found.warnings = state.warnings
+            found.warnings = [*state.warnings, *movement_warnings(states, state)]
     if problem.limit_states and not failed:
         from fereliab.limit_states.formulas import limit_state_margins
         from fereliab.probability.first_order import form_of

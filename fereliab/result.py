@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 _MAX_BYTES = 500_000_000
+Verdict = Literal["pass", "fail", "undecided"]
 MarginText = Annotated[str, Field(alias="margin")]
 
 
@@ -175,10 +176,10 @@ class Influence(Record):
 
 @dataclass(frozen=True)
 class Target(Record):
-    """The `verdict` is "undecided" when the interval holds the target, or does not bound the true probability."""
+    """The `verdict` is "undecided" when the interval holds the target, or cannot be relied on."""
 
     beta: float
-    verdict: Literal["pass", "fail", "undecided"]
+    verdict: Verdict
 
 
 @dataclass(frozen=True)
@@ -216,6 +217,7 @@ class Result(Record):
     model: dict[str, Any] = field(default_factory=dict, repr=False)
     options: dict[str, Any] = field(default_factory=dict, repr=False)
     versions: dict[str, str] = field(default_factory=dict, repr=False)
+    trusted_beta: float | None = field(default=None, repr=False)
 
     @property
     def beta(self) -> float:
@@ -234,14 +236,12 @@ class Result(Record):
         if not math.isfinite(target_beta):
             raise ModelError("the target β must be a finite number.")
         allowed = pf_of(target_beta)
-        trusted = self.converged or self.method == "enumerate" or self.cov is None  # These give bounds.
-        if self.approximate:
-            return replace(self, target=Target(target_beta, "undecided"))
-        if self.interval[0] > allowed:
-            return replace(self, target=Target(target_beta, "fail"))
-        return replace(
-            self, target=Target(target_beta, "pass" if trusted and self.interval[1] <= allowed else "undecided")
-        )
+        low, high = self.interval
+        verdict: Verdict = "undecided"
+        if self.converged and not self.approximate:
+            theory_holds = self.trusted_beta is None or self.trusted_beta >= target_beta
+            verdict = "fail" if low > allowed else "pass" if high <= allowed and theory_holds else "undecided"
+        return replace(self, target=Target(target_beta, verdict))
 
     def to_dict(self) -> dict[str, Any]:
         data = super().to_dict()

@@ -3,13 +3,14 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
 
 import fereliab
-from fereliab import analyze
+from fereliab import analyze, deadline
 
 from structures import example
 
@@ -114,7 +115,7 @@ def test_a_killed_run_resumes_to_the_same_result(tmp_path):
         progress=lambda stage, _: stages.append(stage),
     )
     assert json.dumps(resumed.to_dict()) == json.dumps(whole)
-    assert "Collapse: pilot runs" not in stages
+    assert "First failure: pilot runs" not in stages
     assert list(tmp_path.glob(".checkpoint/*")) == []
 
 
@@ -123,3 +124,39 @@ def test_a_checkpoint_of_another_model_is_not_used(tmp_path):
     assert list(tmp_path.iterdir())
     other = example("panel_ductile", H__mean=150)
     assert analyze(other, cov=1e-4, max_time=0.5, checkpoint=tmp_path).pf > 5e-3
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("method", ["auto", "simulate", "enumerate"])
+def test_a_run_with_no_time_to_wind_up_gives_the_bound_of_first_failure(method, workers, monkeypatch):
+    monkeypatch.setattr(deadline, "WIND_UP_SECONDS", 0.0)
+
+    def interrupt(stage, fraction):
+        if stage == "Factoring the structure":
+            signal.raise_signal(signal.SIGINT)
+
+    result = analyze(example("jacket"), method=method, workers=workers, progress=interrupt, target_beta=1)
+    assert (result.converged, result.cov, result.target.verdict) == (False, None, "undecided")
+    assert result.interval == (0, result.pf) == (0, result.first_failure.interval[1])
+    assert "interrupted" in result.reason
+
+
+def test_a_computation_that_outlasts_the_deadline_is_cancelled(monkeypatch):
+    monkeypatch.setattr(deadline, "WIND_UP_SECONDS", 0.0)
+    limit, cancelled = deadline.Deadline(), threading.Event()
+
+    def endless():
+        limit.interrupt()
+        cancelled.wait()
+
+    with limit.applied(), pytest.raises(fereliab.ConvergenceError, match="interrupted"):
+        deadline.watched(endless, cancelled.set)
+    assert cancelled.is_set()
+
+
+@pytest.mark.parametrize("study", ["sweep", "robustness"])
+def test_a_time_limit_reaches_into_a_studys_variants(study):
+    arguments = [{"Wx.mean": [500, 600]}] if study == "sweep" else []
+    outcome = getattr(fereliab, study)(example("jacket"), *arguments, cov=1e-5, max_time=1)
+    assert not outcome.converged
+    assert any("time limit" in warning for warning in outcome.warnings)

@@ -4,27 +4,37 @@ import io
 import json
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from fereliab import display
+from fereliab.deadline import check
+from fereliab.errors import OutOfTimeError
 from fereliab.execution import Run
 from fereliab.files import csv_text, write_atomically
+from fereliab.limit_states.collapse import CollapseEvent
+from fereliab.mechanics.collapse import NEVER
 from fereliab.methods.auto import AutoSystem
+from fereliab.methods.consistency import undefined_doubt
+from fereliab.methods.displacements import large_displacements
 from fereliab.methods.findings import chance_of
 from fereliab.methods.study import open_study
 from fereliab.model.model import Model, problem_of, spec_of
-from fereliab.probability.estimate import Goal, certain
+from fereliab.probability.estimate import Goal, certain, unknown
 from fereliab.result import Chance, Record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 LOAD_FACTOR = "load_factor"
+
+Shared = tuple[Model, Goal, int, np.ndarray | None]  # and the seed, and the design points of a similar model
+Change = tuple[Mapping[str, Any], list[str]]  # values by path, or else members to remove
 
 
 class Outcome(Record, ABC):
@@ -60,6 +70,7 @@ class Variant:
     modes: np.ndarray | None = None
     safety_factor: float | None = None
     collapse_factor: float | None = None
+    warnings: Sequence[str] = ()
 
 
 def analyse_variant(model: Model, goal: Goal, run: Run, hints: np.ndarray | None) -> Variant:
@@ -67,32 +78,50 @@ def analyse_variant(model: Model, goal: Goal, run: Run, hints: np.ndarray | None
     if problem.mechanics and problem.mechanics.layout.loose:
         return Variant(chance_of(certain(1.0)), f"a mechanism: {problem.mechanics.layout.loose}")
     usable = hints if hints is not None and hints.shape[1] == problem.variables.dimension else None
-    with open_study(model, "builtin", goal, run, usable) as study:
+    variant = Variant(chance_of(unknown("", run.stopped)), None)
+    with open_study(model, "builtin", goal, run, usable) as study, suppress(OutOfTimeError):
         study.require_failure()
-        sampled = AutoSystem(study)
-        total = sampled.total()
-        if study.cannot_fail:
-            return Variant(chance_of(total), sampled.governing(total))
-        means = study.event.terms.means[:, None]
-        first, last = (float(event.kernel.factors(means)[0][0]) for event in (study.first_event, study.event))
-        return Variant(
-            chance_of(total),
-            sampled.governing(total),
-            study.design_points,
-            *(f if f < 1e8 else None for f in (first, last)),
-        )
+        system = AutoSystem(study)
+        total = system.total()
+        chance = chance_of(total)
+        if undefined := undefined_doubt(problem, chance):
+            chance = replace(chance, converged=False)
+        variant = Variant(chance, None, warnings=[f"{undefined}."] if undefined else [])
+        variant = replace(variant, governing=system.governing(total))
+        if not study.cannot_fail:
+            large = large_displacements(study, total.beta)
+            variant = replace(
+                variant,
+                modes=study.design_points,
+                safety_factor=_factor_at_means(study.first_event),
+                collapse_factor=_factor_at_means(study.event),
+                warnings=[*variant.warnings, *([large.warning] if large else [])],
+            )
+    return variant
 
 
-def variant_task(
-    shared: tuple[Model, Goal, int, np.ndarray | None], change: tuple[Mapping[str, Any], list[str]]
-) -> Variant:
+def _factor_at_means(event: CollapseEvent) -> float | None:
+    factors, _ = event.kernel.factors(event.terms.means[:, None])
+    return float(factors[0]) if factors[0] < NEVER / 10 else None
+
+
+def variants(shared: Shared, changes: list[Change], run: Run, stage: str) -> Iterator[Variant]:
+    """One for each change, in order, until the run is stopped."""
+    with suppress(OutOfTimeError):
+        for done, variant in enumerate(run.map(_variant_task, shared, changes), 1):
+            run.report(stage, done / len(changes))
+            yield variant
+            if run.stopped:
+                break
+
+
+def _variant_task(shared: Shared, change: Change) -> Variant:
     """One changed model on one worker. Every variant has the same seed, so their differences are less noisy."""
     model, goal, seed, hints = shared
     values, removed = change
-    variant = analyse_variant(
-        model.without(removed) if removed else changed(model, values), goal, Run(seed, workers=1), hints
-    )
-    return Variant(variant.chance, variant.governing, None, variant.safety_factor, variant.collapse_factor)
+    check()
+    model = model.without(removed) if removed else changed(model, values)
+    return replace(analyse_variant(model, goal, Run(seed, workers=1), hints), modes=None)
 
 
 def changed(model: Model, values: Mapping[str, Any]) -> Model:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from fereliab.decisions.common import Outcome, analyse_variant, variant_task
+from fereliab.decisions.common import Change, Outcome, analyse_variant, variants
 from fereliab.execution import Progress, Run
 from fereliab.model.model import Model, problem_of, source_of, spec_of
 from fereliab.model.scope import at, require
@@ -71,15 +71,14 @@ def robustness(
     removals, warnings = [], model.warnings
     with Run(seed, workers, client, max_time, progress) as run:
         intact = analyse_variant(model, Goal(cov), run, None)
-        variants = run.map(
-            variant_task, (model, Goal(cov), seed, intact.modes), (({}, members) for members in cases.values())
-        )
-        for (name, members), variant in zip(cases.items(), variants, strict=False):
+        warnings += intact.warnings
+        changes: list[Change] = [({}, members) for members in cases.values()]
+        found = variants((model, Goal(cov), seed, intact.modes), changes, run, "Removing members")
+        for (name, members), variant in zip(cases.items(), found, strict=False):
             removals.append(Removal(**vars(variant.chance), name=name, removed=members, governing=variant.governing))
-            run.report("Removing members", len(removals) / len(cases))
-            if run.stopped and len(removals) < len(cases):
-                warnings.append(f"{run.stopped} after {len(removals)} of {len(cases)} removals.")
-                break
+            warnings += [f"without {name}, {warning}" for warning in variant.warnings]
+        if len(removals) < len(cases):
+            warnings.append(f"{run.stopped} after {len(removals)} of {len(cases)} removals.")
     if failed := sum(not chance.converged for chance in (intact.chance, *removals)):
         warnings.append(f"{failed} of the analyses did not converge.")
     ranked = sorted(removals, key=lambda removal: -removal.pf)

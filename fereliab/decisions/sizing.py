@@ -14,7 +14,7 @@ from fereliab.analysis import analyze
 from fereliab.decisions.common import Outcome, value_of
 from fereliab.decisions.criteria import Criterion, EachElement, Surrogate, WholeSystem
 from fereliab.decisions.design_space import DesignSpace
-from fereliab.errors import ModelError
+from fereliab.errors import ModelError, OutOfTimeError
 from fereliab.execution import Progress, Run
 from fereliab.model.model import Model, source_of, spec_of
 from fereliab.model.scope import at
@@ -22,6 +22,7 @@ from fereliab.result import Record, Result, finite
 from fereliab.storage import save
 
 _MAX_ITERATIONS = 40
+_LAST_SECONDS = 2.0  # for the final analysis of a search that has been stopped
 _FIRST_REACH = 0.3
 _PENALTY = 20.0  # A unit of β that is missing costs this many times the objective.
 
@@ -96,10 +97,11 @@ def design(
             EachElement() if table.criterion == "element" else WholeSystem(table.criterion == "first_failure", run)
         )
         search = _Search(space, criterion, table.objective, target, cov, run, progress)
-        values = search.settle(search.descend())
+        values = search.best()
         warnings = [f"{run.stopped}, so the design may not be the best."] if run.stopped else []
     sized = space.sized(values)
-    analysis = analyze(sized, cov=cov, seed=seed + 1, workers=workers, progress=progress)
+    time_left = max(run.deadline.seconds_left, _LAST_SECONDS) if max_time or run.stopped else None
+    analysis = analyze(sized, cov=cov, seed=seed + 1, workers=workers, max_time=time_left, progress=progress)
     chance = analysis.first_failure if table.criterion == "first_failure" else analysis
     beta = criterion.assess(sized, cov)[0] if table.criterion == "element" else chance.beta
     # Two independent estimates differ by this much.
@@ -112,6 +114,9 @@ def design(
             f"the target β of {target:g} was not reached; "
             f"the best found is {beta if beta is not None else -np.inf:.2f}."
         )
+    if analysis.trusted_beta is not None and analysis.trusted_beta < target:
+        reached = False
+        warnings += [warning for warning in analysis.warnings if warning not in model.warnings]
     objective = value_of(sized, table.objective)
     return Design(
         table.criterion,
@@ -162,6 +167,15 @@ class _Search:
 
     def _rank(self, step: Iteration) -> tuple[float, float]:
         return max(0.0, self._target - self._tolerance - step.beta), step.objective
+
+    def best(self) -> np.ndarray:
+        """The optimum or, if time runs out, the best design that was assessed."""
+        try:
+            return self.settle(self.descend())
+        except OutOfTimeError:
+            if not self.history:
+                raise
+            return self._space.rounded(np.array(list(min(self.history, key=self._rank).values.values())))
 
     def descend(self) -> np.ndarray:
         space = self._space

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from fereliab.decisions.common import Outcome, analyse_variant, changed, variant_task
+from fereliab.decisions.common import Change, Outcome, Variant, analyse_variant, changed, variants
 from fereliab.decisions.form_map import can_map, form_map
 from fereliab.errors import ModelError
 from fereliab.execution import Progress, Run
@@ -107,30 +107,29 @@ def sweep(
         points = []
         with Run(seed, workers, client, max_time, progress) as run:
             shared = model, Goal(cov), seed, analyse_variant(middle, Goal(0.2), run, None).modes
-            for values, variant in zip(
-                grid, run.map(variant_task, shared, ((setting, []) for setting in settings)), strict=False
-            ):
-                chance = variant.chance
-                points.append(
-                    SweepPoint(
-                        values,
-                        chance.pf,
-                        chance.beta,
-                        chance.interval,
-                        chance.converged,
-                        variant.governing,
-                        chance.cov,
-                        variant.safety_factor,
-                        variant.collapse_factor,
-                    )
-                )
-                run.report("Sweeping", len(points) / len(grid))
-                if run.stopped and len(points) < len(grid):
-                    warnings.append(f"{run.stopped} after {len(points)} of {len(grid)} points.")
-                    break
+            changes: list[Change] = [(setting, []) for setting in settings]
+            for values, variant in zip(grid, variants(shared, changes, run, "Sweeping"), strict=False):
+                points.append(_sampled_point(values, variant))
+                warnings += [f"at {_place(values)}, {warning}" for warning in variant.warnings]
+            if len(points) < len(grid):
+                warnings.append(f"{run.stopped} after {len(points)} of {len(grid)} points.")
     if failed := sum(not point.converged for point in points):
         warnings.append(f"{failed} of the points did not converge.")
     return Sweep(axes, method, not failed and len(points) == len(grid), points, warnings)
+
+
+def _sampled_point(values: dict[str, float], variant: Variant) -> SweepPoint:
+    return SweepPoint(
+        values=values,
+        **vars(variant.chance),
+        governing=variant.governing,
+        safety_factor=variant.safety_factor,
+        collapse_factor=variant.collapse_factor,
+    )
+
+
+def _place(values: dict[str, float]) -> str:
+    return ", ".join(f"{path} = {value:g}" for path, value in values.items())
 
 
 def _by_form(model: Model, grid: list[dict[str, float]], settings: list[dict[str, float]]) -> list[SweepPoint]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from fereliab.mechanics.kinematics import Mechanism
 from fereliab.probability.estimate import Estimate
 from fereliab.result import Chance, Influence, LimitState, Mode, Step, finite
 
@@ -11,6 +12,7 @@ class Findings:
     """The fields are those of `Result`. `reason` says why the method did not converge.
 
     `history` has (draws or states, pf, lower, upper). `cut_set_shares` covers all of pf, listed modes or not.
+    `mechanisms` are those of the leading modes. An event that `holds_collapse` happens whenever collapse does.
     """
 
     pf: float
@@ -30,6 +32,9 @@ class Findings:
     limit_states: dict[str, LimitState] = field(default_factory=dict)
     collapse: Chance | None = None
     first_failure: Chance | None = None
+    mechanisms: list[Mechanism] = field(default_factory=list)
+    holds_collapse: bool = True
+    trusted_beta: float | None = None
 
 
 def chance_of(estimate: Estimate) -> Chance:

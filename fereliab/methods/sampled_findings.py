@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fereliab.errors import ConvergenceError
+from fereliab.errors import ConvergenceError, OutOfTimeError
 from fereliab.expressions.printing import all_failing, text_of
 from fereliab.limit_states.form import margin_gradients
 from fereliab.methods.findings import Findings, chance_of
@@ -24,23 +24,30 @@ _RESPONSE_GRADIENT_SECONDS = 2e-3  # for one draw of a random stiffness
 
 
 def findings_of(system: SampledSystem) -> Findings:
-    study = system.study
     total = system.total()
     history = [(draws, pf, *_rough_interval(pf, cov)) for draws, pf, cov in total.history]
     found = Findings(
         total.pf, total.cov, total.interval, total.doubt, sampler=total.sampler, draws=total.draws, history=history
     )
+    try:
+        _add_details(system, total, found)
+    except OutOfTimeError:
+        found.warnings.append("no time was left to trace the modes and the variables' importance in full.")
+    return found
+
+
+def _add_details(system: SampledSystem, total: Estimate, found: Findings) -> None:
+    study = system.study
     if system.margins:
-        found.limit_states = {name: _limit_state(system, name, total) for name in system.margins}
+        found.limit_states = {name: _limit_state(system, name) for name in system.margins}
         if study.can_collapse:
-            found.collapse = chance_of(_within(system.collapse(), total))
+            found.collapse = chance_of(system.collapse())
         else:
             found.first_failure = chance_of(system.of_formulas([[name] for name in system.margins]))
     if total.pf == 1 and not total.draws:  # A certain failure is explained by any one draw.
         total = replace(total, points=np.zeros((1, study.problem.variables.dimension)), weights=np.ones(1))
     if len(total.weights):
         _explain(system, total, found)
-    return found
 
 
 def _rough_interval(pf: float, cov: float) -> tuple[float, float]:
@@ -48,19 +55,10 @@ def _rough_interval(pf: float, cov: float) -> tuple[float, float]:
     return pf * max(0.0, 1 - reach), min(1.0, pf * (1 + reach))
 
 
-def _within(part: Estimate, whole: Estimate) -> Estimate:
-    """Two estimates scatter separately, but a part must not read higher than the whole."""
-    if not whole.converged or not part.interval[0] <= whole.interval[1] or part.pf <= whole.pf:
-        return part
-    return replace(part, pf=whole.pf, interval=(min(part.interval[0], whole.interval[0]), part.interval[1]))
-
-
-def _limit_state(system: SampledSystem, name: str, total: Estimate) -> LimitState:
+def _limit_state(system: SampledSystem, name: str) -> LimitState:
     """One limit state on its own."""
     margin = system.margins[name]
     own = system.of_formulas([[name]])
-    if [name] in system.study.problem.cut_sets:
-        own = _within(own, total)
     try:
         index = form_of(margin)
     except ConvergenceError:
@@ -119,6 +117,7 @@ def _add_collapse_modes(system: SampledSystem, modes: ModeShares, found: Finding
         modes.sequences, study.states, study.solver_name, study.run
     )
     found.cut_set_shares = modes.cut_set_shares
+    found.mechanisms = [sequence.mechanism for sequence in modes.sequences]
     if study.event.kernel.by_programme:
         found.warnings.append(
             "at this size collapse is found by limit analysis, "

@@ -8,14 +8,10 @@ from fereliab.methods.findings import Findings
 from fereliab.methods.study import Study
 from fereliab.modes.importance import from_surface, hazard
 from fereliab.probability.approximations import ditlevsen_bounds
-from fereliab.probability.estimate import Goal
-from fereliab.probability.importance_sampling import estimate
 from fereliab.probability.normal import beta_of
 from fereliab.result import Influence
 
 BETA_LIMIT = 38.0  # An infinite β is held here, where it still has no probability that a float can show.
-_ROUGH = Goal(0.2, max_cost=60)
-_FAR_OFF = 2.0  # a factor beyond the rough estimate's interval
 
 
 def finite_betas(betas: np.ndarray) -> np.ndarray:
@@ -43,17 +39,3 @@ def importance_of_margins(
 
 def nothing_fails() -> Findings:
     return Findings(0.0, None, (0.0, 0.0), approximate=True)
-
-
-def against_sampling(study: Study, found: Findings) -> Findings:
-    """An approximation has no error of its own, so a rough estimate of collapse says whether it is far off."""
-    if study.cannot_fail or study.run.stopped:
-        return found
-    rough = estimate(study.event, study.design_points, study.bound, _ROUGH, study.run, "Rough check")
-    if found.pf < rough.interval[0] / _FAR_OFF:
-        found.reason = (
-            f"this approximation reads too low, since sampling gives about {rough.pf:.1e}. Use the method auto"
-        )
-    elif rough.converged and found.pf > _FAR_OFF * rough.interval[1]:
-        found.warnings.append(f"sampling gives a much lower probability of collapse, about {rough.pf:.1e}.")
-    return found

@@ -51,6 +51,18 @@ class Study:
         """Whether no element's probability of failure is large enough for a float."""
         return not self.can_collapse or bool(np.all(self.intact.betas == np.inf))
 
+    @property
+    def redundant(self) -> bool:
+        return self.first_event.kernel.redundancy > 0
+
+    def with_goal(self, goal: Goal) -> "Study":
+        """The same study for another accuracy. The stages that do not depend on it are worked out once."""
+        other = replace(self, goal=goal)
+        if not self.cannot_fail:
+            stages = ("event", "first_event", "intact", "first_design_points", "bound", "design_points")
+            vars(other).update({stage: getattr(self, stage) for stage in stages})
+        return other
+
     def require_failure(self) -> None:
         if not self.can_collapse and not self.problem.limit_states:
             raise ModelError(

@@ -76,7 +76,8 @@ def unzip(study: Study, level: int | str, delta_beta: float | None) -> Findings:
     if pruned or len(branches) > _MAX_WIDTH:
         found.warnings.append("the tree was too wide, so only its likeliest sequences were kept. Lower delta_beta.")
     found.reason = study.run.stopped
-    return found if level == 0 else series_system.against_sampling(study, found)
+    found.holds_collapse = level != 0
+    return found
 
 
 def _grow(study: Study, level: int | str, delta_beta: float | None) -> tuple[list[_Branch], bool]:

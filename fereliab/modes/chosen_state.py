@@ -11,7 +11,9 @@ from fereliab.limit_states.form import form_indices
 from fereliab.mechanics.damaged_states import Damage, DamagedStates, faces_in
 from fereliab.mechanics.kinematics import after_failure
 from fereliab.mechanics.sections import end_changes
+from fereliab.mechanics.small_displacements import ADVICE, large_movement
 from fereliab.model.elements import Elements
+from fereliab.model.joints import hinged_nodes
 from fereliab.model.problem import Mechanics
 from fereliab.model.scope import require
 from fereliab.modes.element_margins import ranks_of
@@ -103,14 +105,24 @@ def solution(states: DamagedStates, state: State) -> Solution:
     forces = _without_rounding(response.forces @ amounts)
     displacements = _without_rounding(response.displacements @ amounts)
     held = _without_rounding(reactions(structure, forces, amounts[: structure.pattern_count]) * supported)
+    warnings = [*state.warnings, *movement_warnings(states, state)]
+    warnings += _peak_warnings(states.mechanics, forces, amounts[: structure.pattern_count])
+    if hinges := hinged_nodes(structure, supported):
+        warnings.append(f"nothing keeps node {listed(hinges)} from turning, so its rotation as listed means nothing.")
     return Solution(
         forces={name: float(forces[index]) for name, index in elements.force_ids.items()},
         displacements=dict(zip(structure.node_ids, displacements.tolist(), strict=True)),
         reactions={structure.node_ids[node]: held[node].tolist() for node in np.flatnonzero(supported.any(axis=1))},
         directions=list(structure.directions),
         failed=[f"{elements.id_of(face)}:{elements.faces[face].side}" for face in state.failed],
-        warnings=[*state.warnings, *_peak_warnings(states.mechanics, forces, amounts[: structure.pattern_count])],
+        warnings=warnings,
     )
+
+
+def movement_warnings(states: DamagedStates, state: State) -> list[str]:
+    displacements = states.response(faces_in(state.damage)).displacements @ states.mean_amounts(state.damage)
+    movement = large_movement(states.mechanics, displacements)
+    return [f"at the means, {movement}, {ADVICE}"] if movement else []
 
 
 def _peak_warnings(mechanics: Mechanics, forces: np.ndarray, loads: np.ndarray) -> list[str]:

@@ -68,7 +68,7 @@ def certainty(result: Result) -> str:
     ends = span(result.interval)
     if result.approximate:
         return f"an approximation; Ditlevsen's bounds on the modes kept are {ends}"
-    if result.method == "enumerate":
+    if result.method == "enumerate" and not is_upper_bound(result):
         return f"bounds {ends}, counting every unexplored branch"
     if result.cov is None:
         return f"only a bound: {ends}"
@@ -92,7 +92,11 @@ def redundancy(result: Result) -> str | None:
 
 
 def relation(result: Result) -> str:
-    return "≈" if result.approximate else "≤" if result.cov is None and result.method != "enumerate" else "="
+    return "≈" if result.approximate else "≤" if is_upper_bound(result) else "="
+
+
+def is_upper_bound(result: Result) -> bool:
+    return result.cov is None and result.pf == result.interval[1] > result.interval[0]
 
 
 def positions_of(result: Result, mode: Mode) -> list[int]:

@@ -31,7 +31,7 @@ def combine_mechanisms(
     work = VirtualWork(study.states)
     basis = _basis(work)
     if not len(basis):
-        return series_system.against_sampling(study, series_system.nothing_fails())
+        return series_system.nothing_fails()
 
     numbers = [str(k + 1) for k in range(len(basis))]
     both_ways = work.nodes(np.vstack([basis, -basis]), numbers + [f"-{number}" for number in numbers])
@@ -52,7 +52,7 @@ def combine_mechanisms(
     if missed:
         found.warnings.append("the combinations missed the likeliest mechanism, so a search by pushover added more.")
     found.reason = study.run.stopped
-    return series_system.against_sampling(study, found)
+    return found
 
 
 def _check(study: Study, least_epsilon: float, multipliers: list[float] | None) -> None:

@@ -1,0 +1,25 @@
+"""Whether displacements are small enough for equilibrium to be taken on the structure as it is drawn."""
+
+import numpy as np
+
+from fereliab.model.problem import Mechanics
+
+_LARGEST_ROTATION = 0.1  # or strain, of any member's chord
+ADVICE = (
+    "so the theory of small displacements does not hold. The structure may be a mechanism but for the rounding of "
+    "its coordinates. If it is not, check E and the units."
+)
+
+
+def large_movement(mechanics: Mechanics, displacements: np.ndarray) -> str | None:
+    """Words for the member that turns or stretches most under `displacements` (node, direction), if it is too much."""
+    structure = mechanics.layout.structure
+    moves = displacements[:, : structure.dimension]
+    relative = np.linalg.norm(np.diff(moves[structure.ends], axis=1)[:, 0], axis=1) / structure.lengths
+    relative *= ["N" not in member.releases for member in structure.members]  # A removed member is not there.
+    worst = int(relative.argmax())
+    if relative[worst] <= _LARGEST_ROTATION:
+        return None
+    member = next(name for name, pieces in mechanics.layout.pieces.items() if worst in pieces)
+    distance = np.linalg.norm(moves[structure.ends[worst]], axis=1).max()
+    return f"member {member} moves by {distance:.3g}, and turns or stretches by {relative[worst]:.0%} of its length"
