@@ -174,3 +174,15 @@ def test_a_brittle_cascade_feels_each_draws_own_stiffness():
     reach = strength * stiffness.sum(axis=0) / stiffness
     survivor = np.where(reach[0] < reach[1], strength[1], strength[0])
     assert Collapse(mechanics).factors(terms)[0] == pytest.approx(np.maximum(reach.min(axis=0), survivor))
+
+
+@pytest.mark.parametrize("seed", [2, 3, 15])
+def test_a_path_ends_where_brittle_interaction_surfaces_shrink_to_points(seed):
+    data = random_frame(seed, 3, interaction="aisc", residual=0)
+    data["variables"]["R"] = {"distribution": "weibull", "mean": 60, "cov": 0.3, "per_member": True}
+    for number, member in enumerate(data["members"].values()):
+        member["residual"] = int((number + seed) % 3 == 0)
+    mechanics = mechanics_of(data)
+    terms = draws(mechanics, 600, seed)
+    first, last = (Collapse(mechanics, first_only).factors(terms)[0] for first_only in (True, False))
+    assert np.all(last >= first * (1 - 1e-9))

@@ -81,6 +81,8 @@ def add_face(p: Pushover, face: int) -> int:
         step, leaving = ratio_test(p, math.inf if is_mechanism else excess / pivot**2, negligible)
         if is_mechanism and leaving < 0:
             if not _load_does_work(p, face, size):
+                if now.shedding:
+                    _finish_shedding(p, face, negligible)
                 break
             if may_decide or not now.shedding:
                 tracing.trace_margin(p, face, negligible)
@@ -100,7 +102,7 @@ def add_face(p: Pushover, face: int) -> int:
         now.work += 3 * now.active**2
         reconsider_passed_over(p)
     # Any dual steps so far counted on this face's slip, so they must be undone.
-    now.new_driver = now.active < started_with
+    now.new_driver |= now.active < started_with
     return STAYS_OUT
 
 
@@ -167,8 +169,23 @@ def _driver_does_work(p: Pushover, face: int, size: float) -> bool:
         return _load_does_work(p, face, size)
     work = p.faces.fall[face]
     for i in range(p.now.active):
-        work -= p.entering.coupling[i] * p.faces.fall[p.active.faces[i]]
+        if abs(p.entering.coupling[i]) > DEPENDENT * size:  # A smaller slip is no part of the mechanism.
+            work -= p.entering.coupling[i] * p.faces.fall[p.active.faces[i]]
     return work > _UNDRIVEN * size * p.now.rate_unit
+
+
+@inlined
+def _finish_shedding(p: Pushover, face: int, negligible: float) -> None:
+    """Drop the faces of a mechanism that shedding drives, and the load does not, to their targets.
+
+    The load's work on a mechanism equals the strength left in it, so all that these faces still carry is rounding.
+    """
+    level, target = p.faces.level, p.faces.target
+    level[face] = target[face]
+    for i in range(p.now.active):
+        if abs(p.entering.coupling[i]) > negligible:
+            level[p.active.faces[i]] = target[p.active.faces[i]]
+    p.now.new_driver = True
 
 
 @inlined

@@ -12,6 +12,7 @@ from fereliab.mechanics.kernel.records import (
     ELASTIC,
     GONE,
     PASSED_OVER,
+    YIELDING,
     Elasticity,
     FaceTable,
     Outcomes,
@@ -19,7 +20,7 @@ from fereliab.mechanics.kernel.records import (
     Trace,
     Workspace,
 )
-from fereliab.mechanics.kernel.tolerances import ROUNDING, TIE, WEAKEST
+from fereliab.mechanics.kernel.tolerances import ALL_SHED, ROUNDING, TIE, WEAKEST
 
 # A path with more events than this allows is going round in circles.
 _EVENTS_PER_FACE = 50
@@ -149,6 +150,10 @@ def _choose_driver(p: Pushover) -> None:
     shedding = False
     fastest = 0.0
     for face in range(len(faces.level)):
+        if faces.level[face] - faces.target[face] < ALL_SHED:
+            faces.level[face] = faces.target[face]
+        if faces.level[face] == 0 and faces.status[face] == YIELDING:
+            faces.status[face] = BROKEN
         shedding |= faces.level[face] > faces.target[face]
         faces.fall[face] = (faces.level[face] - faces.target[face]) * faces.capacity[face]
         fastest = max(fastest, faces.fall[face])
@@ -222,4 +227,6 @@ def _lose_strength(p: Pushover, face: int) -> None:
     if faces.target[face] == 0 and limits_one_force:
         element = table.element[face]
         faces.status[table.first_face[element] : table.first_face[element + 1]] = GONE
+        faces.status[face] = BROKEN
+    elif faces.level[face] == 0:  # An interaction surface that has shrunk to a point binds on every side.
         faces.status[face] = BROKEN
