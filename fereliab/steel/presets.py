@@ -1,0 +1,83 @@
+"""Random variables from characteristic values, by the model that the Eurocodes were calibrated with.
+
+The figures are those of CEN/TC 250/SC 10, in the JRC's report of 2024 on the reliability background of the
+Eurocodes (CC BY 4.0), as held by jochenkohler/JCSS_CodeCal_2_0.
+"""
+
+import math
+from typing import NamedTuple
+
+from fereliab.errors import ModelError, did_you_mean
+from fereliab.probability.distributions import Distribution, distribution
+
+SOURCE = "Eurocode calibration model, CEN/TC 250/SC 10 (JRC, 2024)"
+PERIOD = 50.0  # years, of the table's loads
+
+
+class Statistics(NamedTuple):
+    """`characteristic` is on the scale of `mean`. A load that varies has a new maximum every `renewal` years."""
+
+    distribution: str
+    mean: float
+    cov: float
+    characteristic: float = 1.0
+    is_factor: bool = False  # so that a characteristic value of 1 goes without saying
+    renewal: float | None = None
+    model_factor: tuple[float, float] | None = None  # the mean and c.o.v. of a lognormal
+
+
+PRESETS = {
+    "steel_yield": Statistics("lognormal", 1.0, 0.05, 0.83),
+    "self_weight": Statistics("normal", 1.0, 0.025, is_factor=True),
+    "permanent": Statistics("normal", 1.0, 0.10),
+    "imposed": Statistics("gumbel", 1.0, 0.26, 1.35, renewal=5.0, model_factor=(1.0, 0.10)),
+    "snow": Statistics("gumbel", 1.0, 0.20, 0.82078, renewal=1.0, model_factor=(0.81, 0.26)),
+    "wind": Statistics("gumbel", 1.0, 0.14, 1.08341, renewal=1.0, model_factor=(0.97, 0.26)),
+    "load_effect": Statistics("lognormal", 1.0, 0.10, is_factor=True),
+    "bending_model": Statistics("lognormal", 1.15, 0.05, is_factor=True),
+    "buckling_model": Statistics("lognormal", 1.0, 0.10, is_factor=True),
+}
+
+
+class PresetVariable(NamedTuple):
+    """Its value is `marginal` times any `model_factor`. Only a load that varies has a `period`."""
+
+    preset: str
+    characteristic: float
+    period: float | None
+    marginal: Distribution
+    model_factor: Distribution | None
+
+    @property
+    def mean(self) -> float:
+        return self.marginal.mean * (self.model_factor.mean if self.model_factor else 1.0)
+
+    @property
+    def std(self) -> float:
+        squares = (each.mean**2 + each.std**2 for each in (self.marginal, self.model_factor) if each)
+        return math.sqrt(math.prod(squares) - self.mean**2)
+
+
+def preset_variable(preset: str, characteristic: float | None, period: float | None) -> PresetVariable:
+    """The table's row, scaled to `characteristic`. A load's characteristic value is the code's, for any `period`."""
+    name = preset.strip().lower().replace(" ", "_").replace("-", "_")
+    if name not in PRESETS:
+        raise ModelError(f'there is no preset "{preset[:40]}".{did_you_mean(name, PRESETS)}')
+    row = PRESETS[name]
+    if characteristic is None:
+        if not row.is_factor:
+            raise ModelError(f"the preset {name} needs its characteristic value, as in characteristic = 1.2.")
+        characteristic = 1.0
+    if characteristic <= 0:
+        raise ModelError("characteristic must be positive. Negate the variable where it is used.")
+    if period is not None and period <= 0:
+        raise ModelError("period is a number of years, and must be positive.")
+    mean, std = row.mean, row.mean * row.cov
+    if row.renewal:
+        period = period or PERIOD
+        # A Gumbel maximum keeps its scatter. No period holds less than one renewal.
+        mean += math.sqrt(6) / math.pi * std * math.log(max(period, row.renewal) / PERIOD)
+    scale = characteristic / row.characteristic
+    factor = row.model_factor and distribution("lognormal", mean=row.model_factor[0], cov=row.model_factor[1])
+    marginal = distribution(row.distribution, mean=scale * mean, std=scale * std)
+    return PresetVariable(name, characteristic, period if row.renewal else None, marginal, factor)
