@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 
 from fereliab.errors import ModelError
-from fereliab.expressions.parser import FUNCTIONS, Tree
+from fereliab.expressions.parser import FUNCTIONS, WITH_FACTOR, Tree
 
 LEAVES = ("name", "member", "response")
 
@@ -31,6 +31,8 @@ def bind(tree: Tree, resolve: Callable[[Tree], Tree]) -> Tree:
     operator, branches = tree[0], [bind(branch, resolve) for branch in tree[1:]]
     if operator in ("add", "mul"):
         return _gather(operator, branches)
+    if operator == WITH_FACTOR and not all(isinstance(branch, tuple) for branch in branches):
+        return _gather("mul", branches)
     if any(isinstance(branch, tuple) for branch in branches):
         if operator == "pow" and isinstance(branches[0], tuple) and not isinstance(branches[1], tuple):
             return _power(*branches)
@@ -39,6 +41,8 @@ def bind(tree: Tree, resolve: Callable[[Tree], Tree]) -> Tree:
         return _finite(math.pow(*branches) if operator == "pow" else float(FUNCTIONS[operator](*branches)))
     except OverflowError:
         return _finite(math.inf)
+    except ZeroDivisionError:
+        raise ModelError("the expression divides by zero.") from None
     except ValueError:
         if operator == "pow" and branches[0] == 0:
             raise ModelError("the expression divides by zero.") from None

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 from fereliab.errors import ModelError, did_you_mean
+from fereliab.expressions.column_curves import aisc_buckling, en_buckling
 
 Tree = Any
 
@@ -34,7 +35,10 @@ _FROM_MATH = (
     "tanh",
 )
 FUNCTIONS: dict[str, Callable[..., Any]] = {name: getattr(math, name) for name in _FROM_MATH}
-FUNCTIONS.update(min=min, max=max, abs=abs)
+FUNCTIONS.update(min=min, max=max, abs=abs, en_buckling=en_buckling, aisc_buckling=aisc_buckling)
+_ARGUMENTS = {"atan2": 2, "aisc_buckling": 2, "en_buckling": 3}
+# (WITH_FACTOR, variable, its model factor) is their product, which is written as the variable alone.
+WITH_FACTOR = "with factor"
 RESPONSES = {"displacement": 2, "force": 1, "moment": 1}
 
 _TOKEN = re.compile(
@@ -139,7 +143,7 @@ class _Parser:
         while not arguments or self._take(","):
             arguments.append(self._word("text", "number") if name in RESPONSES else self.sum(depth + 1))
         self.expect(")")
-        wanted = RESPONSES.get(name, 2 if name == "atan2" else 1)
+        wanted = (RESPONSES | _ARGUMENTS).get(name, 1)
         if name in ("min", "max"):
             return (name, *arguments) if len(arguments) > 1 else arguments[0]
         if len(arguments) != wanted:

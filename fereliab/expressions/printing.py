@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from functools import lru_cache
 
-from fereliab.expressions.parser import Tree
+from fereliab.expressions.parser import WITH_FACTOR, Tree
 
 _EXACT = 1e-12
 
@@ -16,6 +16,8 @@ def text_of(tree: Tree, digits: int = 12) -> str:
     operator = tree[0]
     if operator == "name":
         return tree[1]
+    if operator == WITH_FACTOR:
+        return text_of(tree[1])
     if operator == "member":
         return f"member.{tree[1]}"
     if operator == "response":

@@ -11,7 +11,8 @@ from sympy.printing.latex import LatexPrinter, greek_letters_set
 
 from fereliab.errors import ModelError
 from fereliab.expressions.algebra import LEAVES, bind, leaves
-from fereliab.expressions.parser import FUNCTIONS, Tree, parse
+from fereliab.expressions.column_curves import aisc_buckling, en_buckling
+from fereliab.expressions.parser import FUNCTIONS, WITH_FACTOR, Tree, parse
 from fereliab.expressions.printing import text_of
 
 _MAX_MARGIN_LENGTH = 2_000_000
@@ -23,6 +24,9 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "max": lambda *arguments: sympy.Max(*arguments, evaluate=False),
     "abs": sympy.Abs,
     "log10": lambda argument: sympy.log(argument, 10),
+    WITH_FACTOR: sympy.Mul,
+    "en_buckling": lambda squash, euler, factor: en_buckling(squash, euler, factor, sympy.sqrt, _OPERATORS["max"]),
+    "aisc_buckling": lambda squash, euler: aisc_buckling(squash, euler, _OPERATORS["min"]),
 }
 
 
