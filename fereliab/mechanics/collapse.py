@@ -54,14 +54,30 @@ class Pushovers:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class LoadPath:
+    """One draw from no load to collapse, by straight steps.
+
+    `displacements` is (step, node, direction). Each event of the `log` happens at the end of its `step_of_event`.
+    """
+
+    load_factors: np.ndarray
+    displacements: np.ndarray
+    log: np.ndarray
+    step_of_event: np.ndarray
+    collapses: bool
+    mechanism: sparse.csr_array
+
+
 class Collapse:
     """With `first_only`, a draw ends at its first failure instead of at collapse.
 
     A very large ductile structure is `by_programme`: its collapse does not depend on the path, and the linear
     programme finds it sooner than thousands of events would. Its log is then only the order of elastic utilisation.
+    `by_events` rules that out.
     """
 
-    def __init__(self, mechanics: Mechanics, first_only: bool = False) -> None:
+    def __init__(self, mechanics: Mechanics, first_only: bool = False, by_events: bool = False) -> None:
         self.mechanics = mechanics
         self.first_only = first_only
         self.faces = faces = faces_of(mechanics)
@@ -76,7 +92,7 @@ class Collapse:
 
         # Plastic collapse depends neither on the path nor on stiffness.
         plastic = faces.ductile and not first_only
-        self.by_programme = plastic and len(self._scale) * self.redundancy**2 > _PROGRAMME_ABOVE
+        self.by_programme = plastic and not by_events and len(self._scale) * self.redundancy**2 > _PROGRAMME_ABOVE
         self._stiffness = RandomStiffness(mechanics)
         self._solves_each_draw = self._stiffness.random and not plastic
         needs_influence = not (first_only or self._solves_each_draw or self.by_programme)
@@ -149,17 +165,37 @@ class Collapse:
 
         They are (node, direction), at the mean stiffness. By programme, they are only the elastic ones.
         """
-        structure = self.mechanics.layout.structure
-        elastic = factored(structure)
         outcomes = _blank_outcomes(1, slipping=len(self._slipping))
         outcomes.factors[0] = limit
         if not self.by_programme:
             self._run(terms[:, None], limit, outcomes)
-        factor = float(outcomes.factors[0])
-        plastic = np.zeros((len(self._scale), 1))
-        plastic[self._slipping, 0] = outcomes.deformations[0] / self._scale[self._slipping]
-        moves = factor * elastic.displacements @ (self.mechanics.loads @ terms) + elastic.slip(plastic)[1][:, 0]
-        return factor, moves.reshape(structure.restrained.shape)
+        return float(outcomes.factors[0]), self._displaced(terms, outcomes.factors, outcomes.deformations)[0]
+
+    def load_path(self, terms: np.ndarray) -> LoadPath:
+        traced = self.trace(terms[:, None], logs=True)
+        log = traced.logs[0]
+        steps = 3 * len(log) + 10  # one for each event, and some to finish shedding
+        outcomes = _blank_outcomes(1, slipping=len(self._slipping), steps=steps)
+        self._run(terms[:, None], NEVER, outcomes)
+        rows = outcomes.path[0]
+        rows = np.vstack([np.zeros(rows.shape[1]), rows[~np.isnan(rows[:, 0])]])
+        return LoadPath(
+            load_factors=rows[:, 0],
+            displacements=self._displaced(terms, rows[:, 0], rows[:, 2:]),
+            log=log,
+            step_of_event=np.searchsorted(rows[:, 1], np.arange(len(log)), "right") - 1,
+            collapses=bool(traced.factors[0] < NEVER),
+            mechanism=traced.mechanism,
+        )
+
+    def _displaced(self, terms: np.ndarray, load_factors: np.ndarray, deformations: np.ndarray) -> np.ndarray:
+        """(case, node, direction) for the kernel's plastic `deformations` (case, slipping force)."""
+        structure = self.mechanics.layout.structure
+        elastic = factored(structure)
+        plastic = np.zeros((len(self._scale), len(load_factors)))
+        plastic[self._slipping] = (deformations / self._scale[self._slipping]).T
+        by_load = np.outer(load_factors, elastic.displacements @ (self.mechanics.loads @ terms))
+        return (by_load + elastic.slip(plastic)[1].T).reshape(-1, *structure.restrained.shape)
 
     def margins(self, pushovers: Pushovers) -> sparse.csr_array:
         """Each draw's deciding margin as a row over the terms, at the mean stiffness and in no set unit."""
@@ -260,7 +296,9 @@ class Collapse:
         )
 
 
-def _blank_outcomes(draws: int, face_count: int = 0, log_length: int = 0, slipping: int = 0) -> Outcomes:
+def _blank_outcomes(
+    draws: int, face_count: int = 0, log_length: int = 0, slipping: int = 0, steps: int = 0
+) -> Outcomes:
     return Outcomes(
         factors=np.empty(draws),
         triggers=np.full(draws, -1),
@@ -268,6 +306,7 @@ def _blank_outcomes(draws: int, face_count: int = 0, log_length: int = 0, slippi
         resisting=np.zeros((draws, face_count)),
         mechanism=np.zeros((draws, face_count)),
         deformations=np.zeros((draws, slipping)),
+        path=np.full((draws, steps, 2 + slipping), np.nan),
         logs=np.zeros((draws, log_length), np.int32),
     )
 

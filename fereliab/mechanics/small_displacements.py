@@ -5,6 +5,8 @@ import numpy as np
 from fereliab.model.problem import Mechanics
 
 _LARGEST_ROTATION = 0.1  # or strain, of any member's chord
+# Where to look: the last hinges of a ductile structure can take very large rotations to form, and add next to nothing.
+OF_THE_LOAD = 0.95
 ADVICE = (
     "so the theory of small displacements does not hold. The structure may be a mechanism but for the rounding of "
     "its coordinates. If it is not, check E and the units."

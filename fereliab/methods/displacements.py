@@ -4,12 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fereliab.mechanics.small_displacements import ADVICE, large_movement
+from fereliab.mechanics.small_displacements import ADVICE, OF_THE_LOAD, large_movement
 from fereliab.methods.study import Study
 from fereliab.probability.mixture import clusters
 
-# The last hinges of a ductile structure can take very large rotations to form, and add next to nothing.
-_OF_THE_LOAD = 0.95
 _FARTHEST = 8.0  # No target asks for a higher β.
 _DIRECTIONS = 3  # of collapse, and as many of first failure
 _DISTINCT = 0.9  # cosine
@@ -61,7 +59,7 @@ def _leading(points: np.ndarray, local: np.ndarray, count: int) -> np.ndarray:
 def _movement(study: Study, u: np.ndarray) -> str | None:
     kernel = study.event.kernel
     terms = study.event.terms.at(u[None])[:, 0]
-    factor, displacements = kernel.displacements(terms, _OF_THE_LOAD)
-    if factor < _OF_THE_LOAD and large_movement(kernel.mechanics, displacements):
-        _, displacements = kernel.displacements(terms, _OF_THE_LOAD * factor)
+    factor, displacements = kernel.displacements(terms, OF_THE_LOAD)
+    if factor < OF_THE_LOAD and large_movement(kernel.mechanics, displacements):
+        _, displacements = kernel.displacements(terms, OF_THE_LOAD * factor)
     return large_movement(kernel.mechanics, displacements)

@@ -51,6 +51,7 @@ def push(
             outcomes.resisting[draw],
             outcomes.mechanism[draw],
             outcomes.deformations[draw],
+            outcomes.path[draw],
             outcomes.logs[draw],
         )
         p = Pushover(table, faces, forces, active, entering, progress[0], influence, flexibility, trace)
@@ -78,6 +79,7 @@ def _push_one(p: Pushover, limit: float, first_only: bool) -> tuple[float, int]:
         if face < 0 and not now.shedding:
             return limit, trigger
         _advance(p, step, face)
+        tracing.trace_step(p)
         if face < 0:  # All that had to be shed is shed.
             now.new_driver = True
             continue
@@ -121,7 +123,7 @@ def _start(p: Pushover, strengths: np.ndarray, loads: np.ndarray, patterns: np.n
     p.now.largest_force = largest
     p.now.load_factor = 0.0
     p.now.active = 0
-    p.now.logged = 0
+    p.now.logged = p.now.steps = 0
     p.now.new_driver = True
 
 

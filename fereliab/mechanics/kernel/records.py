@@ -41,6 +41,7 @@ class Outcomes(NamedTuple):
     resisting: np.ndarray  # the same, times the face's level then
     mechanism: np.ndarray  # each face's slip in the mechanism
     deformations: np.ndarray  # the plastic deformation of each slipping force, at the end
+    path: np.ndarray  # (draw, step, ·): λ, the length of the log so far, and those deformations
     logs: np.ndarray  # face + 1 when it starts to yield, and -(face + 1) when it unloads
 
 
@@ -51,6 +52,7 @@ class Trace(NamedTuple):
     resisting: np.ndarray
     mechanism: np.ndarray
     deformations: np.ndarray
+    path: np.ndarray
     log: np.ndarray
 
 
@@ -106,6 +108,7 @@ _PROGRESS = np.dtype(
         ("active", np.int64),  # faces in the active set
         ("reached", np.int64),  # entries of `FaceState.reached`
         ("logged", np.int64),
+        ("steps", np.int64),
         ("shedding", bool),
         ("new_driver", bool),  # whether the rates must be solved for afresh
         ("cancelled", bool),  # set from outside, to end all draws at their next event

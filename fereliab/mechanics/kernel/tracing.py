@@ -40,6 +40,16 @@ def trace_slips(p: Pushover, step: float) -> None:
 
 
 @inlined
+def trace_step(p: Pushover) -> None:
+    if p.now.steps < len(p.trace.path):
+        row = p.trace.path[p.now.steps]
+        row[0], row[1] = p.now.load_factor, p.now.logged
+        for i in range(len(p.trace.deformations)):
+            row[2 + i] = p.trace.deformations[i]
+    p.now.steps += 1
+
+
+@inlined
 def trace_margin(p: Pushover, face: int, negligible: float) -> None:
     """The margin of the entering `face`: its own capacity and force, less its coupling to each active face's."""
     if len(p.trace.deciding):
