@@ -90,19 +90,25 @@ class Structure:
         global z in space, or towards `y_axis`. The y of a vertical member is to the left of x in the
         plane, and global x in space.
         """
-        x = np.zeros((len(self.members), 3))
-        x[:, : self.dimension] = np.diff(self.coordinates[self.ends], axis=1)[:, 0] / self.lengths[:, None]
-        if self.dimension == 2:
-            y = np.cross([0.0, 0.0, 1.0], x) * np.where(x[:, :1] < -PLUMB, -1.0, 1.0)
-        else:
-            vertical = np.hypot(x[:, 0], x[:, 1]) <= PLUMB
-            y = np.where(vertical[:, None], [1.0, 0.0, 0.0], [0.0, 0.0, 1.0])
-            for index, member in enumerate(self.members):
-                if member.y_axis is not None:
-                    y[index] = member.y_axis
-            y -= np.sum(x * y, axis=1, keepdims=True) * x
-            y /= np.linalg.norm(y, axis=1, keepdims=True)
-        return np.stack([x, y, np.cross(x, y)], axis=1)
+        along = np.diff(self.coordinates[self.ends], axis=1)[:, 0] / self.lengths[:, None]
+        return local_axes(along, [member.y_axis for member in self.members])
+
+
+def local_axes(along: np.ndarray, y_axes: list[tuple[float, float, float] | None]) -> np.ndarray:
+    """`Structure.axes` for members with the unit vectors `along` (member, axis)."""
+    x = np.zeros((len(along), 3))
+    x[:, : along.shape[1]] = along
+    if along.shape[1] == 2:
+        y = np.cross([0.0, 0.0, 1.0], x) * np.where(x[:, :1] < -PLUMB, -1.0, 1.0)
+    else:
+        vertical = np.hypot(x[:, 0], x[:, 1]) <= PLUMB
+        y = np.where(vertical[:, None], [1.0, 0.0, 0.0], [0.0, 0.0, 1.0])
+        for index, y_axis in enumerate(y_axes):
+            if y_axis is not None:
+                y[index] = y_axis
+        y -= np.sum(x * y, axis=1, keepdims=True) * x
+        y /= np.linalg.norm(y, axis=1, keepdims=True)
+    return np.stack([x, y, np.cross(x, y)], axis=1)
 
 
 def node_directions(dimension: int, has_beams: bool) -> tuple[str, ...]:

@@ -26,6 +26,7 @@ from fereliab.methods.study import Study, open_study
 from fereliab.model.geometry import geometry_of
 from fereliab.model.model import Model
 from fereliab.modes.element_margins import margins_from
+from fereliab.modes.presets import presets_of, with_model_factors
 from fereliab.probability.estimate import Goal, certain, unknown
 from fereliab.probability.normal import beta_of
 from fereliab.result import Chance, Element, Result, finite, jsonable
@@ -165,7 +166,7 @@ def _result(
         limit_states=found.limit_states,
         elements=elements,
         member_shares=member_shares,
-        variables=found.variables,
+        variables=with_model_factors(study.problem.scope, found.variables),
         steps=found.steps,
         fundamental_mechanisms=found.fundamental_mechanisms,
         history=found.history,
@@ -174,6 +175,7 @@ def _result(
         model=jsonable(model.to_dict()),
         options=jsonable(options),
         versions=_versions(name),
+        presets=presets_of(study.problem.scope),
         trusted_beta=found.trusted_beta,
     )
 

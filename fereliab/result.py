@@ -175,6 +175,19 @@ class Influence(Record):
 
 
 @dataclass(frozen=True)
+class Preset(Record):
+    """A variable that was given by its characteristic value. Only a load that varies has a `period`, in years."""
+
+    preset: str
+    characteristic: float
+    distribution: str
+    mean: float
+    cov: float
+    period: float | None
+    source: str
+
+
+@dataclass(frozen=True)
 class Target(Record):
     """The `verdict` is "undecided" when the interval holds the target, or cannot be relied on."""
 
@@ -218,6 +231,7 @@ class Result(Record):
     options: dict[str, Any] = field(default_factory=dict, repr=False)
     versions: dict[str, str] = field(default_factory=dict, repr=False)
     trusted_beta: float | None = field(default=None, repr=False)
+    presets: dict[str, Preset] = field(default_factory=dict, repr=False)
 
     @property
     def beta(self) -> float:

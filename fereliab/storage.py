@@ -33,6 +33,6 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
     """Write a model as JSON if `path` ends in .json, and otherwise as TOML."""
     data = model.to_dict()
     for name, variable in data.get("variables", {}).items():
-        if isinstance(variable, dict) and not isinstance(variable["distribution"], str):
+        if isinstance(variable, dict) and not isinstance(variable.get("distribution", ""), str):
             raise ModelError(f"variables.{name}: a distribution object cannot be saved. Give it by name.")
     write_atomically(Path(path), model_text(data, Path(path)))

@@ -158,6 +158,6 @@ def value_of(model: Model, expression: float | str, **given: float) -> float:
             return given.get(leaf[1]) if leaf[0] == "name" else None
         if leaf[1] == "weight" and "weight" not in spec_of(model).variables:
             return weight_of(model)
-        return scope.marginals[leaf[1]].mean if leaf[1] in scope.marginals else None
+        return scope.mean_of(leaf[1]) if leaf[1] in scope.marginals else None
 
     return scope.at_means(scope.bind(expression, special=special))

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from fereliab.model.model import Model, problem_of, set_value
 from fereliab.model.schema import validate
-from fereliab.model.scope import at, marginal_of
+from fereliab.model.scope import at, factor_name, marginal_of
 from fereliab.probability.bivariate import bivariate_cdf
 from fereliab.probability.descent import descend
 from fereliab.probability.distributions import Distribution
@@ -41,11 +41,13 @@ def form_map(
     stand_ins = {path: {"distribution": "normal", "mean": points[len(points) // 2][path], "std": 1} for path in plain}
     problem = problem_of(model.with_values({**points[0], **stand_ins}))
     variables = problem.variables
+    factors = {factor_name(name): p.model_factor for name, p in problem.scope.presets.items() if p.model_factor}
     kinds = {
         name: _marginals(model, name, [p for p in paths if paths[p].partition(".")[0] == name], points)
         for name in variables.names
-        if name not in plain.values()
+        if name not in plain.values() and name not in factors
     }
+    kinds |= {name: [(marginal, np.arange(len(points)))] for name, marginal in factors.items()}
     fixed = np.zeros((len(points), len(variables.names)))
     for path, name in plain.items():
         fixed[:, variables.index[name]] = [point[path] for point in points]

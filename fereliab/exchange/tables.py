@@ -47,7 +47,11 @@ _ALIASES = {
 }
 _REMARKS = ("note", "notes", "comment", "comments", "description", "remark", "remarks", "readme", "unit", "units")
 _IDS = ("id", "name", "node", "member", "start", "end", "section", "first", "second", "key")
-_WORDS = ("type", "behaviour", "interaction", "distribution", "support", "releases", "y_axis")
+_WORDS = (
+    *("type", "behaviour", "interaction", "releases", "y_axis", "axis", "buckling_curve"),
+    *("distribution", "preset", "support"),
+)
+_IN_WORDS = ("title", "units")  # The other keys of the model table hold JSON.
 _IN_MODEL_TABLE = ("removed", "system", "design", "inspection")
 
 
@@ -122,7 +126,7 @@ def _meaning(table: str, column: str | None, cell: Any, decimal: str | None) -> 
         return id_in(cell)
     if column == "per_member" or (table == "supports" and column in DIRECTIONS):
         return truth_in(cell)
-    if column in _WORDS or table == "model":
+    if column in _WORDS or table == "model" or (column == "shape" and table != "variables"):
         return text_in(cell)
     value = value_in(cell, decimal)
     if isinstance(value, str) and (
@@ -150,9 +154,9 @@ def _enter(data: dict[str, Any], table: str, record: dict[str, Any]) -> None:
     if name in entries:
         raise ModelError(f'"{name}" is there twice. Remove or rename one.')
     if table == "model":
-        if name not in ("title", *_IN_MODEL_TABLE):
-            raise ModelError(f'unknown key "{name}".{did_you_mean(name, ["title", *_IN_MODEL_TABLE])}')
-        entries[name] = record.get("value", "") if name == "title" else parse_json(_take(record, "value"))
+        if name not in (*_IN_WORDS, *_IN_MODEL_TABLE):
+            raise ModelError(f'unknown key "{name}".{did_you_mean(name, [*_IN_WORDS, *_IN_MODEL_TABLE])}')
+        entries[name] = record.get("value", "") if name in _IN_WORDS else parse_json(_take(record, "value"))
     elif table == "nodes":
         entries[name] = [_take(record, "x"), _take(record, "y"), *record.values()]
     elif table == "supports":
@@ -211,6 +215,7 @@ def write_tables(data: dict[str, Any], path: Path) -> None:
         "loads": data.get("loads", []),
         "limit_states": [{"name": name, "margin": margin} for name, margin in data.get("limit_states", {}).items()],
         "model": [{"key": "title", "value": " ".join(data.get("title", "").split())}]
+        + ([{"key": "units", "value": data["units"]}] if "units" in data else [])
         + [{"key": key, "value": json.dumps(data[key])} for key in _IN_MODEL_TABLE if key in data],
     }
     tables = {}

@@ -4,16 +4,32 @@ from typing import Any
 
 from fereliab.mechanics.faces import faces_of
 from fereliab.model.problem import Problem
+from fereliab.model.steel_members import BUCKLED_RESIDUAL
 
 
 def assumptions(problem: Problem, method: str, options: dict[str, Any]) -> list[str]:
     notes = ["The probability is notional: it is only as good as the distributions given, above all their tails."]
     if problem.variables.correlations or any(rho for _, rho in problem.variables.groups):
         notes.append("Correlated variables follow the Nataf model (a Gaussian copula).")
+    periods = {name: each.period for name, each in problem.scope.presets.items() if each.period}
+    if periods:
+        each = ", ".join(f"{name} over {period:g}" for name, period in periods.items())
+        notes.append(f"Loads that vary are maxima, and are taken to act together: {each} years. β is for that time.")
     if (mechanics := problem.mechanics) is None:
         return notes
     faces = faces_of(mechanics)
     notes.append("Loads are static and displacements small. Buckling enters only through the strengths given.")
+    steel = [member.steel for member in mechanics.members if member.steel and member.yield_stress is not None]
+    if any(each.is_beam for each in steel):
+        notes.append(
+            "Lateral-torsional buckling is not modelled: beams with a shape are taken to be held against it, and to "
+            "reach their plastic moment. Their section class is checked in bending alone."
+        )
+    if any(each.buckling_curve for each in steel):
+        notes.append(
+            "Compression strengths follow the column curves of the codes, for the drawn yield stress. "
+            f"A buckled bar keeps {BUCKLED_RESIDUAL:.0%} of its strength unless it has a residual of its own."
+        )
     if options.get("loading") == "sudden":
         notes.append("The full load comes at once, overloaded elements fail together, and any mechanism is a collapse.")
     elif method != "unzip":

@@ -10,6 +10,7 @@ from fereliab.limit_states.form import margin_gradients
 from fereliab.methods.findings import Findings, chance_of
 from fereliab.methods.sampled_system import SampledSystem
 from fereliab.modes.importance import from_failing_draws, with_scores
+from fereliab.modes.presets import in_users_names
 from fereliab.modes.shares import ModeShares, mode_shares, resample
 from fereliab.modes.tree import modes_and_tree
 from fereliab.probability.estimate import Estimate
@@ -66,7 +67,7 @@ def _limit_state(system: SampledSystem, name: str) -> LimitState:
     else:
         form_beta = finite(index.beta)
         used = (margin.variables.names[k] for k in margin.used)
-        design_point = {variable: index.design_point[variable] for variable in used}
+        design_point = in_users_names(system.study.problem.scope, {each: index.design_point[each] for each in used})
     return LimitState(
         **vars(chance_of(own)), margin_text=text_of(margin.tree), form_beta=form_beta, design_point=design_point
     )

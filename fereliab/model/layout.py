@@ -8,17 +8,19 @@ from scipy import linalg
 from fereliab.adapters import Member, Structure
 from fereliab.adapters.matrices import nodal_forces
 from fereliab.adapters.stability import describe_motion, idle_rotations, mechanisms
-from fereliab.adapters.structure import BASIC_FORCES, node_directions
+from fereliab.adapters.structure import BASIC_FORCES, PLUMB, local_axes, node_directions
 from fereliab.errors import ModelError
-from fereliab.expressions.algebra import split
+from fereliab.expressions.algebra import bind, split
 from fereliab.expressions.parser import Tree
 from fereliab.model.joints import with_lone_ends_joined
 from fereliab.model.members import BoundMember
 from fereliab.model.schema import ModelFile, plain
 from fereliab.model.scope import Scope, at, require
+from fereliab.steel.shapes import DENSITY
 
 # The moment between two of 16 stations exceeds theirs by at most 0.4 % of wL²/8.
 SEGMENTS = 16
+_DENSEST = 25.0  # t/m³
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,10 @@ def lay_out(spec: ModelFile, scope: Scope, points: dict[str, np.ndarray], member
             require("member", name, by_id)
     loads = _bind_loads(spec, scope, points, used, by_id, directions)
     loaded = {place for kind, place, _, _ in loads if kind == "member"}
+    weights = _bind_weights(spec, scope, members, dimension)
+    # A column's own weight does not bend it, so it needs no span hinges.
+    loaded |= {place for _, place, _, _ in weights if not _is_plumb(by_id[place], points)}
+    loads += weights
     coordinates = {name: point for name, point in points.items() if name in used}
     index = {name: position for position, name in enumerate(coordinates)}
     parts: list[Member] = []
@@ -80,7 +86,7 @@ def lay_out(spec: ModelFile, scope: Scope, points: dict[str, np.ndarray], member
                 raise ModelError(f'nodes.{name}: that id is kept for a point along member "{member.id}".')
             index[name], coordinates[name] = len(index), start + (end - start) * k / count
         pieces[member.id] = range(len(parts), len(parts) + count)
-        parts += _cut(member, [index[name] for name in chain], scope, dimension, removed)
+        parts += _cut(member, [index[name] for name in chain], scope, end - start, removed)
     terms = list(dict.fromkeys(term for *_, tree in loads for term in split(tree)))
     nodal = np.zeros((len(terms), len(index), len(directions)))
     along = np.zeros((len(terms), len(parts), dimension))
@@ -97,18 +103,19 @@ def lay_out(spec: ModelFile, scope: Scope, points: dict[str, np.ndarray], member
     return Layout(structure, pieces, terms, supported, loose)
 
 
-def _cut(member: BoundMember, chain: list[int], scope: Scope, dimension: int, removed: bool) -> list[Member]:
+def _cut(member: BoundMember, chain: list[int], scope: Scope, span: np.ndarray, removed: bool) -> list[Member]:
     means = {key: scope.at_means(tree) for key, tree in member.properties.items()}
     stiffness = {"E": means["E"], "A": means["A"]}
     if member.is_beam:
-        stiffness |= {"Iz": means["I"]} if dimension == 2 else {key: means[key] for key in ("Iy", "Iz", "J", "G")}
+        stiffness |= {"Iz": means["I"]} if len(span) == 2 else {key: means[key] for key in ("Iy", "Iz", "J", "G")}
     count = len(chain) - 1
+    y_axis = _turned_y_axis(member, span) if member.angle else member.y_axis
     return [
         Member(
             member.id if k == 0 else f"{member.id}#{k + 1}",
             (chain[k], chain[k + 1]),
             type="beam" if member.is_beam else "bar",
-            y_axis=member.y_axis,
+            y_axis=y_axis,
             releases=frozenset(BASIC_FORCES)
             if removed
             else frozenset(force for force in member.releases if k == (count - 1 if force.endswith("j") else 0)),
@@ -116,6 +123,54 @@ def _cut(member: BoundMember, chain: list[int], scope: Scope, dimension: int, re
         )
         for k in range(count)
     ]
+
+
+def _turned_y_axis(member: BoundMember, span: np.ndarray) -> tuple[float, float, float]:
+    """Turned by the member's `angle` about its local x, from y towards z."""
+    _, y, z = local_axes(span[None] / member.length, [member.y_axis])[0]
+    angle = np.radians(member.angle)
+    return tuple(np.round(np.cos(angle) * y + np.sin(angle) * z, 15).tolist())
+
+
+def _is_plumb(member: BoundMember, points: dict[str, np.ndarray]) -> bool:
+    span = points[member.nodes[1]] - points[member.nodes[0]]
+    return bool(np.linalg.norm(span[:-1]) <= PLUMB * member.length)
+
+
+def _bind_weights(
+    spec: ModelFile, scope: Scope, members: list[BoundMember], dimension: int
+) -> list[tuple[str, str, int, Tree]]:
+    """The loads along the members that `self_weight` stands for, in the form of `_bind_loads`."""
+    loads = []
+    for number, load in enumerate(spec.loads, 1):
+        if load.self_weight is None:
+            continue
+        with at(f"loads[{number}]"):
+            if len(plain(load)) > 1:
+                raise ModelError("self_weight acts on every member, so it is an entry of its own.")
+            if scope.units is None:
+                raise ModelError(
+                    'self_weight needs the units of the model. Add a line such as units = "kN, m" at its top.'
+                )
+            for member in members:
+                factor = scope.bind(load.self_weight, member.id, member.attribute)
+                if scope.at_means(factor) < 0:
+                    raise ModelError("self_weight acts downwards by itself, so its factor is not negative.")
+                per_length = ("mul", -scope.units.gravity, _density(member, scope), member.properties["A"], factor)
+                if (tree := bind(per_length, lambda leaf: leaf)) != 0:
+                    loads.append(("member", member.id, dimension - 1, tree))
+    return loads
+
+
+def _density(member: BoundMember, scope: Scope) -> Tree:
+    assert scope.units
+    steel = f"In these units steel has {DENSITY * scope.units.tonne_per_cubic_metre:.3g}."
+    if "density" not in member.properties:
+        raise ModelError(f'member "{member.id}" has no weight. Give it a shape, or a density. {steel}')
+    density = member.properties["density"]
+    if not 0 <= scope.at_means(density) <= _DENSEST * scope.units.tonne_per_cubic_metre:
+        raise ModelError(f'no material has the density of member "{member.id}", which is a mass per volume. {steel}')
+    return density
 
 
 def _bind_loads(
@@ -133,6 +188,8 @@ def _bind_loads(
     }
     loads = []
     for number, load in enumerate(spec.loads, 1):
+        if load.self_weight is not None:
+            continue
         components = plain(load)
         with at(f"loads[{number}]"):
             if ("node" in components) == ("member" in components):

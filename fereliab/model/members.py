@@ -8,10 +8,12 @@ import numpy as np
 from fereliab.errors import ModelError, did_you_mean
 from fereliab.expressions.parser import Tree
 from fereliab.model.schema import Member, ModelFile, Section, plain
-from fereliab.model.scope import Scope, at, require
+from fereliab.model.scope import TIME, Scope, at, require
+from fereliab.model.steel_members import BUCKLED_RESIDUAL, SHAPE_KEYS, SteelMember
 
 SIDES = ("tension", "compression", "sagging", "hogging")
 _STIFFNESS = ("E", "A", "I", "Iy", "Iz", "J", "G")
+_PROPERTIES = (*_STIFFNESS, "density")
 _STRENGTHS = (*SIDES, "moment_y")
 _SHORTHANDS = {
     "strength": ("tension", "compression"),
@@ -22,7 +24,10 @@ _SHORTHANDS = {
 
 @dataclass(frozen=True)
 class BoundMember:
-    """`properties` and `strengths` are trees of random variables, or numbers."""
+    """`properties` and `strengths` are trees of random variables, or numbers.
+
+    `given` has the keys that the user wrote, as opposed to those that come from the shape of `steel`.
+    """
 
     id: str
     nodes: tuple[str, str]
@@ -35,6 +40,11 @@ class BoundMember:
     interaction: str | None
     y_axis: tuple[float, float, float] | None
     segments: int | None
+    angle: float
+    effective_length: float
+    steel: SteelMember | None
+    yield_stress: Tree | None
+    given: frozenset[str]
 
     def attribute(self, leaf: Tree) -> Tree | None:
         """The meaning of `member.A` and the like."""
@@ -80,55 +90,106 @@ def _spell_out(table: Section, path: str) -> dict[str, tuple[Any, str]]:
 
 def _bind(name: str, member: Member, keys: dict[str, tuple[Any, str]], span: np.ndarray, scope: Scope) -> BoundMember:
     values = {key: value for key, (value, _) in keys.items()}
-    length, is_beam = float(np.linalg.norm(span)), values.get("type") == "beam"
+    length, dimension = float(np.linalg.norm(span)), len(span)
+    is_beam = values.get("type") == "beam"
+    if not values.get("effective_length", 1) > 0:
+        raise ModelError(f"{keys['effective_length'][1]}: it is a factor on the length, and must be positive.")
+    steel = None
+    if "shape" in keys:
+        with at(keys["shape"][1]):
+            steel = SteelMember.of(values, scope.units, length, dimension)
+    trees = _Trees(name, keys, length, steel, scope)
+    if steel and "yield_stress" in keys:
+        values = {"interaction": steel.shape.interaction} | values
+        values = {"residual compression": BUCKLED_RESIDUAL if steel.buckling_curve and not is_beam else 1.0} | values
     with at(f"members.{name}"):
-        _check_keys(values, is_beam, len(span))
-        releases = _releases(values.get("releases", []), member.nodes, len(span)) if is_beam else frozenset()
+        _check_keys(dict.fromkeys(trees.of_shape) | values, is_beam, dimension)
+        releases = _releases(values.get("releases", []), member.nodes, dimension) if is_beam else frozenset()
         if (axis := values.get("y_axis")) and np.linalg.norm(np.cross(axis, span)) <= 1e-6 * length * max(np.abs(axis)):
             raise ModelError("y_axis points along the member. Give a direction across it.")
-    trees: dict[str, Tree] = {"length": length}
-    pending: list[str] = []
-
-    def attribute(leaf: Tree) -> Tree | None:
-        if leaf[0] != "member":
-            return None
-        if leaf[1] in pending:
-            raise ModelError(f"member.{leaf[1]} depends on itself.")
-        if leaf[1] != "length" and (leaf[1] not in (*_STIFFNESS, "density") or leaf[1] not in keys):
-            known = [key for key in (*_STIFFNESS, "density", "length") if key in keys or key in trees]
-            raise ModelError(f'member "{name}" has no {leaf[1]}.{did_you_mean(leaf[1], known)}')
-        return tree(leaf[1])
-
-    def tree(key: str) -> Tree:
-        if key not in trees:
-            pending.append(key)
-            with at(keys[key][1]):
-                trees[key] = scope.bind(values[key], name, attribute)
-                mean = scope.at_means(trees[key])
-                if key in _STIFFNESS and mean <= 0:
-                    raise ModelError(f"{key} must be positive, and is {mean:g} for member {name}.")
-                if key in _STRENGTHS and mean < 0 and "t" not in scope.used:
-                    raise ModelError(f"a strength is a positive magnitude, and is {mean:g} for member {name}.")
-            pending.pop()
-        return trees[key]
-
-    usable = _STRENGTHS[: 2 if not is_beam else 4 if len(span) == 2 else 5]
+    usable = _STRENGTHS[: 2 if not is_beam else 4 if dimension == 2 else 5]
     return BoundMember(
-        name,
-        member.nodes,
-        length,
-        is_beam,
-        {key: tree(key) for key in (*_STIFFNESS, "density") if key in keys},
-        {key: tree(key) for key in usable if key in keys},
-        {side: float(values.get(f"residual {side}", 1.0)) for side in SIDES},
-        releases,
-        values.get("interaction") if is_beam and values.get("interaction") != "none" else None,
-        tuple(axis) if axis else None,
-        values.get("segments"),
+        id=name,
+        nodes=member.nodes,
+        length=length,
+        is_beam=is_beam,
+        properties={key: trees.get(key) for key in _PROPERTIES if key in trees},
+        strengths={key: trees.get(key) for key in usable if key in trees},
+        residuals={side: float(values.get(f"residual {side}", 1.0)) for side in SIDES},
+        releases=releases,
+        interaction=values.get("interaction") if is_beam and values.get("interaction") != "none" else None,
+        y_axis=tuple(axis) if axis else None,
+        segments=values.get("segments"),
+        angle=values.get("angle", 0.0),
+        effective_length=values.get("effective_length", 1.0),
+        steel=steel,
+        yield_stress=trees.get("yield_stress") if "yield_stress" in keys else None,
+        given=frozenset(keys),
     )
 
 
+class _Trees:
+    """One member's keys, each bound when it is first asked for, since they can refer to each other."""
+
+    def __init__(
+        self, name: str, keys: dict[str, tuple[Any, str]], length: float, steel: SteelMember | None, scope: Scope
+    ) -> None:
+        self._name, self._keys, self._steel, self._scope = name, keys, steel, scope
+        self._bound: dict[str, Tree] = {"length": length}
+        self._pending: list[str] = []
+        self._shape_properties = steel.properties() if steel else {}
+        self.of_shape = [*self._shape_properties, *(steel.strength_keys if steel and "yield_stress" in keys else ())]
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._keys or key in self.of_shape
+
+    def get(self, key: str) -> Tree:
+        if key not in self._bound:
+            self._bound[key] = self._given(key) if key in self._keys else self._from_shape(key)
+        return self._bound[key]
+
+    def _from_shape(self, key: str) -> Tree:
+        assert self._steel
+        return self._shape_properties[key] if key in self._shape_properties else self._steel.strength(key, self.get)
+
+    def _given(self, key: str) -> Tree:
+        expression, place = self._keys[key]
+        self._pending.append(key)
+        with at(place):
+            tree = self._scope.bind(expression, self._name, self._attribute)
+            mean = self._scope.at_means(tree)
+            decays = TIME in self._scope.used
+            if key in _STIFFNESS and mean <= 0:
+                raise ModelError(f"{key} must be positive, and is {mean:g} for member {self._name}.")
+            if key in _STRENGTHS and mean < 0 and not decays:
+                raise ModelError(f"a strength is a positive magnitude, and is {mean:g} for member {self._name}.")
+            if key == "yield_stress" and self._steel and not (decays and self._scope.constants.get(TIME)):
+                self._steel.check_yield_stress(self._scope.nominal(tree))
+        self._pending.pop()
+        return tree
+
+    def _attribute(self, leaf: Tree) -> Tree | None:
+        """`member.A` and the like. In a key's own expression, that key is the shape's value."""
+        if leaf[0] != "member":
+            return None
+        key = leaf[1]
+        if key in _SHORTHANDS and self._pending[-1] in _SHORTHANDS[key]:
+            key = self._pending[-1]
+        if key in self.of_shape and (key in _STRENGTHS or key == self._pending[-1]):
+            return self._from_shape(key)
+        if key in self._pending:
+            raise ModelError(f"member.{leaf[1]} depends on itself.")
+        known = [*(each for each in _PROPERTIES if each in self), "length"]
+        if key not in known:
+            raise ModelError(f'member "{self._name}" has no {key}.{did_you_mean(key, known)}')
+        return self.get(key)
+
+
 def _check_keys(values: dict[str, Any], is_beam: bool, dimension: int) -> None:
+    if "shape" not in values and (stray := [key for key in SHAPE_KEYS if key in values]):
+        raise ModelError(f'{stray[0]} goes with a shape, as in shape = "HEB300". Without one, give the strengths.')
+    if dimension == 2 and "angle" in values:
+        raise ModelError('angle is for space frames. In the plane, turn a shape with axis = "weak".')
     needed = ["E", "A", *([] if not is_beam else ["I"] if dimension == 2 else ["Iy", "Iz", "J", "G"])]
     if missing := [key for key in needed if key not in values]:
         raise ModelError(f"it lacks {', '.join(missing)}. Set that here or in the member's section.")

@@ -110,6 +110,8 @@ def _locate(data: dict[str, Any], path: str) -> tuple[dict[str, Any], str]:
         if not isinstance(variables.get(head), dict):
             raise ModelError(f'cannot set {path}: "{head}" is a constant. Set it as {head}=VALUE.')
         return variables[head], key
+    if head == "units" and not key:
+        return data, head
     if head == "variables" and key:
         return _locate(data, key)
     if head in ("design", "inspection") and key and head in data:

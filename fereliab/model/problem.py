@@ -14,6 +14,7 @@ from fereliab.model.layout import Layout, lay_out, node_points
 from fereliab.model.members import BoundMember, bind_members
 from fereliab.model.schema import ModelFile, to_id
 from fereliab.model.scope import Scope, at, require
+from fereliab.model.steel_warnings import strength_warnings
 from fereliab.model.terms import Terms
 from fereliab.model.undefined import Undefined, undefined_part
 from fereliab.model.warnings import beam_warnings, missing_moment_warnings, model_warnings
@@ -117,6 +118,7 @@ def _finish(
     warnings = [*variables.warnings, *model_warnings(spec, scope, mechanics.layout if mechanics else None)]
     if mechanics:
         warnings += beam_warnings(mechanics.members, mechanics.layout)
+        warnings += strength_warnings([each for each in mechanics.members if each.id not in spec.removed], scope)
         warnings += missing_moment_warnings(mechanics.layout, mechanics.elements)
     cut_sets = [list(dict.fromkeys(cut_set)) for cut_set in cut_sets]
     return Problem(

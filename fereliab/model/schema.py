@@ -106,9 +106,12 @@ class Table(BaseModel):
 
 
 class Variable(Table):
-    """A random variable: mean with std or cov, or the native parameters of its distribution."""
+    """A random variable: a preset, or a distribution with its moments or its native parameters."""
 
-    distribution: Annotated[Any, Field(json_schema_extra={"type": "string"})]
+    distribution: Annotated[Any, Field(json_schema_extra={"type": "string"})] = None
+    preset: str | None = None
+    characteristic: Number | None = None
+    period: Number | None = None
     mean: Number | None = None
     std: Number | None = None
     cov: Number | None = None
@@ -158,6 +161,12 @@ class Section(Table):
     """Defaults for members. A strength that is left out never fails."""
 
     type: Annotated[Literal["bar", "beam"], AnyCase] | None = None
+    shape: str | None = None
+    yield_stress: Expression | None = None
+    axis: Annotated[Literal["strong", "weak"], AnyCase] | None = None
+    angle: Number | None = None
+    buckling_curve: Annotated[Literal["en", "a0", "a", "b", "c", "d", "aisc"], AnyCase] | None = None
+    effective_length: Number | None = None
     E: Expression | None = None
     A: Expression | None = None
     I: Expression | None = None
@@ -188,7 +197,7 @@ class Member(Section):
 
 
 class Load(Table):
-    """Forces and moments at a node, or forces per length along a member, in global axes."""
+    """Forces and moments at a node, or forces per length along a member, in global axes; or a factor on the weight."""
 
     node: Id | None = None
     member: Id | None = None
@@ -201,18 +210,26 @@ class Load(Table):
     wx: Expression | None = None
     wy: Expression | None = None
     wz: Expression | None = None
+    self_weight: Expression | None = None
 
 
 class System(Table):
     cut_sets: Annotated[list[Annotated[list[Id], Field(min_length=1)]], Field(min_length=1)]
 
 
+def _shapes(value: Any) -> str | list[str]:
+    if isinstance(value, str) or (isinstance(value, list | tuple) and all(isinstance(name, str) for name in value)):
+        return value if isinstance(value, str) else list(value)
+    raise ValueError(f'give a family such as "HEB", or a list of names, not {value!r:.60}.')
+
+
 class DesignVariable(Table):
-    """Either bounds, or the sizes to choose from."""
+    """Bounds, the sizes to choose from, or for a shape a list or a family of them."""
 
     lower: Number | None = None
     upper: Number | None = None
     sizes: list[Number] | None = None
+    shapes: Annotated[Any, PlainValidator(_shapes, json_schema_input_type=str | list[str])] = None
 
 
 class Design(Table):
@@ -241,6 +258,7 @@ class ModelFile(Table):
 
     format: Literal[1] = 1
     title: Annotated[str, BeforeValidator(lambda title: str(title) if isinstance(title, Real) else title)] = ""
+    units: str | None = None
     variables: Annotated[
         dict[str, Annotated[Any, PlainValidator(_variable, json_schema_input_type=float | Variable)]],
         ById,

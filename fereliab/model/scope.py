@@ -9,12 +9,15 @@ from typing import Any
 
 from fereliab.errors import ModelError, did_you_mean
 from fereliab.expressions.algebra import bind, leaves, names
-from fereliab.expressions.parser import Tree, parse
+from fereliab.expressions.parser import WITH_FACTOR, Tree, parse
 from fereliab.model.schema import ModelFile, Variable, plain
 from fereliab.probability.distributions import Distribution, as_distribution, distribution
 from fereliab.probability.joint import Variables
+from fereliab.steel.presets import PresetVariable, preset_variable
+from fereliab.steel.units import Units
 
 TIME = "t"
+_PRESET_KEYS = ("preset", "characteristic", "period")
 _MAX_LEAVES = 5_000
 _MAX_CORRELATED = 3_000
 
@@ -41,17 +44,40 @@ def tree_of(expression: float | str) -> Tree:
 
 
 def marginal_of(variable: Variable) -> Distribution:
+    """Of a preset, this is the part without the model factor."""
     parameters = plain(variable)
     family = parameters.pop("distribution", None)
     if not parameters.pop("per_member", False) and "rho" in parameters:
         raise ModelError("rho is for copies made by per_member = true. Between variables, use [[correlations]].")
     if not -1 <= parameters.pop("rho", 0) <= 1:
         raise ModelError("rho must lie between -1 and 1.")
+    if preset := preset_of(variable):
+        if extra := [key for key in plain(variable) if key not in (*_PRESET_KEYS, "per_member", "rho")]:
+            raise ModelError(
+                f"a preset sets the distribution itself, so {extra[0]} cannot be given with it. To change its size, "
+                "give characteristic. For other statistics, give distribution instead of preset."
+            )
+        return preset.marginal
+    if stray := [key for key in _PRESET_KEYS if key in parameters]:
+        raise ModelError(f'{stray[0]} goes with a preset, as in preset = "snow".')
+    if family is None:
+        raise ModelError("a random variable needs a distribution, or a preset.")
     if isinstance(family, str):
         return distribution(family, **parameters)
     if parameters:
         raise ModelError("a distribution object takes no further parameters.")
     return as_distribution(family)
+
+
+def preset_of(variable: Variable) -> PresetVariable | None:
+    return (
+        None if variable.preset is None else preset_variable(variable.preset, variable.characteristic, variable.period)
+    )
+
+
+def factor_name(variable: str) -> str:
+    """That of a preset's model factor. No user's variable can have it."""
+    return f"{variable} model factor"
 
 
 class Scope:
@@ -62,7 +88,10 @@ class Scope:
         self.constants: dict[str, float] = {TIME: 0.0} if spec.inspection else {}
         self.marginals: dict[str, Distribution] = {}
         self.copies: dict[str, dict[str, str]] = {}  # variable, then member, to the copy's name
+        self.presets: dict[str, PresetVariable] = {}
         self.used: set[str] = set()
+        with at("units"):
+            self.units = None if spec.units is None else Units.parse(spec.units)
         self._copy_names: set[str] = set()
         for name, variable in spec.variables.items():
             with at(f"variables.{name}"):
@@ -73,6 +102,10 @@ class Scope:
                     continue
                 self.constants.pop(name, None)
                 self.marginals[name] = marginal_of(variable)
+                if preset := preset_of(variable):
+                    self.presets[name] = preset
+                    if preset.model_factor:
+                        self.marginals[factor_name(name)] = preset.model_factor
                 if variable.per_member:
                     self.copies[name] = {}
 
@@ -91,7 +124,7 @@ class Scope:
                 raise ModelError(f"member.{leaf[1]} means nothing here, outside a member.")
             if leaf[0] == "response":
                 raise ModelError(f"{leaf[1]}() belongs in [limit_states], on a model with a structure.")
-            return self._name(leaf[1], member)
+            return self._with_factor(self._name(leaf[1], member))
 
         tree = bind(tree_of(expression), resolve)
         if special and sum(1 for _ in leaves(tree)) > _MAX_LEAVES:
@@ -106,6 +139,25 @@ class Scope:
 
     def at_means(self, tree: Tree) -> float:
         return bind(tree, lambda leaf: self.marginals[self.declared(leaf[1])].mean)
+
+    def nominal(self, tree: Tree) -> float:
+        """Like `at_means`, but with each preset at its characteristic value."""
+        values = {name: preset.characteristic for name, preset in self.presets.items()}
+        values |= {factor_name(name): 1.0 for name in self.presets}
+        return bind(tree, lambda leaf: values.get(name := self.declared(leaf[1]), self.marginals[name].mean))
+
+    def mean_of(self, name: str) -> float:
+        """Of a declared random variable, with any model factor."""
+        return self.presets[name].mean if name in self.presets else self.marginals[name].mean
+
+    def _with_factor(self, tree: Tree) -> Tree:
+        if (
+            isinstance(tree, tuple)
+            and self.presets
+            and (factor := factor_name(self.declared(tree[1]))) in self.marginals
+        ):
+            return (WITH_FACTOR, tree, ("name", factor))
+        return tree
 
     def declared(self, name: str) -> str:
         """The variable that `name` is a copy of, or `name` itself."""

@@ -91,6 +91,29 @@ def redundancy(result: Result) -> str | None:
     )
 
 
+def verdict_reason(result: Result) -> str:
+    assert result.target
+    if result.target.verdict != "undecided":
+        return f"The whole interval {'meets' if result.target.verdict == 'pass' else 'misses'} the target."
+    if result.approximate:
+        return "An approximation cannot tell."
+    if not result.converged:
+        return "The run did not converge."
+    if result.trusted_beta is not None and result.trusted_beta < result.target.beta:
+        return f"The theory holds only as far as β = {index(result.trusted_beta)}; see the warnings."
+    return "The estimate is not sharp enough to tell."
+
+
+def years(period: float | None) -> str:
+    return "any" if period is None else f"{period:g} year{'s' * (period != 1)}"
+
+
+def reference_period(result: Result) -> str | None:
+    """The time that the probability is for, if the presets tell."""
+    periods = [preset.period for preset in result.presets.values() if preset.period]
+    return f"over {years(max(periods))}" if periods else None
+
+
 def relation(result: Result) -> str:
     return "≈" if result.approximate else "≤" if is_upper_bound(result) else "="
 
