@@ -1,4 +1,4 @@
-"""The design variables of a model, as coordinates in which equal steps are equally large."""
+"""The numeric design variables of a model, as coordinates in which equal steps are equally large."""
 
 from dataclasses import dataclass
 
@@ -26,20 +26,21 @@ class DesignSpace:
             raise ModelError(
                 f"{source_of(model) or 'the model'}: there is no [design] table. See: fereliab examples jacket_sizing"
             )
-        for path, variable in design.variables.items():
+        numeric = {path: variable for path, variable in design.variables.items() if variable.shapes is None}
+        for path, variable in numeric.items():
             with at(source_of(model)), at(f"design.variables.{path}"):
                 bounds = [variable.lower, variable.upper]
                 if (bounds.count(None), bool(variable.sizes)) not in ((0, False), (2, True)):
-                    raise ModelError("give lower and upper, or else sizes.")
+                    raise ModelError("give lower and upper, or else sizes or shapes.")
                 low, high = (min(variable.sizes), max(variable.sizes)) if variable.sizes else bounds
                 if not low < high:  # type: ignore[operator]
                     raise ModelError("it needs a range: lower below upper, or two different sizes.")
                 if not isinstance(value := get_value(data, path), int | float):
                     raise ModelError('it must name a number in the model: a constant, "D.mean" or "sections.leg.A".')
             rows.append((low, high, value))
-        table = np.array(rows, dtype=float)
-        sizes = [np.unique(variable.sizes) if variable.sizes else None for variable in design.variables.values()]
-        return cls(model, list(design.variables), table[:, :2].T, sizes, np.clip(table[:, 2], table[:, 0], table[:, 1]))
+        table = np.array(rows, dtype=float).reshape(-1, 3)
+        sizes = [np.unique(variable.sizes) if variable.sizes else None for variable in numeric.values()]
+        return cls(model, list(numeric), table[:, :2].T, sizes, np.clip(table[:, 2], table[:, 0], table[:, 1]))
 
     def coordinates(self, values: np.ndarray) -> np.ndarray:
         low, high = self.limits

@@ -15,6 +15,7 @@ from fereliab.decisions.common import Outcome
 from fereliab.decisions.design_space import DesignSpace
 from fereliab.decisions.lives import Ageing, Plan
 from fereliab.decisions.plan_costs import Appraisal, Draws, Moment, lifelong_mixture
+from fereliab.decisions.shape_choice import shape_lists
 from fereliab.errors import ModelError
 from fereliab.execution import Progress, Run
 from fereliab.model.model import Model, source_of, spec_of
@@ -257,6 +258,8 @@ def _choose_sizes(
 ) -> tuple[Model, dict[str, float]]:
     """For each number of inspections, move the sizes and the plan together, in rounds with fresh modes."""
     space = DesignSpace.of(model)
+    if shape_lists(model):
+        raise ModelError("a plan is sized by numbers, not by shapes. Choose the shapes with design first.")
 
     def best_with(_: object, count: int) -> tuple[tuple[float, float], np.ndarray]:
         point, plan = space.coordinates(space.start), _even(count, table)

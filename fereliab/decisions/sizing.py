@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,22 +14,24 @@ from fereliab.analysis import analyze
 from fereliab.decisions.common import Outcome, value_of
 from fereliab.decisions.criteria import Criterion, EachElement, Surrogate, WholeSystem
 from fereliab.decisions.design_space import DesignSpace
+from fereliab.decisions.shape_choice import Assessed, ShapeSearch, shape_lists
 from fereliab.errors import ModelError, OutOfTimeError
 from fereliab.execution import Progress, Run
-from fereliab.model.model import Model, source_of, spec_of
+from fereliab.model.model import Model, get_value, source_of, spec_of
 from fereliab.model.scope import at
 from fereliab.result import Record, Result, finite
 from fereliab.storage import save
 
 _MAX_ITERATIONS = 40
 _LAST_SECONDS = 2.0  # for the final analysis of a search that has been stopped
+_TURNS = 2  # of shapes and numbers
 _FIRST_REACH = 0.3
 _PENALTY = 20.0  # A unit of β that is missing costs this many times the objective.
 
 
 @dataclass(frozen=True)
 class Iteration(Record):
-    values: dict[str, float]
+    values: dict[str, float | str]
     objective: float
     beta: float
 
@@ -46,7 +48,7 @@ class Design(Outcome):
     reached: bool
     beta: float | None
     objective: float
-    values: dict[str, float]
+    values: dict[str, float | str]
     history: list[Iteration] = field(repr=False)
     warnings: list[str]
     model: Annotated[InstanceOf[Model], Field(exclude=True)] = field(repr=False)
@@ -85,7 +87,8 @@ def design(
     progress: Progress | None = None,
 ) -> Design:
     """Size the model as its [design] table asks. `target_beta` overrides the table's."""
-    space, table = DesignSpace.of(model), spec_of(model).design
+    DesignSpace.of(model)  # It checks the table.
+    table = spec_of(model).design
     assert table
     target = table.target_beta if target_beta is None else target_beta
     if target is None or not abs(target) < 30:
@@ -96,10 +99,9 @@ def design(
         criterion: Criterion = (
             EachElement() if table.criterion == "element" else WholeSystem(table.criterion == "first_failure", run)
         )
-        search = _Search(space, criterion, table.objective, target, cov, run, progress)
-        values = search.best()
+        search = _Search(model, criterion, table.objective, target, cov, run, progress)
+        sized = search.best()
         warnings = [f"{run.stopped}, so the design may not be the best."] if run.stopped else []
-    sized = space.sized(values)
     time_left = max(run.deadline.seconds_left, _LAST_SECONDS) if max_time or run.stopped else None
     analysis = analyze(sized, cov=cov, seed=seed + 1, workers=workers, max_time=time_left, progress=progress)
     chance = analysis.first_failure if table.criterion == "first_failure" else analysis
@@ -116,7 +118,7 @@ def design(
         )
     if analysis.trusted_beta is not None and analysis.trusted_beta < target:
         reached = False
-        warnings += [warning for warning in analysis.warnings if warning not in model.warnings]
+        warnings += [warning for warning in analysis.warnings if warning not in sized.warnings]
     objective = value_of(sized, table.objective)
     return Design(
         table.criterion,
@@ -124,12 +126,20 @@ def design(
         bool(reached),
         finite(beta),
         objective,
-        space.named(values),
+        _values_of(sized),
         search.history,
-        [*model.warnings, *warnings],
+        [*sized.warnings, *warnings],
         sized,
         analysis,
     )
+
+
+def _values_of(model: Model) -> dict[str, float | str]:
+    """Those of its design variables."""
+    table, data = spec_of(model).design, model.to_dict()
+    assert table
+    values = {path: get_value(data, path) for path in table.variables}
+    return {path: value if isinstance(value, str) else float(value) for path, value in values.items()}
 
 
 def _quiet(progress: Progress | None) -> Progress | None:
@@ -138,11 +148,14 @@ def _quiet(progress: Progress | None) -> Progress | None:
 
 
 class _Search:
-    """SLSQP on a surrogate within move limits, which shrink where a variable turns back."""
+    """For numbers, SLSQP on a surrogate within move limits, which shrink where a variable turns back.
+
+    Where there are shapes too, the two kinds are chosen in turn.
+    """
 
     def __init__(
         self,
-        space: DesignSpace,
+        model: Model,
         criterion: Criterion,
         objective: float | str,
         target: float,
@@ -150,15 +163,18 @@ class _Search:
         run: Run,
         progress: Progress | None,
     ) -> None:
-        self._space, self._criterion, self._objective, self._target = space, criterion, objective, target
+        self._space, self._shapes = DesignSpace.of(model), shape_lists(model)
+        self._criterion, self._objective, self._target = criterion, objective, target
         self._cov, self._run, self._progress = cov, run, progress
         self._tolerance = 1e-3 if isinstance(criterion, EachElement) else cov / 2
         self.history: list[Iteration] = []
 
     def _assess(self, values: np.ndarray, cov: float) -> tuple[Iteration, Surrogate]:
-        model = self._space.sized(values)
+        return self._assess_model(self._space.sized(values), cov)
+
+    def _assess_model(self, model: Model, cov: float) -> tuple[Iteration, Surrogate]:
         beta, surrogate = self._criterion.assess(model, cov)
-        self.history.append(Iteration(self._space.named(values), value_of(model, self._objective), beta))
+        self.history.append(Iteration(_values_of(model), value_of(model, self._objective), beta))
         if self._progress:
             self._progress(
                 f"Sizing: iteration {len(self.history)}, objective {self.history[-1].objective:.5g}, β {beta:.2f}", None
@@ -168,14 +184,33 @@ class _Search:
     def _rank(self, step: Iteration) -> tuple[float, float]:
         return max(0.0, self._target - self._tolerance - step.beta), step.objective
 
-    def best(self) -> np.ndarray:
+    def _numbers_of(self, step: Iteration) -> np.ndarray:
+        return np.array([step.values[path] for path in self._space.paths], dtype=float)
+
+    def best(self) -> Model:
         """The optimum or, if time runs out, the best design that was assessed."""
+        model = self._space.sized(self._space.start)
         try:
-            return self.settle(self.descend())
+            for _ in range(_TURNS if self._shapes and self._space.paths else 1):
+                if self._shapes:
+                    model = model.with_values(self._best_shapes(model))
+                self._space = DesignSpace.of(model)
+                if self._space.paths:
+                    model = self._space.sized(self.settle(self.descend()))
         except OutOfTimeError:
             if not self.history:
                 raise
-            return self._space.rounded(np.array(list(min(self.history, key=self._rank).values.values())))
+            best = min(self.history, key=self._rank)
+            return model.with_values(best.values | self._space.named(self._space.rounded(self._numbers_of(best))))
+        return model
+
+    def _best_shapes(self, model: Model) -> dict[str, str]:
+        def assess(trial: Model) -> Assessed:
+            step, surrogate = self._assess_model(trial, self._cov)
+            return Assessed(step.objective, step.beta, surrogate)
+
+        objective = partial(value_of, expression=self._objective)
+        return ShapeSearch(model, self._shapes, assess, objective, self._target - self._tolerance, self._run).best()
 
     def descend(self) -> np.ndarray:
         space = self._space
@@ -199,7 +234,7 @@ class _Search:
                 np.where(np.abs(move) > 0.9 * reach, np.minimum(1.25 * reach, 0.5), reach),
             )
             reach *= 0.6 if calm >= 2 else 1.0
-        return np.array(list(min(precise or self.history, key=self._rank).values.values()))
+        return self._numbers_of(min(precise or self.history[-iteration - 1 :], key=self._rank))
 
     def _step(self, point: np.ndarray, reach: np.ndarray, surrogate: Surrogate, unit: float) -> np.ndarray:
         space, step = self._space, self._criterion.step
