@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from fereliab.analysis import analyze
     from fereliab.checks.crosscheck import crosscheck
     from fereliab.decisions.planning import inspect
+    from fereliab.decisions.pushover import pushover
     from fereliab.decisions.robustness import robustness
     from fereliab.decisions.sizing import design
     from fereliab.decisions.sweep import sweep
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from fereliab.queries import cutsets, margins, solve
     from fereliab.report.folder import write_report
     from fereliab.result import Margin, Mode, Result, load_result
+    from fereliab.shape_properties import shapes
     from fereliab.storage import load, save
 
 __version__ = "0.1.0"
@@ -52,8 +54,10 @@ __all__ = [
     "margins",
     "plot",
     "probability",
+    "pushover",
     "robustness",
     "save",
+    "shapes",
     "solve",
     "sweep",
     "write_report",
@@ -73,6 +77,8 @@ __getattr__ = lazy_names(
         "exchange.live_opensees": ["from_opensees"],
         "exchange.convert": ["export_model", "import_model"],
         "report.folder": ["write_report"],
+        "shape_properties": ["shapes"],
+        "decisions.pushover": ["pushover"],
         "decisions.sweep": ["sweep"],
         "decisions.robustness": ["robustness"],
         "decisions.sizing": ["design"],

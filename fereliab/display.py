@@ -14,7 +14,7 @@ def html(kind: str, subject: Any) -> str:
 
 
 def plot_study(kind: str, study: Any, ax: "Axes | None") -> "Axes":
-    """The picture of a "sweep", a "robustness" study, a "design" or an "inspection" plan."""
+    """The picture of a study, whose `kind` is the name of a function in `report.study_plots`."""
     from fereliab.report import study_plots
 
     return getattr(study_plots, kind)(study, ax)

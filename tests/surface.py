@@ -37,6 +37,8 @@ RUNS = {
     "export example:panel_ductile -o panel.ans": [],
     "import panel.ans": None,  # It prints a model file, whose keys the schema has.
     "examples": [],
+    "shapes IPE80": ["shapes"],
+    "pushover example:panel_ductile": [],
 }
 
 
@@ -74,7 +76,7 @@ def python_names():
                 if module is adapters and not issubclass(value, Exception) and key != "Solver":
                     yield from arguments(name, value)
     yield from arguments("fereliab.probability.Variables", fereliab.probability.Variables)
-    for study in ("sweep", "robustness", "design", "inspect", "crosscheck", "solve"):
+    for study in ("sweep", "robustness", "design", "inspect", "crosscheck", "solve", "pushover"):
         yield from members(f"result of {study}", get_type_hints(getattr(fereliab, study))["return"])
 
 

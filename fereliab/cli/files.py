@@ -1,4 +1,4 @@
-"""The commands that read and write model files."""
+"""The commands that help to write a model file, or read and write those of other programs."""
 
 import json
 import sys
@@ -82,6 +82,23 @@ def examples(
         name = name.removeprefix("example:")
         text = to_toml(o.open_model(f"example:{name}", settings).to_dict()) if settings else example_text(name)
         return finish(as_json, lambda: tomllib.loads(text), text.splitlines)
+
+
+def shapes(
+    name: Annotated[str | None, Argument(help='A shape, as in "HE 300 B", or a family, as in IPE or W14.')] = None,
+    units: Annotated[str, Option(help="The units of the properties.")] = "kN, m",
+    as_json: o.Json = False,
+) -> None:
+    """List the steel shapes, or give the properties of some."""
+    with clear_errors():
+        from fereliab.report.shape_tables import family_lines, shape_lines
+
+        if name is None:
+            return finish(
+                as_json, lambda: {"shapes": [each.to_dict() for each in fereliab.shapes(units=units)]}, family_lines
+            )
+        found = fereliab.shapes(name, units=units)
+        return finish(as_json, lambda: {"shapes": [each.to_dict() for each in found]}, lambda: shape_lines(found))
 
 
 def schema() -> None:

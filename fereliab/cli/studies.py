@@ -1,4 +1,4 @@
-"""The commands that analyse many variants of a model."""
+"""The commands whose outcome is a study, with a table and a picture."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -28,6 +28,26 @@ def _values(text: str) -> list[float]:
     if len(parts) != 3 or not 2 <= parts[2] <= 1e6 or parts[2] % 1:
         raise ModelError(f'--vary takes a range as FROM:TO:COUNT, as in 10:50:5, not "{text}".')
     return [float(f"{parts[0] + (parts[1] - parts[0]) * k / (parts[2] - 1):.12g}") for k in range(int(parts[2]))]
+
+
+def pushover(
+    model: o.ModelName,
+    node: Annotated[str | None, Option(help="The node of the curve; by default the one that moves most.")] = None,
+    direction: Annotated[str | None, Option(help="Its direction, as in x.")] = None,
+    settings: o.Settings = None,
+    removed: o.Removed = "",
+    output: o.Folder = None,
+    as_json: o.Json = False,
+) -> None:
+    """Push the structure over once, at the means."""
+    with clear_errors():
+        from fereliab.report.terminal import pushover_lines
+
+        o.writable(output)
+        opened = o.open_model(model, settings, removed)
+        with progress():
+            study = fereliab.pushover(opened, node=node, direction=direction)
+        _deliver(study, pushover_lines, output, as_json, True)
 
 
 def sweep(

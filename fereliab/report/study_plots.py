@@ -14,11 +14,14 @@ from fereliab.report.drawing import COLOURS, FAILED, QUIET
 
 if TYPE_CHECKING:
     from fereliab.decisions.planning import InspectionPlan
+    from fereliab.decisions.pushover import Pushover
     from fereliab.decisions.robustness import Robustness
     from fereliab.decisions.sizing import Design
     from fereliab.decisions.sweep import Sweep
 
 _PASTELS = ["#a6cee3", "#fdbf6f", "#b2df8a", "#cab2d6", "#fb9a99", "#ffff99", "#d9d9d9"]
+_NEARLY, _PLATEAU = 0.98, 2.0  # A pushover's curve is shown to twice the displacement at 98 % of its load.
+_LABEL_ROOM = np.array([0.2, 0.04])  # of the width and the height
 
 
 def _numbers(values: object) -> np.ndarray:
@@ -111,4 +114,30 @@ def inspection(study: "InspectionPlan", ax: Axes | None) -> Axes:
     ax.axhline(study.min_beta, color=FAILED, linestyle="--", label="floor")
     ax.set(xlabel="time", ylabel="system β")
     ax.legend()
+    return ax
+
+
+def pushover(study: "Pushover", ax: Axes | None) -> Axes:
+    """The load-displacement curve, with each failure marked and the first few named."""
+    ax = axes_or_new(ax)
+    sign = -1.0 if study.curve[-1][0] < 0 else 1.0
+    displacements, factors = _numbers(study.curve).T
+    ax.plot(sign * displacements, factors, color=COLOURS[2])
+    marks = _numbers([(sign * event.displacement, event.load_factor) for event in study.events]).reshape(-1, 2)
+    ax.plot(*marks.T, "o", color=FAILED, markersize=4)
+    # The last per cent of the load can take a displacement that would flatten all the rest.
+    nearly_there = np.abs(displacements[: np.argmax(factors >= _NEARLY * factors.max()) + 1])
+    width = min(np.abs(displacements).max(), _PLATEAU * nearly_there.max())
+    sizes = np.array([width, factors.max()]) + 1e-300
+    last_named = np.full(2, np.inf)
+    for event, mark in zip(study.events, marks, strict=True):
+        if np.any(np.abs(mark - last_named) > _LABEL_ROOM * sizes):
+            ax.annotate(literal(event.element), tuple(mark), (5, -10), textcoords="offset points", fontsize="small")
+            last_named = mark
+    ax.axhline(1.0, color=QUIET, linestyle="--", linewidth=1)
+    minus = "−" * (sign < 0)
+    ax.set(
+        xlabel=literal(f"displacement of {study.node} in {minus}{study.direction}"), ylabel="factor on the mean loads"
+    )
+    ax.set(xlim=(min(0.0, (sign * displacements).min()), 1.15 * sizes[0]), ylim=(0, None))
     return ax

@@ -12,12 +12,14 @@ from fereliab.result import Margin, Result
 if TYPE_CHECKING:
     from fereliab.checks.comparison import CrossCheck
     from fereliab.decisions.planning import InspectionPlan
+    from fereliab.decisions.pushover import Pushover
     from fereliab.decisions.robustness import Robustness
     from fereliab.decisions.sizing import Design
     from fereliab.decisions.sweep import Sweep
     from fereliab.modes.chosen_state import Solution
 
 _WIDTH = 80
+_PUSHOVER_ROWS = 30
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]], align: str) -> list[str]:
@@ -39,6 +41,7 @@ def summary(result: Result, modes: int | None = None) -> list[str]:
     lines = [result.title, ""] if result.title else []
     lines += [
         f"{words.subject(result):<15}Pf {words.relation(result)} {probability(result.pf)}   β = {index(result.beta)}"
+        + (f"   {period}" if (period := words.reference_period(result)) else "")
         + "   NOT CONVERGED" * (not result.converged)
     ]
     lines += [f"{'':<15}{words.certainty(result)}"]
@@ -67,6 +70,11 @@ def summary(result: Result, modes: int | None = None) -> list[str]:
     lines += _modes(result, (3 if result.limit_states else 5) if modes is None else modes, whole=modes is not None)
     if leading := [f"{name} {percent(each.importance)}" for name, each in list(result.variables.items())[:4]]:
         lines += [f"Scatter at failure: {', '.join(leading)}"]
+    if result.presets:
+        each = (
+            f"{name} {p.preset}" + f" ({words.years(p.period)})" * bool(p.period) for name, p in result.presets.items()
+        )
+        lines += [f"Presets: {words.abridged(list(each), ', ', _WIDTH - 9)}"]
     solvers = "".join(f"; {part}: {solver}" for part, solver in result.solvers.items())
     return [*lines, f"Method {result.method}, seed {result.seed}{solvers}"]
 
@@ -130,6 +138,26 @@ def solution_lines(solution: "Solution") -> list[str]:
     for title, values in (("Displacement", solution.displacements), ("Reaction", solution.reactions)):
         lines += ["", *table([title, *solution.directions], ([node, *row] for node, row in values.items()), "<>>>>>>")]
     return lines
+
+
+def pushover_lines(study: "Pushover") -> list[str]:
+    def factor(value: float | None) -> str:
+        return "never" if value is None else f"at {value:.4g} times the mean loads"
+
+    lines = [
+        f"{'First failure':<15}{factor(study.first_failure_factor)}",
+        f"{'Collapse':<15}{factor(study.collapse_factor)}",
+    ]
+    if study.cut_set:
+        lines += [f"{'Mechanism':<15}{words.abridged(study.cut_set, ', ', _WIDTH - 15)}"]
+    rows: list[list[object]] = [
+        [e.element, e.side, f"{e.load_factor:.4g}", f"{e.displacement:.4g}"] for e in study.events
+    ]
+    if len(rows) > _PUSHOVER_ROWS:
+        half = _PUSHOVER_ROWS // 2
+        rows[half:-half] = [[f"({len(rows) - 2 * half} more)", "", "", ""]]
+    headings = ["Element", "Side", "Load factor", f"{study.node} in {study.direction}"]
+    return [*lines, "", *table(headings, rows, "<<>>")] if rows else lines
 
 
 def crosscheck_lines(outcome: "CrossCheck") -> list[str]:

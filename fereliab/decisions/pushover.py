@@ -1,0 +1,111 @@
+"""`pushover`: one collapse, with every variable at its mean."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fereliab.adapters import Structure
+from fereliab.decisions.common import Outcome
+from fereliab.errors import ModelError
+from fereliab.execution import Run
+from fereliab.mechanics.collapse import Collapse, LoadPath
+from fereliab.mechanics.kinematics import Mechanism
+from fereliab.mechanics.small_displacements import ADVICE, OF_THE_LOAD, large_movement
+from fereliab.model.model import Model, problem_of, source_of
+from fereliab.model.problem import Mechanics
+from fereliab.model.schema import to_id
+from fereliab.model.scope import at, require
+from fereliab.result import Record
+
+
+@dataclass(frozen=True)
+class PushoverEvent(Record):
+    """An element's first failure."""
+
+    element: str
+    side: str
+    load_factor: float
+    displacement: float
+
+
+@dataclass(frozen=True)
+class Pushover(Outcome):
+    """A factor is None if the load never gets there. `curve` has the pairs (displacement, load factor).
+
+    Displacements are those of `node` along `direction`.
+    """
+
+    collapse_factor: float | None
+    first_failure_factor: float | None
+    node: str
+    direction: str
+    events: list[PushoverEvent] = field(repr=False)
+    cut_set: list[str] = field(repr=False)
+    curve: list[tuple[float, float]] = field(repr=False)
+    warnings: list[str]
+    _name = "pushover"
+
+    def table(self) -> list[dict[str, Any]]:
+        return [{"displacement": displacement, "load_factor": factor} for displacement, factor in self.curve]
+
+
+def pushover(model: Model, *, node: str | int | None = None, direction: str | None = None) -> Pushover:
+    """Raise the mean loads until the structure, at its mean strengths, collapses.
+
+    The curve is that of `node` in `direction`. By default they are those that move most.
+    """
+    with at(source_of(model)), Run(workers=1):
+        mechanics = problem_of(model).structural("pushover")
+        if not mechanics.elements.all:
+            raise ModelError("no member has a strength, so nothing can fail. Give yield_stress, strength or moment.")
+        kernel = Collapse(mechanics, by_events=True)
+        path = kernel.load_path(mechanics.terms.means)
+        structure = mechanics.layout.structure
+        mechanism = Mechanism(mechanics, path.mechanism.indices, path.mechanism.data)
+        node_index, axis = _control(structure, path, node, direction)
+        warnings = model.warnings
+        if path.collapses:
+            _, before = kernel.displacements(mechanics.terms.means, OF_THE_LOAD * path.load_factors[-1])
+            warnings += (
+                [f"before collapse, {movement}, {ADVICE}"] if (movement := large_movement(mechanics, before)) else []
+            )
+        else:
+            warnings.append("the structure never collapses: some part with no strength carries any load.")
+    moved = path.displacements[:, node_index, axis]
+    events = _events(mechanics, path, moved)
+    return Pushover(
+        collapse_factor=float(path.load_factors[-1]) if path.collapses else None,
+        first_failure_factor=events[0].load_factor if events else None,
+        node=structure.node_ids[node_index],
+        direction=structure.directions[axis],
+        events=events,
+        cut_set=mechanism.cut_set,
+        curve=list(dict.fromkeys(zip(moved.tolist(), path.load_factors.tolist(), strict=True))),
+        warnings=warnings,
+    )
+
+
+def _control(structure: Structure, path: LoadPath, node: str | int | None, direction: str | None) -> tuple[int, int]:
+    """The node and the direction of the curve."""
+    sizes = np.abs(path.displacements[-1])
+    allowed = np.ones(sizes.shape, dtype=bool)
+    if node is not None:
+        chosen = require("node", to_id(node), {name: k for k, name in enumerate(structure.node_ids)})
+        allowed[np.arange(len(sizes)) != chosen] = False
+    if direction is None:
+        allowed[:, structure.dimension :] = False
+    else:
+        allowed[:, np.array(structure.directions) != direction] = False
+        require("direction", direction, dict.fromkeys(structure.directions))
+    return divmod(int(np.where(allowed, sizes, -1.0).argmax()), sizes.shape[1])
+
+
+def _events(mechanics: Mechanics, path: LoadPath, moved: np.ndarray) -> list[PushoverEvent]:
+    elements = mechanics.elements
+    events: dict[str, PushoverEvent] = {}
+    for entry, step in zip(path.log.tolist(), path.step_of_event, strict=True):
+        if entry > 0:
+            name, side = elements.id_of(entry - 1), elements.faces[entry - 1].side
+            events.setdefault(name, PushoverEvent(name, side, float(path.load_factors[step]), float(moved[step])))
+    return list(events.values())
