@@ -17,7 +17,6 @@ from fereliab.adapters import Solver
 from fereliab.errors import OutOfTimeError
 from fereliab.execution import Checkpoint, Progress, Run
 from fereliab.graphs.sets import minimal_sets
-from fereliab.limit_states.form import form_indices
 from fereliab.methods.assumptions import assumptions
 from fereliab.methods.consistency import checked
 from fereliab.methods.findings import Findings, chance_of
@@ -25,7 +24,7 @@ from fereliab.methods.registry import METHODS, options_of
 from fereliab.methods.study import Study, open_study
 from fereliab.model.geometry import geometry_of
 from fereliab.model.model import Model
-from fereliab.modes.element_margins import margins_from
+from fereliab.modes.element_margins import element_margins, margins_from
 from fereliab.modes.presets import presets_of, with_model_factors
 from fereliab.probability.estimate import Goal, certain, unknown
 from fereliab.probability.normal import beta_of
@@ -190,11 +189,11 @@ def _elements(study: Study, found: Findings) -> tuple[list[Element], dict[str, f
             by_element[name] += share
         for member in {member_of[name] for name in cut_set}:
             by_member[member] += share
-    rows = states.margins(())
-    same = study.solver_name == "builtin" and states.mechanics.rigidities is None
-    margins = margins_from(
-        states, rows, (study.intact if same else form_indices(states.mechanics.terms, rows)).betas, []
-    )
+    mechanics = states.mechanics
+    if study.solver_name == "builtin" and mechanics.rigidities is None and mechanics.stage_count == 1:
+        margins = margins_from(states, states.margins(()), study.intact.betas, [])  # FORM is done already.
+    else:
+        margins = element_margins(states, (), [], all_sides=False)
     elements = [Element(**vars(m), member=member_of[m.element], share=min(1.0, by_element[m.element])) for m in margins]
     return elements, {member: min(1.0, share) for member, share in by_member.items()}
 

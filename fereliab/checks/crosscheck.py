@@ -14,8 +14,8 @@ from fereliab.checks.nonlinear import Draw
 from fereliab.errors import ModelError, OutOfTimeError
 from fereliab.execution import Progress, Run
 from fereliab.limit_states.form import form_indices
-from fereliab.mechanics.collapse import NEVER
 from fereliab.mechanics.damaged_states import Damage, DamagedStates
+from fereliab.mechanics.pushovers import NEVER
 from fereliab.methods.study import Study, open_study
 from fereliab.model.model import Model
 from fereliab.modes.sequences import FailureSequence
@@ -161,11 +161,16 @@ class _Session:
 
     def compare_collapses(self, others: list[tuple[DamagedStates, str | None]], draws: list[Draw]) -> None:
         faces, run = self._reference.faces, self._study.run
+        staged = self._reference.mechanics.stage_count > 1
+        if not faces.ductile and staged:
+            return self.unchecked.append("collapse loads, since neither removal nor OpenSees is run in stages.")
         if not faces.ductile:
             return self._by_removal([states for states, _ in others], draws)
         programme = self._check("collapse load", "limit analysis", 1e-4)
         for draw in () if self._study.event.kernel.by_programme else draws:
             draw.against_limit_analysis(programme)
+        if staged:
+            return self.unchecked.append("a pushover, since OpenSees is not run in stages.")
         if faces.compound.any():
             return self.unchecked.append("a pushover, since OpenSees has no hinge with these interaction surfaces.")
         if not any(name == "opensees" for _, name in others):

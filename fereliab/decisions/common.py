@@ -18,7 +18,7 @@ from fereliab.errors import OutOfTimeError
 from fereliab.execution import Run
 from fereliab.files import csv_text, write_atomically
 from fereliab.limit_states.collapse import CollapseEvent
-from fereliab.mechanics.collapse import NEVER
+from fereliab.mechanics.pushovers import NEVER
 from fereliab.methods.auto import AutoSystem
 from fereliab.methods.consistency import undefined_doubt
 from fereliab.methods.displacements import large_displacements
@@ -101,7 +101,7 @@ def analyse_variant(model: Model, goal: Goal, run: Run, hints: np.ndarray | None
 
 
 def _factor_at_means(event: CollapseEvent) -> float | None:
-    factors, _ = event.kernel.factors(event.terms.means[:, None])
+    factors, _ = event.kernel.factors(event.terms.means[:, None], on_last_stage=True)
     return float(factors[0]) if factors[0] < NEVER / 10 else None
 
 
@@ -134,7 +134,7 @@ def changed(model: Model, values: Mapping[str, Any]) -> Model:
         load |= {
             key: f"{float(values[LOAD_FACTOR])!r} * ({value})"
             for key, value in load.items()
-            if key not in ("node", "member")
+            if key not in ("node", "member", "stage")
         }
     return Model.from_dict(data).with_values({path: value for path, value in values.items() if path != LOAD_FACTOR})
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from fereliab.adapters import Structure
 from fereliab.decisions.common import Outcome
-from fereliab.errors import ModelError
+from fereliab.errors import ModelError, listed
 from fereliab.execution import Run
-from fereliab.mechanics.collapse import Collapse, LoadPath
+from fereliab.mechanics.collapse import Collapse
 from fereliab.mechanics.kinematics import Mechanism
+from fereliab.mechanics.pushovers import LoadPath
 from fereliab.mechanics.small_displacements import ADVICE, OF_THE_LOAD, large_movement
 from fereliab.model.model import Model, problem_of, source_of
 from fereliab.model.problem import Mechanics
@@ -33,6 +34,7 @@ class PushoverEvent(Record):
 class Pushover(Outcome):
     """A factor is None if the load never gets there. `curve` has the pairs (displacement, load factor).
 
+    Factors multiply the last stage. They are negative before it: the stage before runs from -1 to 0.
     Displacements are those of `node` along `direction`.
     """
 
@@ -66,7 +68,10 @@ def pushover(model: Model, *, node: str | int | None = None, direction: str | No
         node_index, axis = _control(structure, path, node, direction)
         warnings = model.warnings
         if path.collapses:
-            _, before = kernel.displacements(mechanics.terms.means, OF_THE_LOAD * path.load_factors[-1])
+            if path.load_factors[-1] < 0:
+                warnings.append(_early_collapse(mechanics, path, mechanism))
+            nearly = kernel.loading.short_of(path.load_factors[-1], OF_THE_LOAD)
+            _, before = kernel.displacements(mechanics.terms.means, nearly, on_last_stage=True)
             warnings += (
                 [f"before collapse, {movement}, {ADVICE}"] if (movement := large_movement(mechanics, before)) else []
             )
@@ -83,6 +88,15 @@ def pushover(model: Model, *, node: str | int | None = None, direction: str | No
         cut_set=mechanism.cut_set,
         curve=list(dict.fromkeys(zip(moved.tolist(), path.load_factors.tolist(), strict=True))),
         warnings=warnings,
+    )
+
+
+def _early_collapse(mechanics: Mechanics, path: LoadPath, mechanism: Mechanism) -> str:
+    stage, part = divmod(path.load_factors[-1] + mechanics.stage_count - 1, 1)
+    number = sorted(set(mechanics.layout.load_stages))[int(stage)]
+    return (
+        f"the structure collapses before its last stage, at {part:.0%} of the loads of stage {number}, "
+        f"in {listed(mechanism.cut_set)}. The factors are therefore negative."
     )
 
 

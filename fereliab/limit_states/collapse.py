@@ -8,8 +8,9 @@ from scipy import sparse
 from fereliab.execution import Run
 from fereliab.limit_states.form import form_indices
 from fereliab.limit_states.weak_links import strength_links
-from fereliab.mechanics.collapse import Collapse, Pushovers
+from fereliab.mechanics.collapse import Collapse
 from fereliab.mechanics.faces import faces_of
+from fereliab.mechanics.pushovers import Pushovers
 from fereliab.model.problem import Mechanics
 from fereliab.probability.first_failure import WeakLinks
 
@@ -61,7 +62,7 @@ class CollapseEvent:
         terms = self.terms.at(u)
         pushovers = self.kernel.trace(terms)
         on_strengths = sparse.csr_array(pushovers.resisting @ faces.weights).toarray().T
-        on_loads = (pushovers.deciding @ self.kernel.demands).T
+        on_loads = (pushovers.deciding @ self.kernel.demands).T * self.kernel.loading.begun(pushovers.factors)
 
         def resistance_and_demand(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             resistance = np.einsum("ij,ij->j", on_strengths, np.maximum(mechanics.strengths @ terms, 0.0))
@@ -69,8 +70,9 @@ class CollapseEvent:
 
         # A ductile mechanism's virtual work is exact everywhere; any other margin is moved to fit this draw.
         proves = faces.ductile and faces.linear and not self.kernel.first_only
-        resistance, demand = resistance_and_demand(terms)
-        offset = 0.0 if proves else pushovers.factors * demand - resistance
+        resistance, _ = resistance_and_demand(terms)
+        at_collapse = self.kernel.loading.applied(pushovers.factors) * (mechanics.loads @ terms)
+        offset = 0.0 if proves else np.einsum("ij,ij->j", on_loads, at_collapse) - resistance
 
         def margins(u: np.ndarray) -> np.ndarray:
             return np.subtract(*resistance_and_demand(self.terms.at(u))) + offset

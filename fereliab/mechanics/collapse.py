@@ -1,6 +1,5 @@
 """The kernel set up for one structure: load factors and failure paths for draws of the terms."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -14,59 +13,18 @@ from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.kernel.pushover import push
 from fereliab.mechanics.kernel.records import Elasticity, FaceTable, Outcomes, new_workspace
 from fereliab.mechanics.kernel.tolerances import WEAKEST
+from fereliab.mechanics.pushovers import NEVER, FirstOrderPushovers, LoadPath
 from fereliab.mechanics.random_stiffness import RandomStiffness
 from fereliab.mechanics.sections import Sections
+from fereliab.mechanics.stages import Loading
 from fereliab.model.problem import Mechanics
 
-NEVER = 1e9  # The load factor of a structure that does not collapse.
 _MAX_INFLUENCE_NUMBERS = 450_000_000  # 3.6 GB
 _CHUNK_NUMBERS = 4_000_000  # Draws are taken in chunks of about this many floats.
 _SLIPS_PER_SOLVE = 64
 _WATCHED_ABOVE = 1e5  # faces times redundancy; below this, no batch of pushovers outlasts a time limit
 # Basic forces times redundancy squared, above which the linear programme beats the kernel: a roof grid of 2,400 bars.
 _PROGRAMME_ABOVE = 7e8
-
-
-@dataclass(frozen=True, eq=False)
-class Pushovers:
-    """What happened to each draw, as in the kernel's `Outcomes`, with multipliers in the model's own units."""
-
-    factors: np.ndarray
-    triggers: np.ndarray
-    work: float
-    deciding: sparse.csr_array
-    resisting: sparse.csr_array
-    mechanism: sparse.csr_array
-    logs: list[np.ndarray]
-
-    @classmethod
-    def joined(cls, parts: list["Pushovers"]) -> "Pushovers":
-        if len(parts) == 1:
-            return parts[0]
-        return cls(
-            factors=np.concatenate([part.factors for part in parts]),
-            triggers=np.concatenate([part.triggers for part in parts]),
-            work=sum(part.work for part in parts),
-            deciding=sparse.vstack([part.deciding for part in parts], format="csr"),
-            resisting=sparse.vstack([part.resisting for part in parts], format="csr"),
-            mechanism=sparse.vstack([part.mechanism for part in parts], format="csr"),
-            logs=[log for part in parts for log in part.logs],
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class LoadPath:
-    """One draw from no load to collapse, by straight steps.
-
-    `displacements` is (step, node, direction). Each event of the `log` happens at the end of its `step_of_event`.
-    """
-
-    load_factors: np.ndarray
-    displacements: np.ndarray
-    log: np.ndarray
-    step_of_event: np.ndarray
-    collapses: bool
-    mechanism: sparse.csr_array
 
 
 class Collapse:
@@ -80,6 +38,7 @@ class Collapse:
     def __init__(self, mechanics: Mechanics, first_only: bool = False, by_events: bool = False) -> None:
         self.mechanics = mechanics
         self.first_only = first_only
+        self.loading = Loading.of(mechanics)
         self.faces = faces = faces_of(mechanics)
         structure = mechanics.layout.structure
         elastic = factored(structure)
@@ -129,82 +88,100 @@ class Collapse:
             influence[0, rows] = self._sections.of_slips(forces.T / self._scale)
         return influence
 
-    def factors(self, terms: np.ndarray, limit: float = NEVER) -> tuple[np.ndarray, float]:
+    def factors(self, terms: np.ndarray, limit: float = NEVER, on_last_stage: bool = False) -> tuple[np.ndarray, float]:
         """The load factor of each draw (a column of `terms`), or `limit` if it gets that far, and the work."""
         outcomes = _blank_outcomes(terms.shape[1])
-        work = self._run(terms, limit, outcomes)
+        work = self._run(terms, Loading.of(self.mechanics, True) if on_last_stage else self.loading, limit, outcomes)
         return outcomes.factors, work
 
-    def trace(self, terms: np.ndarray, logs: bool = False) -> Pushovers:
+    def trace(self, terms: np.ndarray, logs: bool = False) -> FirstOrderPushovers:
         """Push each draw to collapse and keep its margin, its mechanism and, with `logs`, its events."""
-        log_length = 10 * self.faces.count + 200
-        step = max(1, _CHUNK_NUMBERS // (3 * self.faces.count + log_length // 2 + 100))
+        step = max(1, _CHUNK_NUMBERS // (3 * self.faces.count + self._log_length // 2 + 100))
         chunks = (terms[:, start : start + step] for start in range(0, terms.shape[1], step))
-        return Pushovers.joined([self._trace_chunk(chunk, log_length if logs else 0) for chunk in chunks])
+        return FirstOrderPushovers.joined([self._trace_chunk(chunk, self.loading, logs) for chunk in chunks])
 
-    def _trace_chunk(self, terms: np.ndarray, log_length: int) -> Pushovers:
-        outcomes = _blank_outcomes(terms.shape[1], self.faces.count, log_length)
-        work = self._run(terms, NEVER, outcomes)
+    @property
+    def _log_length(self) -> int:
+        return 10 * self.faces.count + 200
+
+    def _trace_chunk(self, terms: np.ndarray, loading: Loading, logs: bool) -> FirstOrderPushovers:
+        staged = logs and loading.earlier_stages > 0
+        outcomes = _blank_outcomes(terms.shape[1], self.faces.count, self._log_length if logs else 0, staged=staged)
+        work = self._run(terms, loading, NEVER, outcomes)
 
         def unscaled(multipliers: np.ndarray) -> sparse.csr_array:
             multipliers[outcomes.factors >= NEVER] = 0.0
             return sparse.csr_array(multipliers / self._scale[self.faces.forces[:, 0]])
 
-        return Pushovers(
+        events = outcomes.logs != 0
+        return FirstOrderPushovers(
             factors=outcomes.factors,
             triggers=outcomes.triggers,
             work=work,
             deciding=unscaled(outcomes.deciding),
             resisting=unscaled(outcomes.resisting),
             mechanism=unscaled(outcomes.mechanism),
-            logs=[log[log != 0] for log in outcomes.logs] if log_length else [],
+            logs=list(map(np.compress, events, outcomes.logs)) if logs else [],
+            log_factors=list(map(np.compress, events, outcomes.log_factors - loading.earlier_stages)) if staged else [],
         )
 
-    def displacements(self, terms: np.ndarray, limit: float) -> tuple[float, np.ndarray]:
+    def displacements(self, terms: np.ndarray, limit: float, on_last_stage: bool = False) -> tuple[float, np.ndarray]:
         """One draw's load factor, which is `limit` unless it collapses first, and its displacements there.
 
         They are (node, direction), at the mean stiffness. By programme, they are only the elastic ones.
         """
+        loading = Loading.of(self.mechanics, on_last_stage)
         outcomes = _blank_outcomes(1, slipping=len(self._slipping))
         outcomes.factors[0] = limit
         if not self.by_programme:
-            self._run(terms[:, None], limit, outcomes)
-        return float(outcomes.factors[0]), self._displaced(terms, outcomes.factors, outcomes.deformations)[0]
+            self._run(terms[:, None], loading, limit, outcomes)
+        applied = loading.applied(outcomes.factors)
+        return float(outcomes.factors[0]), self._displaced(terms, applied, outcomes.deformations)[0]
 
     def load_path(self, terms: np.ndarray) -> LoadPath:
-        traced = self.trace(terms[:, None], logs=True)
+        """It is the last stage that rises beyond its full value."""
+        loading = Loading.of(self.mechanics, on_last_stage=True)
+        traced = self._trace_chunk(terms[:, None], loading, logs=True)
         log = traced.logs[0]
-        steps = 3 * len(log) + 10  # one for each event, and some to finish shedding
+        steps = 3 * len(log) + len(loading.legs) + 10  # one for each event, and some to finish shedding
         outcomes = _blank_outcomes(1, slipping=len(self._slipping), steps=steps)
-        self._run(terms[:, None], NEVER, outcomes)
+        self._run(terms[:, None], loading, NEVER, outcomes)
         rows = outcomes.path[0]
         rows = np.vstack([np.zeros(rows.shape[1]), rows[~np.isnan(rows[:, 0])]])
+        factors = rows[:, 0] - loading.earlier_stages
         return LoadPath(
-            load_factors=rows[:, 0],
-            displacements=self._displaced(terms, rows[:, 0], rows[:, 2:]),
+            load_factors=factors,
+            displacements=self._displaced(terms, loading.applied(factors), rows[:, 2:]),
             log=log,
             step_of_event=np.searchsorted(rows[:, 1], np.arange(len(log)), "right") - 1,
             collapses=bool(traced.factors[0] < NEVER),
             mechanism=traced.mechanism,
         )
 
-    def _displaced(self, terms: np.ndarray, load_factors: np.ndarray, deformations: np.ndarray) -> np.ndarray:
-        """(case, node, direction) for the kernel's plastic `deformations` (case, slipping force)."""
+    def _displaced(self, terms: np.ndarray, applied: np.ndarray, deformations: np.ndarray) -> np.ndarray:
+        """(case, node, direction) for the `applied` loads and the kernel's `deformations` (case, slipping force)."""
         structure = self.mechanics.layout.structure
         elastic = factored(structure)
-        plastic = np.zeros((len(self._scale), len(load_factors)))
+        plastic = np.zeros((len(self._scale), len(deformations)))
         plastic[self._slipping] = (deformations / self._scale[self._slipping]).T
-        by_load = np.outer(load_factors, elastic.displacements @ (self.mechanics.loads @ terms))
+        by_load = (applied.T * (self.mechanics.loads @ terms)) @ elastic.displacements.T
         return (by_load + elastic.slip(plastic)[1].T).reshape(-1, *structure.restrained.shape)
 
-    def margins(self, pushovers: Pushovers) -> sparse.csr_array:
+    def margins(self, pushovers: FirstOrderPushovers) -> sparse.csr_array:
         """Each draw's deciding margin as a row over the terms, at the mean stiffness and in no set unit."""
-        demand = sparse.csr_array(pushovers.deciding @ self.demands) @ self.mechanics.loads
+        on_loads = (pushovers.deciding @ self.demands) * self.loading.begun(pushovers.factors).T
+        demand = sparse.csr_array(on_loads) @ self.mechanics.loads
         return sparse.csr_array(pushovers.resisting @ self.faces.capacities - demand)
 
     def elastic_demands(self, terms: np.ndarray) -> np.ndarray:
-        """(face, draw) in the intact structure under the full load."""
+        """(face, draw) in the intact structure, at the end of whichever stage makes each the largest."""
         loads = self.mechanics.loads @ terms
+        if not self.loading.earlier_stages:
+            return self._demands(terms, loads)
+        stage_ends = (self.mechanics.stages[:, None] <= stage for stage in range(self.mechanics.stage_count))
+        return np.max([self._demands(terms, loads * on) for on in stage_ends], axis=0)
+
+    def _demands(self, terms: np.ndarray, loads: np.ndarray) -> np.ndarray:
         if not self._solves_each_draw:
             return self.demands @ loads
         step = max(1, _CHUNK_NUMBERS // len(self._scale) ** 2)
@@ -214,53 +191,58 @@ class Collapse:
             forces[:, part] = np.einsum("dfp,pd->fd", patterns, loads[:, part])
         return self.faces.normals @ forces + self.faces.offsets @ loads
 
-    def intact_margins(self) -> sparse.csr_array:
-        return sparse.csr_array(self.faces.capacities - sparse.csr_array(self.demands) @ self.mechanics.loads)
+    def intact_margins(self, stage: int | None = None) -> sparse.csr_array:
+        """At the end of a `stage`; by default, under the full load."""
+        demands = sparse.csr_array(self.demands) @ self.mechanics.loads_up_to(stage)
+        return sparse.csr_array(self.faces.capacities - demands)
 
     def events(self, terms: np.ndarray, depth: int) -> tuple[np.ndarray, np.ndarray, float]:
         """Whether each draw collapses by its full load, its first `depth` events, and the work."""
         if self.by_programme:
             raise ModelError("this structure is too large for its sequences to be enumerated. Use auto.")
         outcomes = _blank_outcomes(terms.shape[1], log_length=depth)
-        work = self._run(terms, 1.0, outcomes)
+        work = self._run(terms, self.loading, 1.0, outcomes)
         return outcomes.factors < 1, outcomes.logs, work
 
-    def _run(self, terms: np.ndarray, limit: float, outcomes: Outcomes) -> float:
+    def _run(self, terms: np.ndarray, loading: Loading, limit: float, outcomes: Outcomes) -> float:
         """Fill in `outcomes`, and return the work."""
         if self.by_programme:
-            return self._solve_programmes(terms, limit, outcomes)
+            return self._solve_programmes(terms, loading, limit, outcomes)
         draws = terms.shape[1]
         step = max(1, _CHUNK_NUMBERS // len(self._scale) ** 2 if self._solves_each_draw else draws)
         work = 0.0
         for start in range(0, draws, step):
             part = slice(start, start + step)
             chunk = terms[:, part]
-            work += self._push(chunk, limit, Outcomes(*(rows[part] for rows in outcomes)))
+            work += self._push(
+                chunk, loading.legs, limit + loading.earlier_stages, Outcomes(*(rows[part] for rows in outcomes))
+            )
         if self._solves_each_draw:
             solves = 1 if self.first_only else 4  # The self-stresses cost about three more.
             work += solves * self._stiffness.work * draws
         if np.isnan(outcomes.factors).any():
             raise ConvergenceError("the collapse path of a draw did not end. Please report this model.")
+        outcomes.factors[:] -= loading.earlier_stages
         return work
 
-    def _push(self, terms: np.ndarray, limit: float, outcomes: Outcomes) -> float:
+    def _push(self, terms: np.ndarray, legs: np.ndarray, limit: float, outcomes: Outcomes) -> float:
         deadline.check()
         space = new_workspace(self._table, self._sections.count, self.redundancy)
         strengths = np.ascontiguousarray((self.mechanics.strengths @ terms).T)
         loads = np.ascontiguousarray((self.mechanics.loads @ terms).T)
         elasticity = self._elasticity(terms)
         compute = partial(
-            push, self._table, elasticity, space, strengths, loads, float(limit), self.first_only, outcomes
+            push, self._table, elasticity, space, strengths, loads, legs, float(limit), self.first_only, outcomes
         )
         if self.first_only or self.faces.count * self.redundancy < _WATCHED_ABOVE:
             return compute()
         return deadline.watched(compute, cancel=lambda: space.progress["cancelled"].fill(True))
 
-    def _solve_programmes(self, terms: np.ndarray, limit: float, outcomes: Outcomes) -> float:
+    def _solve_programmes(self, terms: np.ndarray, loading: Loading, limit: float, outcomes: Outcomes) -> float:
         from fereliab.mechanics.limit_analysis import limit_mechanism
 
         for draw, values in enumerate(terms.T):
-            factor, slips = limit_mechanism(self.mechanics, values)
+            factor, slips = limit_mechanism(self.mechanics, values, loading)
             outcomes.factors[draw] = min(factor, limit)
             if factor >= limit:
                 continue
@@ -271,7 +253,8 @@ class Collapse:
             order = self._by_utilisation(np.flatnonzero(slips), values)
             events = np.r_[order[order != trigger], trigger][: outcomes.logs.shape[1]]
             outcomes.logs[draw, : len(events)] = events + 1
-        return 2e4 * len(self._scale) ** 1.5 * terms.shape[1]  # fitted to HiGHS on roof grids
+            outcomes.log_factors[draw] = factor + loading.earlier_stages
+        return 2e4 * len(self._scale) ** 1.5 * terms.shape[1] * len(loading.legs)  # fitted to HiGHS on roof grids
 
     def _by_utilisation(self, faces: np.ndarray, terms: np.ndarray) -> np.ndarray:
         """The `faces`, the most utilised in the elastic structure first."""
@@ -297,7 +280,7 @@ class Collapse:
 
 
 def _blank_outcomes(
-    draws: int, face_count: int = 0, log_length: int = 0, slipping: int = 0, steps: int = 0
+    draws: int, face_count: int = 0, log_length: int = 0, slipping: int = 0, steps: int = 0, staged: bool = False
 ) -> Outcomes:
     return Outcomes(
         factors=np.empty(draws),
@@ -308,6 +291,7 @@ def _blank_outcomes(
         deformations=np.zeros((draws, slipping)),
         path=np.full((draws, steps, 2 + slipping), np.nan),
         logs=np.zeros((draws, log_length), np.int32),
+        log_factors=np.zeros((draws, log_length if staged else 0)),
     )
 
 

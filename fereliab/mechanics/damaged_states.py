@@ -106,9 +106,9 @@ class DamagedStates:
         ones_where_released = sparse.diags_array(1.0 - carried(self.structure))
         return sparse.linalg.splu(sparse.csc_array(factored(self.structure).stiffness + ones_where_released))
 
-    def _case_factors(self, damage: Damage) -> tuple[np.ndarray, np.ndarray]:
+    def _case_factors(self, damage: Damage, stage: int | None) -> tuple[np.ndarray, np.ndarray]:
         """What multiplies each case of the state's response: the few terms involved, and dense rows over those."""
-        loads, capacities = self.mechanics.loads, self.faces.capacities
+        loads, capacities = self.mechanics.loads_up_to(stage), self.faces.capacities
         rows = [_entries(loads, pattern, 1.0) for pattern in range(loads.shape[0])]
         rows += [_entries(capacities, face, level) for face, level in damage]
         terms = np.unique(np.concatenate([loads.indices, *(columns for columns, _ in rows)]))
@@ -117,9 +117,9 @@ class DamagedStates:
             factors[case, terms.searchsorted(columns)] = values
         return terms, factors
 
-    def mean_amounts(self, damage: Damage) -> np.ndarray:
+    def mean_amounts(self, damage: Damage, stage: int | None = None) -> np.ndarray:
         """What multiplies each case of the state's response, at the means."""
-        terms, factors = self._case_factors(damage)
+        terms, factors = self._case_factors(damage, stage)
         return factors @ self.mechanics.terms.means[terms]
 
     def demands(self, damage: Damage, faces: Sequence[int] | None = None) -> np.ndarray:
@@ -135,10 +135,10 @@ class DamagedStates:
             by_load[np.abs(by_load) < self._noise * np.abs(offsets)] = 0.0  # as at the free end of a hanging bar
         return demands
 
-    def margins(self, damage: Damage, faces: Sequence[int] | None = None) -> sparse.csr_array:
-        """Capacity less demand for each face (all by default), as rows over the terms."""
+    def margins(self, damage: Damage, faces: Sequence[int] | None = None, stage: int | None = None) -> sparse.csr_array:
+        """Capacity less demand for each face (all by default) at the end of a `stage`, as rows over the terms."""
         demands = self.demands(damage, faces)
-        terms, factors = self._case_factors(damage)
+        terms, factors = self._case_factors(damage, stage)
         capacities = _rows(self.faces.capacities, faces)
         demand = demands @ factors
         # A variable on both sides can cancel, and what is left of it is rounding.
@@ -147,17 +147,17 @@ class DamagedStates:
         demand = np.where(np.abs(capacity - demand) > self._noise * gross, demand, capacity)
         margins = capacities - _sparse_columns(demand, terms, capacities.shape[1])
         if self.mechanics.rigidities is not None:
-            margins = margins - self._stiffness_terms(damage, faces)
+            margins = margins - self._stiffness_terms(damage, faces, stage)
         return margins
 
-    def _stiffness_terms(self, damage: Damage, faces: Sequence[int] | None) -> sparse.csr_array:
+    def _stiffness_terms(self, damage: Damage, faces: Sequence[int] | None, stage: int | None) -> sparse.csr_array:
         """The first-order change of each demand with the terms of a random E, A or I, about their means."""
         stiffness = self._stiffness
         means = self.mechanics.terms.means
         patterns = self.structure.pattern_count
         yielding = faces_in(damage)
         response = self.response(yielding)
-        amounts = self.mean_amounts(damage)
+        amounts = self.mean_amounts(damage, stage)
         forces = response.forces @ amounts
 
         terms = np.setdiff1d(stiffness.ratio_rows.indices, [0])

@@ -10,6 +10,7 @@ from fereliab import deadline
 from fereliab.adapters.matrices import carried, compatibility, force_layout, nodal_forces
 from fereliab.errors import ConvergenceError
 from fereliab.mechanics.faces import faces_of
+from fereliab.mechanics.stages import Loading
 from fereliab.model.problem import Mechanics
 
 _INTERIOR_POINT_ABOVE = 1000  # basic forces; the simplex method is quicker below
@@ -22,16 +23,33 @@ def limit_load(mechanics: Mechanics, terms: np.ndarray) -> float:
     return limit_mechanism(mechanics, terms)[0]
 
 
-def limit_mechanism(mechanics: Mechanics, terms: np.ndarray) -> tuple[float, np.ndarray]:
+def limit_mechanism(
+    mechanics: Mechanics, terms: np.ndarray, loading: Loading | None = None
+) -> tuple[float, np.ndarray]:
     """The limit load, and each face's slip in the mechanism, which is the programme's dual solution."""
+    loading = loading or Loading.of(mechanics)
+    amounts = mechanics.loads @ terms
+    held = np.zeros(len(amounts))
+    for leg, rates in enumerate(loading.legs):
+        factor, slips = _limit_of_leg(mechanics, terms, held, rates * amounts)
+        if factor < 1 or leg == len(loading.legs) - 1:
+            break
+        held = held + rates * amounts
+    return leg + factor - loading.earlier_stages, slips
+
+
+def _limit_of_leg(
+    mechanics: Mechanics, terms: np.ndarray, held: np.ndarray, rising: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """The largest factor on the `rising` amounts of the patterns, on top of `held` ones that can be carried."""
     faces = faces_of(mechanics)
     never = np.inf, np.zeros(faces.count)
     structure = mechanics.layout.structure
     free = np.flatnonzero(~structure.restrained)
-    amounts = mechanics.loads @ terms
-    loads = (nodal_forces(structure) @ amounts)[free]
+    patterns = nodal_forces(structure)[free]
+    loads = patterns @ rising
     normals, offsets, capacities = faces.at_strengths(mechanics.strengths @ terms)
-    along_members = offsets @ amounts
+    along_members = offsets @ rising
     if not loads.any() and not along_members.any():
         return never
 
@@ -52,14 +70,14 @@ def limit_mechanism(mechanics: Mechanics, terms: np.ndarray) -> tuple[float, np.
         linprog,
         np.r_[np.zeros(len(is_moment)), -1.0],
         A_ub=sparse.diags_array(1 / sizes) @ sparse.hstack([limits, sparse.csr_array(along_members[:, None])]),
-        b_ub=capacities / sizes,
+        b_ub=(capacities - offsets @ held) / sizes,
         A_eq=balance,
-        b_eq=np.zeros(len(free)),
+        b_eq=row_scale / force * (patterns @ held),
         bounds=(None, None),
         method="highs-ipm" if len(is_moment) > _INTERIOR_POINT_ABOVE else "highs",
     )
     solution = deadline.watched(programme)
-    if solution.status in (_INFEASIBLE, _UNBOUNDED):  # The unloaded structure is feasible, so both mean unbounded.
+    if solution.status in (_INFEASIBLE, _UNBOUNDED):  # A factor of zero is feasible, so both mean unbounded.
         return never
     if solution.status:
         raise ConvergenceError(f"the limit analysis failed: {solution.message}")

@@ -33,9 +33,9 @@ def assumptions(problem: Problem, method: str, options: dict[str, Any]) -> list[
     if options.get("loading") == "sudden":
         notes.append("The full load comes at once, overloaded elements fail together, and any mechanism is a collapse.")
     elif method != "unzip":
-        notes.append(
-            "All loads rise together from zero. A failed element sheds force gradually, with no dynamic effect."
-        )
+        staged = "The loads of each stage rise together, on top of the earlier ones."
+        rising = staged if mechanics.stage_count > 1 else "All loads rise together from zero."
+        notes.append(f"{rising} A failed element sheds force gradually, with no dynamic effect.")
     if any(len(pieces) > 1 for pieces in mechanics.layout.pieces.values()):
         notes.append("Beams are cut into segments, and span hinges form only between those.")
     if not faces.linear:

@@ -61,5 +61,5 @@ def _movement(study: Study, u: np.ndarray) -> str | None:
     terms = study.event.terms.at(u[None])[:, 0]
     factor, displacements = kernel.displacements(terms, OF_THE_LOAD)
     if factor < OF_THE_LOAD and large_movement(kernel.mechanics, displacements):
-        _, displacements = kernel.displacements(terms, OF_THE_LOAD * factor)
+        _, displacements = kernel.displacements(terms, kernel.loading.short_of(factor, OF_THE_LOAD))
     return large_movement(kernel.mechanics, displacements)

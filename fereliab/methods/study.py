@@ -11,7 +11,8 @@ from fereliab.adapters import Solver, open_solver
 from fereliab.errors import ModelError
 from fereliab.execution import Run
 from fereliab.limit_states.collapse import CollapseEvent
-from fereliab.limit_states.form import Indices, form_indices
+from fereliab.limit_states.form import Indices
+from fereliab.limit_states.stage_ends import likeliest_stage
 from fereliab.mechanics.damaged_states import DamagedStates
 from fereliab.model.model import Model, problem_of, source_of
 from fereliab.model.problem import Problem
@@ -70,6 +71,12 @@ class Study:
             )
 
     def require_collapse_alone(self, method: str) -> None:
+        """For the published methods, which take first-order collapse under loads that rise together."""
+        if self.problem.mechanics and self.problem.mechanics.stage_count > 1:
+            raise ModelError(
+                f"the method {method} takes all loads as rising together, and this model has stages. "
+                "Use auto or simulate."
+            )
         if self.problem.limit_states:
             raise ModelError(
                 f"the method {method} handles collapse alone, and this model has limit states. Use auto or simulate."
@@ -89,7 +96,8 @@ class Study:
     @cached_property
     def intact(self) -> Indices:
         """FORM for every face of the intact structure, from the kernel's own forces."""
-        return form_indices(self.first_event.terms, self.first_event.kernel.intact_margins())
+        kernel = self.first_event.kernel
+        return likeliest_stage(kernel.mechanics, kernel.intact_margins)[1]
 
     @cached_property
     def first_design_points(self) -> np.ndarray:
@@ -107,8 +115,15 @@ class Study:
     @cached_property
     def design_points(self) -> np.ndarray:
         """Those of the collapse modes that the search finds."""
-        found = self.run.remember("search", lambda: {"points": search(self.event, self.intact, self.run, self.hints)})
-        return found["points"]
+        return self.run.remember("search", lambda: {"points": self._search()})["points"]
+
+    def _search(self) -> np.ndarray:
+        found = [search(self.event, self.intact, self.run, self.hints)]
+        # A later stage can relieve a mode, which a pushover through all of them would then never show.
+        mechanics = self.event.kernel.mechanics
+        for stage in range(mechanics.stage_count - 1):
+            found.append(search(CollapseEvent(mechanics.up_to(stage), like=self.event), self.intact, self.run))
+        return np.vstack(found)
 
     @cached_property
     def collapse(self) -> Estimate:

@@ -1,6 +1,7 @@
 """From members and loads to the solver's structure: beams under load are cut, idle joints are held."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -27,15 +28,26 @@ _DENSEST = 25.0  # t/m³
 class Layout:
     """`pieces` are the structure's members that make up each of the model's, in order.
 
-    Load pattern p is multiplied by `load_terms[p]`. `loose` says what moves when removed members leave a
-    mechanism that the load drives.
+    Load pattern p is multiplied by `load_terms[p]`, and goes on in `load_stages[p]`, as the user numbers them.
+    `loose` says what moves when removed members leave a mechanism that the load drives.
     """
 
     structure: Structure
     pieces: dict[str, range]
     load_terms: list[Tree]
+    load_stages: list[int]
     supported: np.ndarray
     loose: str | None
+
+
+class _Component(NamedTuple):
+    """A load along one axis. Its `kind` is "node" or "member", and `place` is that one's id."""
+
+    kind: str
+    place: str
+    axis: int
+    value: Tree
+    stage: int
 
 
 def node_points(spec: ModelFile, scope: Scope) -> dict[str, np.ndarray]:
@@ -66,10 +78,10 @@ def lay_out(spec: ModelFile, scope: Scope, points: dict[str, np.ndarray], member
         for name in spec.removed:
             require("member", name, by_id)
     loads = _bind_loads(spec, scope, points, used, by_id, directions)
-    loaded = {place for kind, place, _, _ in loads if kind == "member"}
+    loaded = {load.place for load in loads if load.kind == "member"}
     weights = _bind_weights(spec, scope, members, dimension)
     # A column's own weight does not bend it, so it needs no span hinges.
-    loaded |= {place for _, place, _, _ in weights if not _is_plumb(by_id[place], points)}
+    loaded |= {load.place for load in weights if not _is_plumb(by_id[load.place], points)}
     loads += weights
     coordinates = {name: point for name, point in points.items() if name in used}
     index = {name: position for position, name in enumerate(coordinates)}
@@ -87,20 +99,20 @@ def lay_out(spec: ModelFile, scope: Scope, points: dict[str, np.ndarray], member
             index[name], coordinates[name] = len(index), start + (end - start) * k / count
         pieces[member.id] = range(len(parts), len(parts) + count)
         parts += _cut(member, [index[name] for name in chain], scope, end - start, removed)
-    terms = list(dict.fromkeys(term for *_, tree in loads for term in split(tree)))
-    nodal = np.zeros((len(terms), len(index), len(directions)))
-    along = np.zeros((len(terms), len(parts), dimension))
-    pattern = {term: position for position, term in enumerate(terms)}
-    for kind, place, axis, tree in loads:
+    patterns = list(dict.fromkeys((term, load.stage) for load in loads for term in split(load.value)))
+    nodal = np.zeros((len(patterns), len(index), len(directions)))
+    along = np.zeros((len(patterns), len(parts), dimension))
+    pattern = {key: position for position, key in enumerate(patterns)}
+    for kind, place, axis, tree, stage in loads:
         for term, coefficient in split(tree).items():
             if kind == "node":
-                nodal[pattern[term], index[place], axis] += coefficient
+                nodal[pattern[term, stage], index[place], axis] += coefficient
             else:
-                along[pattern[term], pieces[place], axis] += coefficient
+                along[pattern[term, stage], pieces[place], axis] += coefficient
     supported = _supports(spec, points, index, directions)
     structure = Structure(tuple(index), np.array(list(coordinates.values())), supported, tuple(parts), nodal, along)
     structure, loose = _hold_idle_motions(with_lone_ends_joined(structure), bool(spec.removed))
-    return Layout(structure, pieces, terms, supported, loose)
+    return Layout(structure, pieces, [term for term, _ in patterns], [stage for _, stage in patterns], supported, loose)
 
 
 def _cut(member: BoundMember, chain: list[int], scope: Scope, span: np.ndarray, removed: bool) -> list[Member]:
@@ -137,16 +149,14 @@ def _is_plumb(member: BoundMember, points: dict[str, np.ndarray]) -> bool:
     return bool(np.linalg.norm(span[:-1]) <= PLUMB * member.length)
 
 
-def _bind_weights(
-    spec: ModelFile, scope: Scope, members: list[BoundMember], dimension: int
-) -> list[tuple[str, str, int, Tree]]:
-    """The loads along the members that `self_weight` stands for, in the form of `_bind_loads`."""
+def _bind_weights(spec: ModelFile, scope: Scope, members: list[BoundMember], dimension: int) -> list[_Component]:
+    """The loads along the members that `self_weight` stands for."""
     loads = []
     for number, load in enumerate(spec.loads, 1):
         if load.self_weight is None:
             continue
         with at(f"loads[{number}]"):
-            if len(plain(load)) > 1:
+            if plain(load).keys() - {"self_weight", "stage"}:
                 raise ModelError("self_weight acts on every member, so it is an entry of its own.")
             if scope.units is None:
                 raise ModelError(
@@ -158,7 +168,7 @@ def _bind_weights(
                     raise ModelError("self_weight acts downwards by itself, so its factor is not negative.")
                 per_length = ("mul", -scope.units.gravity, _density(member, scope), member.properties["A"], factor)
                 if (tree := bind(per_length, lambda leaf: leaf)) != 0:
-                    loads.append(("member", member.id, dimension - 1, tree))
+                    loads.append(_Component("member", member.id, dimension - 1, tree, load.stage or 1))
     return loads
 
 
@@ -180,8 +190,7 @@ def _bind_loads(
     used: set[str],
     members: dict[str, BoundMember],
     directions: tuple[str, ...],
-) -> list[tuple[str, str, int, Tree]]:
-    """("node" or "member", its id, the axis, the value) for each component of each load."""
+) -> list[_Component]:
     keys = {
         "node": [f"m{d[1]}" if d.startswith("r") else f"f{d}" for d in directions],
         "member": [f"w{d}" for d in directions if not d.startswith("r")],
@@ -191,6 +200,7 @@ def _bind_loads(
         if load.self_weight is not None:
             continue
         components = plain(load)
+        stage = components.pop("stage", 1)
         with at(f"loads[{number}]"):
             if ("node" in components) == ("member" in components):
                 raise ModelError("give either node or member.")
@@ -206,7 +216,7 @@ def _bind_loads(
                 if tree != 0 and key not in keys[kind]:
                     raise ModelError(f"in this model a load on a {kind} takes {', '.join(keys[kind])}.")
             if tree != 0:
-                loads.append((kind, place, keys[kind].index(key), tree))
+                loads.append(_Component(kind, place, keys[kind].index(key), tree, stage))
     return loads
 
 

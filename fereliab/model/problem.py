@@ -1,6 +1,6 @@
 """A model made ready for analysis: variables, terms, structure, failure elements and limit states."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -28,7 +28,7 @@ class Mechanics:
     """The structure and its random strengths, loads and stiffness, as rows over `terms`.
 
     `face_strengths` (face, term of the face) points into the rows of `strengths`. `rigidities` has a row
-    for each basic force, and is None when no stiffness is random.
+    for each basic force, and is None when no stiffness is random. `stages` has each load pattern's, counted from 0.
     """
 
     terms: Terms
@@ -39,6 +39,23 @@ class Mechanics:
     face_strengths: np.ndarray
     loads: sparse.csr_array
     rigidities: sparse.csr_array | None
+    stages: np.ndarray
+
+    @property
+    def stage_count(self) -> int:
+        return int(self.stages.max(initial=0)) + 1
+
+    def loads_up_to(self, stage: int | None) -> sparse.csr_array:
+        """`loads`, without those of the later stages. None stands for the last."""
+        if stage is None:
+            return self.loads
+        loads = sparse.csr_array(self.loads.multiply((self.stages <= stage)[:, None]))
+        loads.eliminate_zeros()
+        return loads
+
+    def up_to(self, stage: int) -> "Mechanics":
+        """The same structure under those loads alone, all rising together."""
+        return replace(self, loads=self.loads_up_to(stage), stages=np.zeros_like(self.stages))
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +120,7 @@ def build_problem(spec: ModelFile) -> Problem:
         face_strengths,
         terms.rows(layout.load_terms),
         terms.rows(rigidities) if rigidities else None,
+        np.unique(np.array(layout.load_stages, dtype=int), return_inverse=True)[1],
     )
     return _finish(spec, scope, variables, mechanics, limit_states)
 

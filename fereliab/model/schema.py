@@ -14,6 +14,7 @@ from fereliab.errors import ModelError, did_you_mean
 FORMAT = 1
 MAX_MEMBERS = 50_000
 MAX_VARIABLES = 10_000
+MAX_STAGES = 20
 
 
 def to_number(value: Any) -> float:
@@ -211,6 +212,7 @@ class Load(Table):
     wy: Expression | None = None
     wz: Expression | None = None
     self_weight: Expression | None = None
+    stage: Annotated[int, Field(ge=1, le=MAX_STAGES)] | None = None
 
 
 class System(Table):

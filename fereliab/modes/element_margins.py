@@ -1,9 +1,11 @@
 """The margin of each element in one state, intact or damaged."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
-from fereliab.limit_states.form import form_indices
+from fereliab.limit_states.stage_ends import likeliest_stage
 from fereliab.mechanics.damaged_states import Damage, DamagedStates
 from fereliab.mechanics.faces import Faces
 from fereliab.probability.normal import pf_of
@@ -24,9 +26,8 @@ def likelier_faces(faces: Faces, betas: np.ndarray, means: np.ndarray) -> list[i
 
 def element_margins(states: DamagedStates, damage: Damage, failed: list[int], all_sides: bool) -> list[Margin]:
     """Those of the elements that have none of the faces `failed`."""
-    rows = states.margins(damage)
-    betas = form_indices(states.mechanics.terms, rows).betas
-    return margins_from(states, rows, betas, failed, all_sides)
+    rows, indices = likeliest_stage(states.mechanics, partial(states.margins, damage, None))
+    return margins_from(states, rows, indices.betas, failed, all_sides)
 
 
 def margins_from(

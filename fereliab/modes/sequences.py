@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fereliab.mechanics.collapse import Collapse, Pushovers
+from fereliab.mechanics.collapse import Collapse
 from fereliab.mechanics.damaged_states import Damage, faces_in
 from fereliab.mechanics.faces import Faces
 from fereliab.mechanics.kinematics import Mechanism
+from fereliab.mechanics.pushovers import FirstOrderPushovers
 
 # A large structure yields in hundreds of places. The tree shows how a mode starts and how it ends.
 LISTED_STEPS = 24
@@ -17,10 +18,11 @@ _LARGEST_WHOLE_NUMBER = 20  # Nobody writes a hinge rotation larger than this by
 
 
 class Failure(NamedTuple):
-    """A face that is reached, and the state of the structure just before."""
+    """A face that is reached, and the state of the structure just before. `stage` is None where there is but one."""
 
     face: int
     state: Damage
+    stage: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +54,15 @@ class FailureSequence:
         return 1.0
 
 
-def failures_in(log: np.ndarray, faces: Faces, with_states: int = 0) -> list[Failure]:
-    """Each element's first failure, in order. Only the first `with_states` of them, and the last, have a state."""
+def failures_in(log: np.ndarray, faces: Faces, with_states: int = 0, stages: np.ndarray | None = None) -> list[Failure]:
+    """Each element's first failure, in order. Only the first `with_states` of them, and the last, have a state.
+
+    `stages` has that of each event.
+    """
     yielding: dict[int, float] = {}
     level_of_element: dict[int, float] = {}
     failures: list[Failure] = []
-    for event in log.tolist():
+    for position, event in enumerate(log.tolist()):
         face = abs(event) - 1
         if event < 0:
             yielding.pop(face, None)
@@ -66,23 +71,27 @@ def failures_in(log: np.ndarray, faces: Faces, with_states: int = 0) -> list[Fai
         if element not in level_of_element:
             level_of_element[element] = float(faces.residual[face])
             if len(failures) > with_states:
-                failures[-1] = Failure(failures[-1].face, ())
-            failures.append(Failure(face, tuple(yielding.items()) if with_states else ()))
+                failures[-1] = failures[-1]._replace(state=())
+            stage = None if stages is None else int(stages[position])
+            failures.append(Failure(face, tuple(yielding.items()) if with_states else (), stage))
         yielding[face] = level_of_element[element]
     return failures
 
 
-def sequence_of(kernel: Collapse, pushovers: Pushovers, draw: int, share: float) -> FailureSequence:
+def sequence_of(kernel: Collapse, pushovers: FirstOrderPushovers, draw: int, share: float) -> FailureSequence:
     trigger = int(pushovers.triggers[draw])
     deciding = pushovers.deciding[[draw]]
     resisting = pushovers.resisting[[draw]]
     moving = pushovers.mechanism[[draw]]
     levels = np.round(resisting.toarray()[0, deciding.indices] / deciding.data, 12)
     yielding = zip(deciding.indices.tolist(), levels.tolist(), strict=True)
-    margin = kernel.margins(replace(pushovers, deciding=deciding, resisting=resisting)) / deciding[0, trigger]
+    alone = replace(pushovers, factors=pushovers.factors[[draw]], deciding=deciding, resisting=resisting)
+    margin = kernel.margins(alone) / deciding[0, trigger]
+    stages = kernel.loading.stage_at(pushovers.log_factors[draw]) if pushovers.log_factors else None
+    last_stage = None if stages is None else int(kernel.loading.stage_at(alone.factors)[0])
     return FailureSequence(
-        failures=failures_in(pushovers.logs[draw], kernel.faces, LISTED_STEPS),
-        deciding=Failure(trigger, tuple((face, level) for face, level in yielding if face != trigger)),
+        failures=failures_in(pushovers.logs[draw], kernel.faces, LISTED_STEPS, stages),
+        deciding=Failure(trigger, tuple((face, level) for face, level in yielding if face != trigger), last_stage),
         mechanism=Mechanism(kernel.mechanics, moving.indices, moving.data),
         kernel_margin=sparse.csr_array(margin),
         share=share,

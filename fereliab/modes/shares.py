@@ -9,7 +9,8 @@ from scipy import sparse
 from fereliab.adapters.elastic import factored
 from fereliab.execution import Run
 from fereliab.limit_states.collapse import CollapseEvent
-from fereliab.mechanics.collapse import NEVER, Collapse, Pushovers
+from fereliab.mechanics.collapse import Collapse
+from fereliab.mechanics.pushovers import NEVER, Pushovers
 from fereliab.modes.sequences import FailureSequence, sequence_of
 from fereliab.probability.mixture import clusters
 from fereliab.probability.performance import systematic

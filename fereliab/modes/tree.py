@@ -134,7 +134,7 @@ def _margins(
         if same_as_kernel and failure in deciding and len(failure.state) > _SOLVED_AGAIN_UP_TO:
             continue
         try:
-            margins[failure] = states.margins(failure.state, [failure.face])
+            margins[failure] = states.margins(failure.state, [failure.face], failure.stage)
         except (MechanismError, np.linalg.LinAlgError):
             name = states.mechanics.elements.id_of(failure.face)
             warnings.add(f"the state before {name} fails is nearly a mechanism; that step shows its mode's margin.")

@@ -157,10 +157,20 @@ def _write_self_stress(p: Pushover, face: int, stress: np.ndarray) -> None:
 @inlined
 def _load_does_work(p: Pushover, face: int, size: float) -> bool:
     """On the mechanism that the entering `face` completes. It does none on a joint that spins, for one."""
-    work = along_normal(p, face, p.forces.elastic)
+    work, largest = _work_of(p, face, p.forces.elastic), p.now.largest_force
+    if p.now.shedding and p.now.leg > 0:  # Nothing rises, so it is the whole load that counts.
+        along_leg = p.now.load_factor - p.now.leg
+        work = along_leg * work + _work_of(p, face, p.forces.held)
+        largest = along_leg * largest + p.now.largest_held
+    return work > _UNDRIVEN * size * largest
+
+
+@inlined
+def _work_of(p: Pushover, face: int, elastic: np.ndarray) -> float:
+    work = along_normal(p, face, elastic)
     for i in range(p.now.active):
-        work -= p.entering.coupling[i] * along_normal(p, p.active.faces[i], p.forces.elastic)
-    return work > _UNDRIVEN * size * p.now.largest_force
+        work -= p.entering.coupling[i] * along_normal(p, p.active.faces[i], elastic)
+    return work
 
 
 @inlined

@@ -15,6 +15,7 @@ from fereliab.mechanics.kernel.records import (
     YIELDING,
     Elasticity,
     FaceTable,
+    Loads,
     Outcomes,
     Pushover,
     Trace,
@@ -34,6 +35,7 @@ def push(
     space: Workspace,
     strengths: np.ndarray,
     loads: np.ndarray,
+    legs: np.ndarray,
     limit: float,
     first_only: bool,
     outcomes: Outcomes,
@@ -53,35 +55,45 @@ def push(
             outcomes.deformations[draw],
             outcomes.path[draw],
             outcomes.logs[draw],
+            outcomes.log_factors[draw],
         )
         p = Pushover(table, faces, forces, active, entering, progress[0], influence, flexibility, trace)
-        _start(p, strengths[draw], loads[draw], elasticity.patterns[own])
-        outcomes.factors[draw], outcomes.triggers[draw] = _push_one(p, limit, first_only)
+        _start(p, strengths[draw])
+        own_loads = Loads(loads[draw], legs, elasticity.patterns[own])
+        outcomes.factors[draw], outcomes.triggers[draw] = _push_one(p, own_loads, limit, first_only)
     return progress[0].work
 
 
 @merged
-def _push_one(p: Pushover, limit: float, first_only: bool) -> tuple[float, int]:
+def _push_one(p: Pushover, loads: Loads, limit: float, first_only: bool) -> tuple[float, int]:
     """The collapse load factor, and the last face that the rising load reached."""
     now = p.now
     face_count = len(p.table.element)
     trigger = -1
+    leg_is_over, end_of_leg = True, 0.0
     for _ in range(_EVENTS_PER_FACE * face_count + _SPARE_EVENTS):
         if now.cancelled:
             break
         now.work += 8 * face_count + len(p.forces.rates)
+        if leg_is_over:
+            _start_leg(p, loads)
+            leg_is_over = False
+            end_of_leg = now.leg + 1.0 if now.leg + 1 < len(loads.legs) else math.inf
         if now.new_driver:
             _choose_driver(p)
             active_set.solve_rates(p)
 
-        step, face = _next_event(p, limit)
+        step, face = _next_event(p, min(limit, end_of_leg))
         tracing.trace_slips(p, step)
-        if face < 0 and not now.shedding:
+        if face < 0 and not now.shedding and limit <= end_of_leg:
             return limit, trigger
         _advance(p, step, face)
         tracing.trace_step(p)
-        if face < 0:  # All that had to be shed is shed.
+        if face < 0:  # All that had to be shed is shed, or the leg is at its end.
             now.new_driver = True
+            if not now.shedding:
+                now.load_factor = end_of_leg
+                leg_is_over = True
             continue
         if first_only:
             tracing.trace_first_failure(p, face)
@@ -101,18 +113,9 @@ def _push_one(p: Pushover, limit: float, first_only: bool) -> tuple[float, int]:
 
 
 @inlined
-def _start(p: Pushover, strengths: np.ndarray, loads: np.ndarray, patterns: np.ndarray) -> None:
+def _start(p: Pushover, strengths: np.ndarray) -> None:
     """The intact structure with no load on it."""
-    faces, elastic = p.faces, p.forces.elastic
-    elastic[:] = 0.0
-    for pattern in range(len(loads)):
-        load, response = loads[pattern], patterns[pattern]
-        for i in range(len(elastic)):
-            elastic[i] += load * response[i]
-    largest = 0.0
-    for i in range(len(elastic)):
-        largest = max(largest, abs(elastic[i]))
-
+    faces = p.faces
     for face in range(len(faces.slack)):
         _place_face(p, face, strengths)
         faces.slack[face] = faces.capacity[face]
@@ -120,11 +123,31 @@ def _start(p: Pushover, strengths: np.ndarray, loads: np.ndarray, patterns: np.n
         faces.status[face] = ELASTIC
     faces.failed[:] = False
 
-    p.now.largest_force = largest
+    p.now.leg = -1
     p.now.load_factor = 0.0
     p.now.active = 0
     p.now.logged = p.now.steps = 0
     p.now.new_driver = True
+
+
+@inlined
+def _start_leg(p: Pushover, loads: Loads) -> None:
+    """Hold the loads that are on, and find the elastic forces of the next."""
+    now, elastic, held = p.now, p.forces.elastic, p.forces.held
+    now.leg += 1
+    if now.leg > 0:
+        for i in range(len(held)):
+            held[i] = elastic[i] + (held[i] if now.leg > 1 else 0.0)
+    now.largest_held = now.largest_held + now.largest_force if now.leg > 0 else 0.0
+    elastic[:] = 0.0
+    for pattern in range(len(loads.amounts)):
+        load, response = loads.amounts[pattern] * loads.legs[now.leg, pattern], loads.patterns[pattern]
+        for i in range(len(elastic)):
+            elastic[i] += load * response[i]
+    largest = 0.0
+    for i in range(len(elastic)):
+        largest = max(largest, abs(elastic[i]))
+    now.largest_force = largest
 
 
 @inlined

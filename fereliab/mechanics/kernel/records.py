@@ -32,6 +32,14 @@ class Elasticity(NamedTuple):
     flexibility: np.ndarray  # (·, 2, force): the members' flexibility, as its diagonal and the one above
 
 
+class Loads(NamedTuple):
+    """One draw's."""
+
+    amounts: np.ndarray  # of each pattern
+    legs: np.ndarray  # (leg, pattern): which of them rise
+    patterns: np.ndarray  # as in `Elasticity`
+
+
 class Outcomes(NamedTuple):
     """A row for each draw. The traces and the log have no columns when they are not wanted."""
 
@@ -43,6 +51,7 @@ class Outcomes(NamedTuple):
     deformations: np.ndarray  # the plastic deformation of each slipping force, at the end
     path: np.ndarray  # (draw, step, ·): λ, the length of the log so far, and those deformations
     logs: np.ndarray  # face + 1 when it starts to yield, and -(face + 1) when it unloads
+    log_factors: np.ndarray  # λ at each of those
 
 
 class Trace(NamedTuple):
@@ -54,6 +63,7 @@ class Trace(NamedTuple):
     deformations: np.ndarray
     path: np.ndarray
     log: np.ndarray
+    log_factors: np.ndarray
 
 
 class FaceState(NamedTuple):
@@ -74,6 +84,7 @@ class FaceState(NamedTuple):
 class Forces(NamedTuple):
     elastic: np.ndarray  # qₑ
     rates: np.ndarray  # q'
+    held: np.ndarray  # the elastic forces of the earlier legs
 
 
 class ActiveSet(NamedTuple):
@@ -102,9 +113,11 @@ _PROGRESS = np.dtype(
     [
         ("load_factor", float),  # λ
         ("largest_force", float),  # of qₑ
+        ("largest_held", float),
         ("rate_unit", float),  # the largest rate that the driver causes directly
         ("left_to_shed", float),  # from 1 down to 0
         ("work", float),  # arithmetic operations, over all draws
+        ("leg", np.int64),
         ("active", np.int64),  # faces in the active set
         ("reached", np.int64),  # entries of `FaceState.reached`
         ("logged", np.int64),
@@ -165,6 +178,6 @@ def new_workspace(table: FaceTable, force_count: int, redundancy: int) -> Worksp
         right_side=np.empty(room),
         solution=np.empty(room),
     )
-    forces = Forces(elastic=np.empty(force_count), rates=np.empty(force_count))
+    forces = Forces(elastic=np.empty(force_count), rates=np.empty(force_count), held=np.empty(force_count))
     entering = Entering(remainder=np.empty(force_count), coupling=np.empty(room), factor_row=np.empty(room))
     return Workspace(faces, forces, active, entering, np.zeros(1, _PROGRESS))

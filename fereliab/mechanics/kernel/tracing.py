@@ -20,6 +20,8 @@ def log_unloading(p: Pushover, face: int) -> None:
 def _log(p: Pushover, event: int) -> None:
     if p.now.logged < len(p.trace.log):
         p.trace.log[p.now.logged] = event
+    if p.now.logged < len(p.trace.log_factors):
+        p.trace.log_factors[p.now.logged] = p.now.load_factor
     p.now.logged += 1
 
 
