@@ -32,6 +32,7 @@ _SIGHTINGS = 3  # A mode that holds as much of pf as the c.o.v. asked for is the
 _SIGHTING_SECONDS = 2.0  # the most that is spent on that
 _COST_DRAWS = 8
 _EXPLORING_SECONDS = 0.05  # otherwise, for each level of a subset simulation that looks for more modes
+_DEAREST_LEVEL = 0.4
 _FEWEST_EXPLORERS, _MOST_EXPLORERS = 400, 1000
 _EXPLORED_POINTS, _EXPLORED_SHARE = 60, 0.3
 
@@ -160,7 +161,7 @@ class _Planner:
                 plan, size, needed = by_points, _FIRST_ROUND, math.inf
                 variance = 0.0
             plan = replace(plan, proposal=self._refitted(plan, rounds))
-            if may_explore and not self._sighting_draws(pf):
+            if may_explore and not self._sighting_draws(pf) and self._is_worth_exploring(plan):
                 may_explore = False
                 plan = self._with_explored(plan)
             elif spent > _PILOT_SHARE * needed and (number or self._is_first_failure):
@@ -218,17 +219,20 @@ class _Planner:
         tilt = Tilt.fitted(performance.local, pooled.points, pooled.weights) if shares[Part.TILT] else None
         return Proposal(shares, modes.fitted(pooled.points, pooled.weights), proposal.loads, tilt)
 
+    def _is_worth_exploring(self, plan: _Plan) -> bool:
+        """Where draws are dear, it is only for cascades, whose modes the search is apt to miss."""
+        level_cost = _FEWEST_EXPLORERS * plan.unit_cost / _PUSHOVERS_PER_LINE
+        return not plan.by_lines or (getattr(self._performance, "cascades", False) and level_cost < _DEAREST_LEVEL)
+
     def _with_explored(self, plan: _Plan) -> _Plan:
-        """With the modes, and the tilt, that a subset simulation finds, if one can be afforded."""
+        """With the modes, and the tilt, that a subset simulation finds."""
         explorers = min(_EXPLORING_SECONDS / plan.unit_cost, _MOST_EXPLORERS)
-        if plan.by_lines:
-            return plan
         found = self._explore(int(max(explorers, _FEWEST_EXPLORERS)))
         if not len(found.points):
             return plan
         modes = plan.proposal.modes.extended(self._centres_among(found), _EXPLORED_SHARE)
         proposal = replace(plan.proposal, modes=modes)
-        if self._performance.local.any():
+        if self._performance.local.any() and not plan.by_lines:
             shares = (1 - _EXPLORED_SHARE) * proposal.shares
             shares[Part.TILT] = _EXPLORED_SHARE
             proposal = replace(
