@@ -10,6 +10,7 @@ from fereliab.expressions.algebra import bind
 from fereliab.expressions.column_curves import IMPERFECTIONS
 from fereliab.expressions.parser import Tree
 from fereliab.steel.catalogue import shape_named
+from fereliab.steel.fibres import Fibres, fibres_of
 from fereliab.steel.shapes import DENSITY, Shape
 from fereliab.steel.units import Units
 
@@ -85,6 +86,12 @@ class SteelMember:
         if self.buckling_curve == "aisc":
             return _worked_out(("aisc_buckling", squash, euler))
         return _worked_out(("en_buckling", squash, euler, IMPERFECTIONS[self.buckling_curve]))
+
+    def fibres(self) -> Fibres:
+        """In the model's units. In the plane, y is the distance from the axis of bending."""
+        areas, y, z, residuals = fibres_of(self.shape, self.plane_axis)
+        mm = self.units.millimetre
+        return Fibres(areas * mm**2, y * mm, z * mm, residuals * self.units.megapascal)
 
     def check_yield_stress(self, nominal: float) -> None:
         megapascals = nominal / self.units.megapascal
