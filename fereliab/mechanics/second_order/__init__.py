@@ -1,0 +1,1 @@
+"""Equilibrium on the deformed shape. `kernel` states the equations."""

@@ -1,0 +1,330 @@
+"""From step to step: raise the load, fail the elements that are reached, shed what they lose, and go on."""
+
+import math
+
+import numpy as np
+
+from fereliab.jit import entry_point, inlined, merged
+from fereliab.mechanics.second_order.kernel import geometry, matrices, virtual
+from fereliab.mechanics.second_order.kernel.equilibrium import copy_state, find_equilibrium
+from fereliab.mechanics.second_order.kernel.records import (
+    STABLE,
+    STALLED,
+    Draw,
+    FaceTable,
+    Fibres,
+    Mesh,
+    Outcomes,
+    Pushover,
+    Settings,
+    Trace,
+    Workspace,
+)
+from fereliab.mechanics.second_order.kernel.sections import respond
+
+_NO_LOAD = 1e-9  # Steps are measured against the progress so far, or against this.
+_AT_THE_FACE = 1 / 20  # of the tolerance: a face that is this near to its capacity is reached
+_COMPRESSED, _NOTABLE_STRAIN = 1e-7, 2e-5  # axial strains; steel yields at about 1e-3
+_TURNING_STEPS = 8  # of the shortest: how well the load is known at which a beam goes from the one to the other
+_ALL_THE_WAY = 1 - 1e-9
+_RECOVERY = 4.0  # After a step that failed has been passed, steps grow back by this factor.
+# A path with more trials than this allows is going round in circles.
+_TRIALS_PER_ELEMENT, _SPARE_TRIALS = 50, 5000
+
+
+@entry_point
+def push(
+    mesh: Mesh,
+    fibres: Fibres,
+    table: FaceTable,
+    settings: Settings,
+    space: Workspace,
+    draws: Draw,
+    limit: float,
+    outcomes: Outcomes,
+) -> float:
+    """Push each draw until it collapses or reaches the progress `limit`. Fills in `outcomes`, and returns the work."""
+    hinges, events, memory, trial, accepted, softened, newton, progress = space
+    now = progress[0]
+    for k in range(len(draws.loads)):
+        draw = Draw(
+            draws.loads[k],
+            draws.linear_displacements[k],
+            draws.linear_axial[k],
+            draws.rigidities[k],
+            draws.initial[k],
+            draws.imposed[k],
+            draws.squash[k],
+            draws.strengths[k],
+        )
+        trace = Trace(
+            outcomes.state_displacements[k],
+            outcomes.state_strains[k],
+            outcomes.state_forces[k],
+            outcomes.deciding_motion[k],
+            outcomes.deciding_strains[k],
+            outcomes.deciding_forces[k],
+            outcomes.collapse_motion[k],
+            outcomes.collapse_strains[k],
+            outcomes.collapse_forces[k],
+            outcomes.path[k],
+            outcomes.logs[k],
+            outcomes.log_factors[k],
+        )
+        p = Pushover(
+            mesh, fibres, table, settings, draw, hinges, events, memory, trial, accepted, softened, newton, now, trace
+        )
+        _start(p)
+        outcomes.factors[k] = _push_one(p, limit)
+        outcomes.triggers[k], outcomes.instability[k] = now.trigger, now.instability
+        matrices.copy(accepted.displacements, outcomes.displacements[k])
+        matrices.copy(accepted.forces, outcomes.forces[k])
+    return now.work
+
+
+@merged
+def _push_one(p: Pushover, limit: float) -> float:
+    """The progress at collapse."""
+    now = p.now
+    tracing = len(p.trace.deciding_motion) > 0
+    for _ in range(_TRIALS_PER_ELEMENT * len(p.events.failed) + _SPARE_TRIALS):
+        if now.cancelled:
+            break
+        end = 1.0 if now.shedding else min(limit, now.leg + 1.0 if now.leg + 1 < len(p.draw.loads) else math.inf)
+        left = end - (now.shed if now.shedding else now.progress)
+        shortest = p.settings.tolerance * (1.0 if now.shedding else max(now.progress, _NO_LOAD))
+        step = _next_step(p, left, shortest)
+        _drive(p, step)
+        verdict = find_equilibrium(p, step, step <= shortest)
+
+        if verdict != STABLE and step > shortest:
+            now.room = step
+            continue
+        if verdict == STALLED:
+            break
+        if verdict != STABLE:
+            if not now.indefinite:
+                copy_state(p.trial, p.softened)
+            if tracing:
+                virtual.trace_collapse(p)
+            now.trigger = now.trigger if now.shedding else -1
+            return now.progress + (0.0 if now.shedding else step / 2)
+        if step > _TURNING_STEPS * shortest and _turns_axial_force(p):
+            now.longest = step / 2
+            continue
+        if p.settings.follows_faces and _overshoots(p, step) and step > _AT_THE_FACE * shortest:
+            continue
+
+        is_over = step >= _ALL_THE_WAY * left
+        _accept(p, step, shortest)
+        if now.shedding:
+            now.shed += step
+        else:
+            now.progress = end if is_over else now.progress + step
+        _trace_step(p)
+
+        decisive = _fail_elements(p, step) if p.settings.follows_faces else -1
+        if decisive >= 0 and not now.shedding:
+            now.trigger = decisive
+            if tracing:
+                virtual.trace_trigger(p, decisive)
+            if p.settings.first_only:
+                return now.progress
+        _choose_stretching(p, p.accepted.axial)
+        if decisive >= 0 or is_over:
+            _choose_driver(p, decisive >= 0)
+        if not now.shedding and now.progress >= limit:
+            return limit
+    return math.nan
+
+
+@merged
+def _start(p: Pushover) -> None:
+    """The intact structure with no load on it."""
+    table, events, now = p.table, p.events, p.now
+    for face in range(len(events.level)):
+        for i in range(3):
+            p.hinges.normals[face, i] = table.coefficients[face, i] / p.draw.strengths[table.strengths[face, i]]
+        binds = table.is_sharp[face] and not table.is_watched[face]
+        events.level[face] = events.target[face] = p.hinges.level[face] = 1.0 if binds else math.inf
+    events.utilisation[:] = 0.0
+    events.failed[:] = False
+
+    matrices.copy(p.draw.imposed, p.memory.plastic)
+    matrices.copy(p.fibres.residuals, p.memory.locked)
+    p.memory.has_yielded[:] = False
+    p.memory.stretches[:] = False
+    p.memory.offsets[:] = 0.0
+    at_rest = p.accepted
+    for values in (
+        at_rest.displacements,
+        at_rest.strains,
+        at_rest.material_strains,
+        at_rest.forces,
+        at_rest.moduli,
+        at_rest.axial,
+    ):
+        values[:] = 0.0
+    for at in range(0, len(p.draw.rigidities), 3):
+        k, rigidity = at_rest.moduli[2 * at :], p.draw.rigidities[at:]
+        k[0], k[3], k[5] = rigidity[0], rigidity[1], rigidity[2]
+    geometry.tangents_of(p.mesh.weights, p.draw.initial, p.memory.stretches, at_rest, False, p.newton.tangents)
+    matrices.multiply(p.mesh.assembly, p.newton.tangents, p.newton.elastic)
+
+    now.imperfection = 1e-300
+    for i in range(len(p.draw.initial)):
+        is_slope = i % 5 >= 3
+        now.imperfection = max(now.imperfection, is_slope * abs(p.draw.initial[i]) * p.mesh.lengths[i // 5])
+    now.progress = 0.0
+    now.logged = now.steps = 0
+    now.trigger = -1
+    now.instability = False
+    _choose_driver(p, False)
+    _choose_stretching(p, p.draw.linear_axial[0])
+
+
+@inlined
+def _choose_stretching(p: Pushover, axial: np.ndarray) -> None:
+    """A beam's g grows only while it is in compression."""
+    mesh, memory = p.mesh, p.memory
+    for section in range(len(axial)):
+        compressed = axial[section] < -_COMPRESSED * p.draw.rigidities[3 * section]
+        stretches = mesh.weights[section, 3] > 0 and (compressed or mesh.is_bar[section] or p.settings.hanging)
+        if stretches != memory.stretches[section]:
+            so_far = geometry.stretch(mesh.weights, p.draw.initial, p.accepted.strains, section)
+            memory.offsets[section] += -so_far if stretches else so_far
+            memory.stretches[section] = stretches
+
+
+@merged
+def _turns_axial_force(p: Pushover) -> bool:
+    """Whether the step is so long that a beam has gone well from compression into tension, or back."""
+    for section in range(0 if p.settings.hanging else len(p.trial.axial)):
+        if p.mesh.weights[section, 3] > 0 and not p.mesh.is_bar[section]:
+            strain = p.trial.forces[3 * section] / p.draw.rigidities[3 * section]
+            if strain > _NOTABLE_STRAIN if p.memory.stretches[section] else strain < -_NOTABLE_STRAIN:
+                return True
+    return False
+
+
+@inlined
+def _choose_driver(p: Pushover, shedding: bool) -> None:
+    """Shed all faces to their targets in proportion, or raise the load along the leg in hand."""
+    now, newton = p.now, p.newton
+    now.shedding = shedding
+    now.shed = 0.0
+    now.room = now.longest = math.inf
+    now.leg = min(int(now.progress), len(p.draw.loads) - 1)
+    p.events.rate[:] = 0.0
+    newton.displacement_rates[:] = 0.0
+    newton.axial_rates[:] = 0.0
+    if not shedding:
+        matrices.copy(p.draw.linear_displacements[now.leg], newton.displacement_rates)
+        matrices.copy(p.draw.linear_axial[now.leg], newton.axial_rates)
+
+
+@merged
+def _next_step(p: Pushover, left: float, shortest: float) -> float:
+    """The usual one, unless it would pass the driver's end, a step that has failed, or a watched face."""
+    now, events = p.now, p.events
+    usual = p.settings.step * (2.0 if now.shedding or now.progress == 0 else max(now.progress, 1.0))
+    step = min(usual, left, now.longest, now.room / 2 if now.room > shortest else now.room)
+    for face in range(len(events.rate) if p.settings.follows_faces else 0):
+        slack = 1 - events.utilisation[face]
+        if slack < step * events.rate[face] and p.table.is_watched[face] and not events.failed[p.table.element[face]]:
+            step = slack / events.rate[face]
+    return step
+
+
+@merged
+def _drive(p: Pushover, step: float) -> None:
+    """The loads and the levels at the end of the step."""
+    now, events = p.now, p.events
+    along_leg = now.progress - now.leg + (0.0 if now.shedding else step)
+    p.newton.loads[:] = 0.0
+    for leg in range(now.leg + 1):
+        matrices.add(along_leg if leg == now.leg else 1.0, p.draw.loads[leg], p.newton.loads)
+    matrices.copy(events.level, p.hinges.level)
+    if now.shedding:
+        still_to_go = 0.0 if step >= _ALL_THE_WAY * (1 - now.shed) else 1 - step / (1 - now.shed)
+        for face in range(len(events.level)):
+            if events.level[face] > events.target[face]:
+                p.hinges.level[face] = events.target[face] + still_to_go * (events.level[face] - events.target[face])
+
+
+@merged
+def _overshoots(p: Pushover, step: float) -> bool:
+    """Whether the trial has passed a watched face. It also notes each face's rate, for the next step to aim by."""
+    events, normals = p.events, p.hinges.normals
+    overshoots = False
+    for face in range(len(events.rate)):
+        forces = p.trial.forces[3 * p.table.section[face] :]
+        utilisation = normals[face, 0] * forces[0] + normals[face, 1] * forces[1] + normals[face, 2] * forces[2]
+        events.rate[face] = (utilisation - events.utilisation[face]) / step
+        if utilisation > 1 + _AT_THE_FACE * p.settings.tolerance and p.table.is_watched[face]:
+            overshoots |= not events.failed[p.table.element[face]]
+    return overshoots
+
+
+@merged
+def _accept(p: Pushover, step: float, shortest: float) -> None:
+    now, newton = p.now, p.newton
+    if now.yielding:
+        _, work = respond(p.fibres, p.hinges, p.draw, p.memory, p.trial, True)
+        now.work += work
+    for section in range(len(p.trial.axial)):
+        p.trial.axial[section] = p.trial.forces[3 * section]
+    if step > shortest / 2:  # The rates of a shorter step are mostly the error of its iteration.
+        for i in range(len(newton.displacement_rates)):
+            newton.displacement_rates[i] = (p.trial.displacements[i] - p.accepted.displacements[i]) / step
+        for i in range(len(newton.axial_rates)):
+            newton.axial_rates[i] = (p.trial.axial[i] - p.accepted.axial[i]) / step
+    copy_state(p.trial, p.accepted)
+    matrices.copy(p.hinges.level, p.events.level)
+    matrices.add(step, p.events.rate, p.events.utilisation)
+
+    now.longest *= _RECOVERY
+    if step >= _ALL_THE_WAY * now.room:
+        now.room, now.longest = math.inf, _RECOVERY * step
+    now.room -= step
+
+
+@merged
+def _fail_elements(p: Pushover, step: float) -> int:
+    """Fail those that the step has reached, in order. Returns the first face that loses strength, or -1.
+
+    With `first_only`, that is any face.
+    """
+    table, events, now = p.table, p.events, p.now
+    decisive = -1
+    while True:
+        reached, since = -1, -math.inf
+        for face in range(len(events.rate)):
+            excess = events.utilisation[face] - 1
+            if excess >= -_AT_THE_FACE * p.settings.tolerance and not events.failed[table.element[face]]:
+                ago = excess / events.rate[face] if events.rate[face] > 0 else 0.0
+                if ago > since:
+                    reached, since = face, ago
+        if reached < 0:
+            return decisive
+
+        element = table.element[reached]
+        events.failed[element] = True
+        if table.is_sharp[reached]:
+            events.level[table.first_face[element] : table.first_face[element + 1]] = 1.0
+            events.target[table.first_face[element] : table.first_face[element + 1]] = table.residual[reached]
+        if decisive < 0 and (p.settings.first_only or table.residual[reached] < 1):
+            decisive = reached
+        if now.logged < len(p.trace.log):
+            p.trace.log[now.logged] = reached + 1
+            p.trace.log_factors[now.logged] = now.progress - (0.0 if now.shedding else min(max(since, 0.0), step))
+        now.logged += 1
+
+
+@merged
+def _trace_step(p: Pushover) -> None:
+    if p.now.steps < len(p.trace.path):
+        row = p.trace.path[p.now.steps]
+        row[0], row[1] = p.now.progress, p.now.logged
+        matrices.copy(p.accepted.displacements, row[2:])
+    p.now.steps += 1

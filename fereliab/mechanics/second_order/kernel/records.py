@@ -1,0 +1,298 @@
+"""What the kernel is given, what it works on, and what it hands back.
+
+Arrays over the sections are flat. Each has five strains, and its material three strains and three forces.
+Of a symmetric matrix, the upper triangle is kept, row by row.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+# What can become of a step.
+STABLE, UNSTABLE, STALLED = range(3)
+
+
+class Matrix(NamedTuple):
+    rows: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+
+
+class Pattern(NamedTuple):
+    """Where the entries of L are, in L D Lᵀ. They are stored by columns, each starting with its entry of D."""
+
+    starts: np.ndarray  # of each column
+    rows: np.ndarray
+    row_starts: np.ndarray  # into the next two, which list the entries left of the diagonal row by row
+    row_entries: np.ndarray
+    row_columns: np.ndarray
+    multiplications: float  # of one factorisation, and one solution
+
+
+class Mesh(NamedTuple):
+    compatibility: Matrix  # B
+    equilibrium: Matrix  # Bᵀ w
+    assembly: Matrix  # from the sections' tangents to the entries of the stiffness matrix
+    pattern: Pattern
+    lengths: np.ndarray  # w
+    weights: np.ndarray  # (section, 5): 0, b, b, a, a
+    is_bar: np.ndarray
+    springs: np.ndarray  # very soft ones to the ground, for motions that nothing resists or drives
+    reach: np.ndarray  # what turns each displacement into a length
+
+
+class Fibres(NamedTuple):
+    """Those of all sections in a row. A stress is held as the force that it would put on the whole section."""
+
+    starts: np.ndarray  # of each section, and one past the last
+    shares: np.ndarray  # of the area
+    y: np.ndarray
+    z: np.ndarray
+    residuals: np.ndarray
+    extremes: np.ndarray  # (section, 3): the largest size of its residuals, y and z
+
+
+class FaceTable(NamedTuple):
+    """Face f holds while Σ coefficient × section force / strength ≤ its level. The first two are (face, 3)."""
+
+    coefficients: np.ndarray
+    strengths: np.ndarray  # which of a draw's strengths
+    section: np.ndarray
+    element: np.ndarray
+    first_face: np.ndarray  # of each element, and one past the last
+    residual: np.ndarray
+    is_sharp: np.ndarray  # Otherwise its section has fibres, and it only tells when that has failed.
+    is_watched: np.ndarray  # A step ends exactly where the face is first reached. Until then it binds nothing.
+
+
+class Hinges(NamedTuple):
+    """The faces during one draw."""
+
+    starts: np.ndarray  # of each section in `faces`, which lists the sharp ones
+    faces: np.ndarray
+    normals: np.ndarray  # (face, 3)
+    level: np.ndarray  # in the step on trial
+    active: np.ndarray  # work space: the unit normals (3, 3) that bind in one section
+    multipliers: np.ndarray  # work space
+
+
+class Events(NamedTuple):
+    """For each face, as of the last step that was accepted."""
+
+    level: np.ndarray
+    target: np.ndarray  # the level that it is shedding towards
+    utilisation: np.ndarray
+    rate: np.ndarray  # of the utilisation
+    failed: np.ndarray  # for each element
+
+
+class Draw(NamedTuple):
+    """As given to `push`, each array has a first axis for the draws."""
+
+    loads: np.ndarray  # (leg, degree of freedom): f' along each leg
+    linear_displacements: np.ndarray  # the same for x', to first order
+    linear_axial: np.ndarray  # and for each section's N'
+    rigidities: np.ndarray  # EA, EIz and EIy of each section
+    initial: np.ndarray  # the five strains of the imperfect shape
+    imposed: np.ndarray  # plastic strains
+    squash: np.ndarray  # the squash load of each section with fibres
+    strengths: np.ndarray
+
+
+class Memory(NamedTuple):
+    """What the material keeps of its history."""
+
+    plastic: np.ndarray  # strains of the sections without fibres
+    locked: np.ndarray  # each fibre's stress at zero strain
+    has_yielded: np.ndarray  # for each section with fibres
+    stretches: np.ndarray  # for each section, whether its g grows
+    offsets: np.ndarray  # what is added to its axial strain, so that this does not jump when g stops or starts
+
+
+class State(NamedTuple):
+    displacements: np.ndarray
+    strains: np.ndarray
+    material_strains: np.ndarray
+    forces: np.ndarray
+    moduli: np.ndarray  # the material's tangent
+    axial: np.ndarray  # N as the iteration foresees it
+
+
+class Newton(NamedTuple):
+    """Work space."""
+
+    loads: np.ndarray
+    residual: np.ndarray
+    direction: np.ndarray
+    strain_step: np.ndarray  # B times the direction
+    material_step: np.ndarray  # what that does to the material's strains
+    force_step: np.ndarray
+    stresses: np.ndarray  # five to a section
+    tangents: np.ndarray  # fifteen
+    axial_step: np.ndarray
+    displacement_rates: np.ndarray  # These two predict the next step.
+    axial_rates: np.ndarray
+    elastic: np.ndarray  # entries of the elastic stiffness matrix
+    factor: np.ndarray
+    column: np.ndarray
+
+
+class Settings(NamedTuple):
+    tolerance: float  # the shortest step, as a part of the load
+    step: float  # the usual one
+    farthest: float  # A step fails if it adds more than this many times the displacements that were expected.
+    largest_rotation: float  # or if a section turns by more
+    hanging: bool  # whether the g of a beam in tension grows too
+    first_only: bool
+    follows_faces: bool
+
+
+class Outcomes(NamedTuple):
+    """A row for each draw. An array has no columns when it is not wanted.
+
+    The *deciding* state is the last one before the load's peak, or before the failure that sets off the final
+    cascade. Each `motion` is a virtual displacement, and its `forces` and `strains` are what that changes in the
+    material.
+    """
+
+    factors: np.ndarray  # the progress at collapse, or the limit; nan if the iteration stalled
+    triggers: np.ndarray  # the face that set off a cascade, or -1
+    instability: np.ndarray  # whether it fell before a mechanism had formed
+    displacements: np.ndarray  # at the end
+    forces: np.ndarray
+    state_displacements: np.ndarray
+    state_strains: np.ndarray
+    state_forces: np.ndarray
+    deciding_motion: np.ndarray
+    deciding_strains: np.ndarray
+    deciding_forces: np.ndarray
+    collapse_motion: np.ndarray
+    collapse_strains: np.ndarray
+    collapse_forces: np.ndarray
+    path: np.ndarray  # (draw, step, ·): the progress, the length of the log so far, and the displacements
+    logs: np.ndarray  # face + 1 at each element's first failure
+    log_factors: np.ndarray
+
+
+class Trace(NamedTuple):
+    """One draw's rows of `Outcomes`."""
+
+    state_displacements: np.ndarray
+    state_strains: np.ndarray
+    state_forces: np.ndarray
+    deciding_motion: np.ndarray
+    deciding_strains: np.ndarray
+    deciding_forces: np.ndarray
+    collapse_motion: np.ndarray
+    collapse_strains: np.ndarray
+    collapse_forces: np.ndarray
+    path: np.ndarray
+    log: np.ndarray
+    log_factors: np.ndarray
+
+
+# The numbers that change during a draw. A numpy record, unlike a tuple, can be changed in place.
+Progress = np.record
+_PROGRESS = np.dtype(
+    [
+        ("progress", float),  # along the legs of the loading
+        ("shed", float),  # from 0 to 1
+        ("room", float),  # how far ahead a step has failed
+        ("longest", float),  # step
+        ("allowed_move", float),  # in the step on trial
+        ("imperfection", float),  # as a length. It can grow under loads that move nothing to first order.
+        ("work", float),  # arithmetic operations, over all draws
+        ("leg", np.int64),
+        ("trigger", np.int64),
+        ("logged", np.int64),
+        ("steps", np.int64),
+        ("shedding", bool),
+        ("yielding", bool),  # whether any section is, in the step on trial
+        ("indefinite", bool),  # whether the tangent stiffness has been, in that step
+        ("instability", bool),
+        ("cancelled", bool),  # set from outside, to end all draws at their next step
+    ],
+    align=True,
+)
+
+
+class Workspace(NamedTuple):
+    """The arrays of a `Pushover`. They are made once, and serve draw after draw."""
+
+    hinges: Hinges
+    events: Events
+    memory: Memory
+    trial: State
+    accepted: State
+    softened: State
+    newton: Newton
+    progress: np.ndarray  # one `Progress`
+
+
+class Pushover(NamedTuple):
+    """All that one draw needs. `softened` is where the last step went wrong."""
+
+    mesh: Mesh
+    fibres: Fibres
+    table: FaceTable
+    settings: Settings
+    draw: Draw
+    hinges: Hinges
+    events: Events
+    memory: Memory
+    trial: State
+    accepted: State
+    softened: State
+    newton: Newton
+    now: Progress
+    trace: Trace
+
+
+def new_workspace(mesh: Mesh, fibres: Fibres, table: FaceTable) -> Workspace:
+    freedoms, sections = len(mesh.springs), len(mesh.lengths)
+    face_count, entries = len(table.section), len(mesh.pattern.rows)
+    sharp = np.flatnonzero(table.is_sharp)
+    sharp = sharp[np.argsort(table.section[sharp], kind="stable")]
+    hinges = Hinges(
+        starts=np.searchsorted(table.section[sharp], np.arange(sections + 1)),
+        faces=sharp,
+        normals=np.zeros((face_count, 3)),
+        level=np.zeros(face_count),
+        active=np.zeros((3, 3)),
+        multipliers=np.zeros(3),
+    )
+    events = Events(
+        level=np.zeros(face_count),
+        target=np.zeros(face_count),
+        utilisation=np.zeros(face_count),
+        rate=np.zeros(face_count),
+        failed=np.zeros(len(table.first_face), bool),
+    )
+    memory = Memory(
+        plastic=np.zeros(3 * sections),
+        locked=np.zeros(len(fibres.shares)),
+        has_yielded=np.zeros(sections, bool),
+        stretches=np.zeros(sections, bool),
+        offsets=np.zeros(sections),
+    )
+    newton = Newton(
+        loads=np.zeros(freedoms),
+        residual=np.zeros(freedoms),
+        direction=np.zeros(freedoms),
+        strain_step=np.zeros(5 * sections),
+        material_step=np.zeros(3 * sections),
+        force_step=np.zeros(3 * sections),
+        stresses=np.zeros(5 * sections),
+        tangents=np.zeros(15 * sections),
+        axial_step=np.zeros(sections),
+        displacement_rates=np.zeros(freedoms),
+        axial_rates=np.zeros(sections),
+        elastic=np.zeros(entries),
+        factor=np.zeros(entries),
+        column=np.zeros(freedoms),
+    )
+
+    def state() -> State:
+        return State(np.zeros(freedoms), *(np.zeros(width * sections) for width in (5, 3, 3, 6, 1)))
+
+    return Workspace(hinges, events, memory, state(), state(), state(), newton, np.zeros(1, _PROGRESS))

@@ -1,0 +1,132 @@
+"""The virtual displacement whose work explains a collapse.
+
+It is the response of the last stable state to what the sections are about to lose. Its forces are therefore a
+self-stress, and its virtual work gives the exact slopes of the load at which that loss happens.
+"""
+
+import math
+
+import numpy as np
+
+from fereliab.jit import compiled, inlined, merged
+from fereliab.mechanics.second_order.kernel import geometry, matrices
+from fereliab.mechanics.second_order.kernel.equilibrium import LEAST_STIFFENING, factor_tangent
+from fereliab.mechanics.second_order.kernel.records import Mesh, Newton, Pushover, State
+
+_INVERSE_ITERATIONS = 3
+_NO_SOFTENING = 1e-3  # of the material's stiffness against the motion
+_NEAR_THE_PEAK = 0.7  # the part of that stiffness which the axial forces take away
+_FORMED_HINGE = 1e-3  # A section with less than this part of its stiffness counts as a hinge.
+
+
+@merged
+def trace_trigger(p: Pushover, face: int) -> None:
+    """The response to a slip in `face`, which has just been reached. The accepted state is still factored."""
+    newton, lost = p.newton, p.softened.forces
+    newton.material_step[:] = 0.0
+    for i in range(3):
+        newton.material_step[3 * p.table.section[face] + i] = p.hinges.normals[face, i]
+    matrices.apply_moduli(p.accepted.moduli, newton.material_step, lost)
+    _let_go(p.mesh, p.draw.initial, p.memory.stretches, p.accepted, lost, newton)
+    _write_deciding(p)
+
+
+@merged
+def trace_collapse(p: Pushover) -> None:
+    """The motion by which the last step failed, cleaned by inverse iteration."""
+    mesh, newton, lost = p.mesh, p.newton, p.trial.forces
+    geometry.tangents_of(mesh.weights, p.draw.initial, p.memory.stretches, p.accepted, True, newton.tangents)
+    factor_tangent(mesh, newton, LEAST_STIFFENING)
+    matrices.copy(p.softened.displacements, newton.direction)
+    matrices.add(-1.0, p.accepted.displacements, newton.direction)
+    _follow(mesh, p.draw.initial, p.memory.stretches, p.accepted, newton)
+    if _softening(p, lost):
+        _let_go(mesh, p.draw.initial, p.memory.stretches, p.accepted, lost, newton)
+    elif p.now.indefinite:
+        _buckling_mode(p)
+    matrices.copy(newton.direction, p.trace.collapse_motion)
+    matrices.copy(newton.material_step, p.trace.collapse_strains)
+    matrices.copy(newton.force_step, p.trace.collapse_forces)
+    if not p.now.shedding:
+        _write_deciding(p)
+
+    # The load may have come to its peak gradually, with no need of what softened in the last step.
+    matrices.apply_moduli(p.accepted.moduli, newton.material_step, newton.force_step)
+    in_material = matrices.work_of(mesh.lengths, newton.material_step, newton.force_step)
+    at_peak = (
+        -geometry.axial_work(mesh.weights, mesh.lengths, p.accepted.axial, newton.strain_step)
+        > _NEAR_THE_PEAK * in_material
+    )
+    p.now.instability = (at_peak or p.now.indefinite) and not _is_mechanism(p, p.accepted if at_peak else p.softened)
+
+
+@inlined
+def _write_deciding(p: Pushover) -> None:
+    matrices.copy(p.accepted.displacements, p.trace.state_displacements)
+    matrices.copy(p.accepted.material_strains, p.trace.state_strains)
+    matrices.copy(p.accepted.forces, p.trace.state_forces)
+    matrices.copy(p.newton.direction, p.trace.deciding_motion)
+    matrices.copy(p.newton.material_step, p.trace.deciding_strains)
+    matrices.copy(p.newton.force_step, p.trace.deciding_forces)
+
+
+@compiled
+def _follow(mesh: Mesh, initial: np.ndarray, stretches: np.ndarray, state: State, newton: Newton) -> None:
+    """The strains and forces that go with the motion in hand."""
+    matrices.multiply(mesh.compatibility, newton.direction, newton.strain_step)
+    geometry.step_material(mesh.weights, initial, stretches, state, newton.strain_step, newton.material_step)
+    matrices.apply_moduli(state.moduli, newton.material_step, newton.force_step)
+
+
+@compiled
+def _let_go(
+    mesh: Mesh, initial: np.ndarray, stretches: np.ndarray, state: State, lost: np.ndarray, newton: Newton
+) -> None:
+    """The motion once the sections have let go of the forces `lost`."""
+    newton.axial_step[:] = 0.0
+    geometry.stresses_of(mesh.weights, initial, stretches, state.strains, lost, newton.axial_step, newton.stresses)
+    matrices.multiply(mesh.equilibrium, newton.stresses, newton.direction)
+    matrices.solve(mesh.pattern, newton.factor, newton.direction)
+    _follow(mesh, initial, stretches, state, newton)
+    matrices.add(-1.0, lost, newton.force_step)
+
+
+@merged
+def _softening(p: Pushover, lost: np.ndarray) -> bool:
+    """The forces that the sections lose on the motion in hand, by having softened. Returns whether there are any."""
+    lengths, strains, before = p.mesh.lengths, p.newton.material_step, p.newton.force_step
+    matrices.apply_moduli(p.softened.moduli, strains, lost)
+    for i in range(len(lost)):
+        lost[i] = before[i] - lost[i]
+    for at in range(0, len(lost), 3):
+        if matrices.dot(strains[at : at + 3], lost[at : at + 3]) < 0:  # It unloads.
+            lost[at : at + 3] = 0.0
+    return matrices.work_of(lengths, strains, lost) > _NO_SOFTENING * matrices.work_of(lengths, strains, before)
+
+
+@merged
+def _buckling_mode(p: Pushover) -> None:
+    """A perfect structure has not moved in that mode yet, so the iteration starts from an arbitrary shape."""
+    mesh, newton = p.mesh, p.newton
+    for i in range(len(newton.strain_step)):
+        newton.strain_step[i] = math.sin(i * i)
+    for _ in range(_INVERSE_ITERATIONS):
+        for i in range(len(newton.stresses)):
+            newton.stresses[i] = -p.accepted.axial[i // 5] * mesh.weights[i // 5, i % 5] * newton.strain_step[i]
+        matrices.multiply(mesh.equilibrium, newton.stresses, newton.direction)
+        matrices.solve(mesh.pattern, newton.factor, newton.direction)
+        _follow(mesh, p.draw.initial, p.memory.stretches, p.accepted, newton)
+
+
+@merged
+def _is_mechanism(p: Pushover, state: State) -> bool:
+    """Whether that state would give way under the load to first order too."""
+    mesh, newton = p.mesh, p.newton
+    geometry.tangents_of(mesh.weights, p.draw.initial, p.memory.stretches, state, False, newton.tangents)
+    factor_tangent(mesh, newton, _FORMED_HINGE)
+    matrices.copy(newton.loads, newton.direction)
+    matrices.solve(mesh.pattern, newton.factor, newton.direction)
+    p.memory.stretches[:] = False  # The draw is over.
+    _follow(mesh, p.draw.initial, p.memory.stretches, state, newton)
+    in_material = matrices.work_of(mesh.lengths, newton.material_step, newton.force_step)
+    return in_material < matrices.dot(newton.loads, newton.direction) / 2
