@@ -3,7 +3,7 @@
 import numpy as np
 
 from .external import ExternalSolver
-from .matrices import force_layout
+from .matrices import basic_stiffness, compatibility, force_layout
 from .opensees_process import Command, OpenSeesProcess
 from .protocol import Response
 from .structure import Member, Structure
@@ -18,6 +18,15 @@ LINEAR_ANALYSIS: list[Command] = [
 ]
 
 
+SECOND_ORDER_ANALYSIS: list[Command] = [
+    *LINEAR_ANALYSIS[:3],
+    ["test", "RelativeTotalNormDispIncr", 1e-10, 200],
+    ["algorithm", "Newton"],
+    *LINEAR_ANALYSIS[4:],
+]
+_NO_AREA = 1e-9  # of its own, for a beam whose axial force a bar beside it carries
+
+
 class OpenSeesSolver(ExternalSolver):
     """Rebuilds each damaged state in one long-lived child process."""
 
@@ -28,12 +37,15 @@ class OpenSeesSolver(ExternalSolver):
         self._directions: tuple[str, ...] = ()
         self._process = OpenSeesProcess(timeout)
 
-    def analyse(self, structure: Structure) -> Response | None:
+    def _restart_if_stale(self, structure: Structure) -> None:
         # Truss elements of all models share static matrices, which keep stale entries from another layout.
         stale, self._directions = self._directions not in ((), structure.directions), structure.directions
         if stale or not self._process.close.alive:
             self._process.close()
             self._process = OpenSeesProcess(self._timeout)
+
+    def analyse(self, structure: Structure) -> Response | None:
+        self._restart_if_stale(structure)
         present = [index for index, member in enumerate(structure.members) if is_present(member)]
         if not present:
             return None
@@ -60,6 +72,38 @@ class OpenSeesSolver(ExternalSolver):
             displacements[:, :, case] = moved
         return Response(_in_our_signs(structure, forces), displacements)
 
+    def solve_second_order(self, structure: Structure, slips: np.ndarray) -> Response | None:
+        """Equilibrium on the deformed shape under the one load pattern, with a plastic slip in each basic force.
+
+        Returns None if the iteration fails.
+        """
+        self._restart_if_stale(structure)
+        _, kind = force_layout(structure)
+        gaps = slips[kind == 0]
+        locked = basic_stiffness(structure) @ np.where(kind == 0, 0.0, slips)  # A kink becomes a pair of loads.
+        nodal = structure.nodal_loads[0] + (compatibility(structure).T @ locked).reshape(structure.restrained.shape)
+        present = [index for index, member in enumerate(structure.members) if is_present(member)]
+        split = [index for index in present if structure.members[index].type == "beam"]
+        *_, failed, basic, in_bars, moved = self._process.run(
+            [
+                *_slipped_commands(structure, gaps),
+                ["timeSeries", "Constant", 1],
+                ["pattern", "Plain", 1, 1],
+                *load_commands(structure, nodal, structure.member_loads[0]),
+                *SECOND_ORDER_ANALYSIS,
+                ["analyze", 1],
+                ["each", "basicForce", [index + 1 for index in present]],
+                ["each", "basicForce", [len(structure.members) + index + 1 for index in split]],
+                ["each", "nodeDisp", list(range(1, len(structure.node_ids) + 1))],
+            ]
+        )
+        if failed:
+            return None
+        forces = np.zeros((len(structure.members), 6, 1))
+        forces[present, :, 0] = [values + [0.0] * (6 - len(values)) for values in basic]
+        forces[split, 0, 0] += [values[0] for values in in_bars]
+        return Response(_in_our_signs(structure, forces) - locked[:, None], np.array(moved)[..., None])
+
     def close(self) -> None:
         self._process.close()
 
@@ -78,7 +122,7 @@ def node_commands(structure: Structure) -> list[Command]:
     return commands + [["fix", tag, *flags] for tag, flags in enumerate(held, 1) if any(flags)]
 
 
-def model_commands(structure: Structure) -> list[Command]:
+def model_commands(structure: Structure, second_order: bool = False) -> list[Command]:
     commands = node_commands(structure)
     materials = {
         modulus: tag for tag, modulus in enumerate({m.E: None for m in structure.members if m.type == "bar"}, 1)
@@ -87,15 +131,49 @@ def model_commands(structure: Structure) -> list[Command]:
     for index, member in enumerate(structure.members):
         ends = [node + 1 for node in member.nodes]
         if member.type == "beam" and is_present(member):
-            commands += beam_commands(structure, index, ends)
+            commands += beam_commands(structure, index, ends, "PDelta" if second_order else "Linear")
         elif is_present(member):
-            commands.append(["element", "Truss", index + 1, *ends, float(member.A), materials[member.E]])
+            commands.append(
+                [
+                    "element",
+                    "corotTruss" if second_order else "Truss",
+                    index + 1,
+                    *ends,
+                    float(member.A),
+                    materials[member.E],
+                ]
+            )
     return commands
 
 
-def beam_commands(structure: Structure, index: int, ends: list[int]) -> list[Command]:
+def _slipped_commands(structure: Structure, gaps: np.ndarray) -> list[Command]:
+    """Each member is longer by its entry of `gaps` when it carries no force.
+
+    Only a bar can be told that, so each beam has a corotational bar beside it for its axial force.
+    """
+    commands = node_commands(structure)
+    count = len(structure.members)
+    for index, member in enumerate(structure.members):
+        ends, tag = [node + 1 for node in member.nodes], index + 1
+        if not is_present(member):
+            continue
+        if member.type == "beam":
+            commands += beam_commands(structure, index, ends, of_area=_NO_AREA)
+        commands.append(["uniaxialMaterial", "Elastic", material := tag, float(member.E)])
+        if gaps[index]:
+            strain = float(-gaps[index] / structure.lengths[index])
+            commands.append(["uniaxialMaterial", "InitStrainMaterial", material := count + tag, tag, strain])
+        commands.append(
+            ["element", "corotTruss", tag + count * (member.type == "beam"), *ends, float(member.A), material]
+        )
+    return commands
+
+
+def beam_commands(
+    structure: Structure, index: int, ends: list[int], geometry: str = "Linear", of_area: float = 1.0
+) -> list[Command]:
     member, tag = structure.members[index], index + 1
-    area, twist = member.A * ("N" not in member.releases), member.J * ("T" not in member.releases)
+    area, twist = of_area * member.A * ("N" not in member.releases), member.J * ("T" not in member.releases)
     about_z, about_y = ((f"M{a}i" in member.releases) + 2 * (f"M{a}j" in member.releases) for a in "zy")
     if structure.dimension == 2:
         orientation, section, releases = [], [area, member.E, member.Iz], {"-release": about_z}
@@ -105,7 +183,7 @@ def beam_commands(structure: Structure, index: int, ends: list[int]) -> list[Com
         releases = {"-releasez": about_z, "-releasey": about_y}
     flags = [part for flag, code in releases.items() if code for part in (flag, code)]
     return [
-        ["geomTransf", "Linear", tag, *orientation],
+        ["geomTransf", geometry, tag, *orientation],
         ["element", "elasticBeamColumn", tag, *ends, *map(float, section), tag, *flags],
     ]
 

@@ -52,7 +52,7 @@ _WORDS = (
     *("distribution", "preset", "support"),
 )
 _IN_WORDS = ("title", "units")  # The other keys of the model table hold JSON.
-_IN_MODEL_TABLE = ("removed", "system", "design", "inspection")
+_IN_MODEL_TABLE = ("mechanics", "removed", "system", "design", "inspection")
 
 
 def _key(text: Any) -> str:

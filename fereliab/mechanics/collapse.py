@@ -13,7 +13,7 @@ from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.kernel.pushover import push
 from fereliab.mechanics.kernel.records import Elasticity, FaceTable, Outcomes, new_workspace
 from fereliab.mechanics.kernel.tolerances import WEAKEST
-from fereliab.mechanics.pushovers import NEVER, FirstOrderPushovers, LoadPath
+from fereliab.mechanics.pushovers import NEVER, FirstOrderPushovers, LoadPath, Pushovers
 from fereliab.mechanics.random_stiffness import RandomStiffness
 from fereliab.mechanics.sections import Sections
 from fereliab.mechanics.stages import Loading
@@ -44,6 +44,7 @@ class Collapse:
         elastic = factored(structure)
         self.demands = faces.normals @ elastic.forces + faces.offsets.toarray()  # (face, load pattern)
         self.redundancy = int(carried(structure).sum() - (~structure.restrained).sum())
+        self.typical_work = faces.count * min(self.redundancy, 50) ** 2
         self._scale = elastic.scale
         self._slipping = np.unique(faces.forces)
         self._sections = Sections(faces, [face.end for face in mechanics.elements.faces], self._scale)
@@ -167,8 +168,9 @@ class Collapse:
         by_load = (applied.T * (self.mechanics.loads @ terms)) @ elastic.displacements.T
         return (by_load + elastic.slip(plastic)[1].T).reshape(-1, *structure.restrained.shape)
 
-    def margins(self, pushovers: FirstOrderPushovers) -> sparse.csr_array:
+    def margins(self, pushovers: Pushovers) -> sparse.csr_array:
         """Each draw's deciding margin as a row over the terms, at the mean stiffness and in no set unit."""
+        assert isinstance(pushovers, FirstOrderPushovers)
         on_loads = (pushovers.deciding @ self.demands) * self.loading.begun(pushovers.factors).T
         demand = sparse.csr_array(on_loads) @ self.mechanics.loads
         return sparse.csr_array(pushovers.resisting @ self.faces.capacities - demand)

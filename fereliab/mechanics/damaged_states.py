@@ -8,7 +8,7 @@ from scipy import sparse
 
 from fereliab.adapters import MechanismError, Response, Solver
 from fereliab.adapters.elastic import factored
-from fereliab.adapters.matrices import carried
+from fereliab.adapters.matrices import carried, reactions
 from fereliab.execution import Run
 from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.random_stiffness import RandomStiffness
@@ -121,6 +121,15 @@ class DamagedStates:
         """What multiplies each case of the state's response, at the means."""
         terms, factors = self._case_factors(damage, stage)
         return factors @ self.mechanics.terms.means[terms]
+
+    def at_means(self, damage: Damage) -> tuple[np.ndarray, np.ndarray]:
+        """The basic forces, and the displacements (node, direction), under the full load."""
+        response, amounts = self.response(faces_in(damage)), self.mean_amounts(damage)
+        return response.forces @ amounts, response.displacements @ amounts
+
+    def reactions(self, forces: np.ndarray, displacements: np.ndarray) -> np.ndarray:
+        """(node, direction), for what `at_means` gives."""
+        return reactions(self.structure, forces, self.mechanics.loads @ self.mechanics.terms.means)
 
     def demands(self, damage: Damage, faces: Sequence[int] | None = None) -> np.ndarray:
         """The force (face, case) on each face, with the solver's rounding taken out."""

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 NEVER = 1e9  # The load factor of a structure that does not collapse.
+SECONDS_PER_OPERATION = 1.5e-10  # nominal, for the work that the kernels count
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,7 +30,7 @@ class StateSolver:
             try:
                 self._keep(released, _answer(self.solver, self._structure, released))
             except SolverError as error:
-                self._replace_solver(error)
+                self.replace_solver(error)
                 return self.solve(released)
         answer = self._answers[released]
         if isinstance(answer, MechanismError):
@@ -52,9 +52,9 @@ class StateSolver:
                 if run.stopped:
                     break
         except SolverError as error:
-            self._replace_solver(error)
+            self.replace_solver(error)
 
-    def _replace_solver(self, error: SolverError) -> None:
+    def replace_solver(self, error: SolverError) -> None:
         if not self._fall_back or type(self.solver) is BuiltinSolver:
             raise error
         self.breakdown = str(error)

@@ -1,5 +1,6 @@
 """From members and loads to the solver's structure: beams under load are cut, idle joints are held."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -21,6 +22,8 @@ from fereliab.steel.shapes import DENSITY
 
 # The moment between two of 16 stations exceeds theirs by at most 0.4 % of wL²/8.
 SEGMENTS = 16
+# Under order 2 every beam is cut, into an even number. With this many, its Euler load is right to a thousandth.
+SECOND_ORDER_SEGMENTS = 8
 _DENSEST = 25.0  # t/m³
 
 
@@ -89,8 +92,7 @@ def lay_out(spec: ModelFile, scope: Scope, points: dict[str, np.ndarray], member
     pieces = {}
     for member in members:
         removed = member.id in spec.removed
-        needs_span_hinges = member.id in loaded and member.strengths.keys() - {"tension", "compression"}
-        count = (member.segments or (SEGMENTS if needs_span_hinges else 1)) if member.is_beam and not removed else 1
+        count = 1 if removed else _piece_count(member, member.id in loaded, spec.mechanics.order == 2)
         start, end = (points[node] for node in member.nodes)
         chain = [member.nodes[0], *(f"{member.id}@{k / count:.4g}" for k in range(1, count)), member.nodes[1]]
         for k, name in enumerate(chain[1:-1], 1):
@@ -113,6 +115,22 @@ def lay_out(spec: ModelFile, scope: Scope, points: dict[str, np.ndarray], member
     structure = Structure(tuple(index), np.array(list(coordinates.values())), supported, tuple(parts), nodal, along)
     structure, loose = _hold_idle_motions(with_lone_ends_joined(structure), bool(spec.removed))
     return Layout(structure, pieces, [term for term, _ in patterns], [stage for _, stage in patterns], supported, loose)
+
+
+def _piece_count(member: BoundMember, loaded: bool, second_order: bool) -> int:
+    if not member.is_beam:
+        return 1
+    has_sharp_hinges = member.strengths.keys() - {"tension", "compression"} and not (
+        second_order and member.yields_gradually
+    )
+    count = member.segments or (SEGMENTS if loaded and has_sharp_hinges else 1)
+    return second_order_segments(count) if second_order else count
+
+
+def second_order_segments(count: int) -> int:
+    """A multiple of `count`, so that the points along the member keep their ids."""
+    even = math.lcm(count, 2)
+    return even * math.ceil(SECOND_ORDER_SEGMENTS / even)
 
 
 def _cut(member: BoundMember, chain: list[int], scope: Scope, span: np.ndarray, removed: bool) -> list[Member]:

@@ -15,6 +15,7 @@ SIDES = ("tension", "compression", "sagging", "hogging")
 _STIFFNESS = ("E", "A", "I", "Iy", "Iz", "J", "G")
 _PROPERTIES = (*_STIFFNESS, "density")
 _STRENGTHS = (*SIDES, "moment_y")
+_OVERRIDES = frozenset({*_STRENGTHS, "A", "I", "Iy", "Iz", "interaction", "buckling_curve"})
 _SHORTHANDS = {
     "strength": ("tension", "compression"),
     "moment": ("sagging", "hogging", "moment_y"),
@@ -45,6 +46,12 @@ class BoundMember:
     steel: SteelMember | None
     yield_stress: Tree | None
     given: frozenset[str]
+
+    @property
+    def yields_gradually(self) -> bool:
+        """Whether its shape and yield stress say all about its strength, so that under order 2 it can have fibres."""
+        is_plain = not self.given & _OVERRIDES and all(residual == 1 for residual in self.residuals.values())
+        return self.is_beam and self.steel is not None and self.yield_stress is not None and is_plain
 
     def attribute(self, leaf: Tree) -> Tree | None:
         """The meaning of `member.A` and the like."""

@@ -112,6 +112,8 @@ def _locate(data: dict[str, Any], path: str) -> tuple[dict[str, Any], str]:
         return variables[head], key
     if head == "units" and not key:
         return data, head
+    if head == "mechanics" and key:
+        return data.setdefault(head, {}), key
     if head == "variables" and key:
         return _locate(data, key)
     if head in ("design", "inspection") and key and head in data:

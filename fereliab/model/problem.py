@@ -10,9 +10,10 @@ from fereliab.errors import ModelError
 from fereliab.expressions.algebra import bind
 from fereliab.expressions.parser import Tree
 from fereliab.model.elements import Elements, find_elements
+from fereliab.model.imperfections import Imperfections, bind_imperfections, first_order_warnings, out_of_plumb
 from fereliab.model.layout import Layout, lay_out, node_points
 from fereliab.model.members import BoundMember, bind_members
-from fereliab.model.schema import ModelFile, to_id
+from fereliab.model.schema import ModelFile, plain, to_id
 from fereliab.model.scope import Scope, at, require
 from fereliab.model.steel_warnings import strength_warnings
 from fereliab.model.terms import Terms
@@ -29,6 +30,7 @@ class Mechanics:
 
     `face_strengths` (face, term of the face) points into the rows of `strengths`. `rigidities` has a row
     for each basic force, and is None when no stiffness is random. `stages` has each load pattern's, counted from 0.
+    Only `order` 2 has `imperfections`, whose trees are the rows of `imperfection_sizes`.
     """
 
     terms: Terms
@@ -40,6 +42,12 @@ class Mechanics:
     loads: sparse.csr_array
     rigidities: sparse.csr_array | None
     stages: np.ndarray
+    imperfections: Imperfections | None
+    imperfection_sizes: sparse.csr_array
+
+    @property
+    def order(self) -> int:
+        return 2 if self.imperfections else 1
 
     @property
     def stage_count(self) -> int:
@@ -62,6 +70,7 @@ class Mechanics:
 class Problem:
     """`families` lists the random variables that each declared variable stands for."""
 
+    spec: ModelFile
     variables: Variables
     families: dict[str, list[str]]
     mechanics: Mechanics | None
@@ -92,15 +101,18 @@ class Problem:
 def build_problem(spec: ModelFile) -> Problem:
     scope = Scope(spec)
     if not spec.members:
-        if not spec.limit_states or spec.nodes or spec.loads or spec.supports or spec.removed:
+        if not spec.limit_states or spec.nodes or spec.loads or spec.supports or spec.removed or plain(spec.mechanics):
             raise ModelError("the model has no members. Add [members], or give [limit_states] alone.")
         limit_states = _limit_states(spec, scope, None, None)
         return _finish(spec, scope, scope.variables(), None, limit_states)
     if spec.system:
         raise ModelError("system: cut sets are for a model without a structure. Remove [system].")
     points = node_points(spec, scope)
+    second_order = spec.mechanics.order == 2
+    points = points if second_order else out_of_plumb(points, spec.mechanics, scope)
     members = bind_members(spec, scope, points)
     layout = lay_out(spec, scope, points, members)
+    imperfections = bind_imperfections(spec.mechanics, scope, members, layout.structure.dimension)
     elements = find_elements(members, layout, set(spec.removed))
     limit_states = _limit_states(spec, scope, layout, elements)
     variables = scope.variables()
@@ -110,7 +122,8 @@ def build_problem(spec: ModelFile) -> Problem:
     for row, face in enumerate(elements.faces):
         face_strengths[row, : len(face.forces)] = [position[tree] for tree in face.strengths]
     rigidities = _random_rigidities(members, layout)
-    terms = Terms(variables, [*strengths, *layout.load_terms, *rigidities])
+    sizes = imperfections.trees if second_order else []
+    terms = Terms(variables, [*strengths, *layout.load_terms, *rigidities, *sizes])
     mechanics = Mechanics(
         terms,
         members,
@@ -121,8 +134,12 @@ def build_problem(spec: ModelFile) -> Problem:
         terms.rows(layout.load_terms),
         terms.rows(rigidities) if rigidities else None,
         np.unique(np.array(layout.load_stages, dtype=int), return_inverse=True)[1],
+        imperfections if second_order else None,
+        terms.rows(sizes),
     )
-    return _finish(spec, scope, variables, mechanics, limit_states)
+    problem = _finish(spec, scope, variables, mechanics, limit_states)
+    problem.warnings.extend([] if second_order else first_order_warnings(imperfections))
+    return problem
 
 
 def _finish(
@@ -136,11 +153,13 @@ def _finish(
     warnings = [*variables.warnings, *model_warnings(spec, scope, mechanics.layout if mechanics else None)]
     if mechanics:
         warnings += beam_warnings(mechanics.members, mechanics.layout)
-        warnings += strength_warnings([each for each in mechanics.members if each.id not in spec.removed], scope)
+        warnings += strength_warnings(
+            [each for each in mechanics.members if each.id not in spec.removed], scope, mechanics.order
+        )
         warnings += missing_moment_warnings(mechanics.layout, mechanics.elements)
     cut_sets = [list(dict.fromkeys(cut_set)) for cut_set in cut_sets]
     return Problem(
-        variables, {n: c for n, c in families.items() if c}, mechanics, limit_states, cut_sets, scope, warnings
+        spec, variables, {n: c for n, c in families.items() if c}, mechanics, limit_states, cut_sets, scope, warnings
     )
 
 

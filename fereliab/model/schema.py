@@ -215,6 +215,24 @@ class Load(Table):
     stage: Annotated[int, Field(ge=1, le=MAX_STAGES)] | None = None
 
 
+def _order(value: Any) -> int:
+    if to_number(value) not in (1, 2):
+        raise ValueError(f"the order is 1 or 2, not {value!r:.60}.")
+    return int(to_number(value))
+
+
+def _sway(value: Any) -> float | str | list[float | str]:
+    return [_expression(part) for part in value] if isinstance(value, list | tuple) else _expression(value)
+
+
+class Theory(Table):
+    """Equilibrium as drawn (order 1) or on the deformed shape (2), and the imperfections of the geometry."""
+
+    order: Annotated[int, PlainValidator(_order, json_schema_input_type=Literal[1, 2])] | None = None
+    sway: Annotated[Any, PlainValidator(_sway, json_schema_input_type=float | str | list[float | str])] = None
+    bow: Expression | None = None
+
+
 class System(Table):
     cut_sets: Annotated[list[Annotated[list[Id], Field(min_length=1)]], Field(min_length=1)]
 
@@ -261,6 +279,7 @@ class ModelFile(Table):
     format: Literal[1] = 1
     title: Annotated[str, BeforeValidator(lambda title: str(title) if isinstance(title, Real) else title)] = ""
     units: str | None = None
+    mechanics: Theory = Theory()
     variables: Annotated[
         dict[str, Annotated[Any, PlainValidator(_variable, json_schema_input_type=float | Variable)]],
         ById,

@@ -13,11 +13,12 @@ _USUAL_MODULUS = (20_000.0, 400_000.0)
 _ROUNDING = 1.005  # A strength that is typed as the Euler load is not above it.
 
 
-def strength_warnings(members: list[BoundMember], scope: Scope) -> list[str]:
+def strength_warnings(members: list[BoundMember], scope: Scope, order: int) -> list[str]:
     """Each warning once, with the members that it is about."""
     about: dict[str, list[str]] = defaultdict(list)
     for member in members:
-        for warning in _of_shape(member, scope) + _above_euler(member, scope):
+        buckles_by_itself = order == 2 and member.is_beam
+        for warning in _of_shape(member, scope) + ([] if buckles_by_itself else _above_euler(member, scope)):
             about[warning].append(member.id)
     return [f"member {listed(ids)}: {warning}" for warning, ids in about.items()]
 

@@ -1,0 +1,57 @@
+"""The elastic response of the intact structure to second order, with any slips imposed on it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fereliab.mechanics.second_order.kernel.records import Draw, Settings
+from fereliab.mechanics.second_order.structure import Deformable, Job, Wanted
+
+PRECISE, ROUGH = 1e-6, 1e-2  # tolerances: for finite differences, and for steering a sampler
+_FARTHEST = 2.0
+
+
+class Elastic(NamedTuple):
+    """Forces (basic force, draw) and displacements (direction of a node, draw).
+
+    A draw that buckles has the state just before, and has `reached` only that part of its load.
+    """
+
+    forces: np.ndarray
+    displacements: np.ndarray
+    reached: np.ndarray
+    work: float
+
+
+def elastic_response(
+    structure: Deformable,
+    terms: np.ndarray,
+    amounts: np.ndarray,
+    slips: np.ndarray | None = None,
+    tolerance: float = PRECISE,
+) -> Elastic:
+    """Under `amounts` (pattern, draw) of load, with plastic `slips` (basic force, draw)."""
+    settings = Settings(
+        tolerance=tolerance,
+        step=0.5,
+        farthest=_FARTHEST if slips is None else math.inf,  # Nothing foresees how far a slip moves the structure.
+        largest_rotation=math.inf,
+        hanging=True,  # Without yielding, that is small, and it makes the state the same by any path.
+        first_only=False,
+        follows_faces=False,
+    )
+    job = Job(*structure.materials.elastic(), settings, 1.0, Wanted(final_state=True))
+    parts = []
+    for start in range(0, terms.shape[1], structure.chunk):
+        part = slice(start, start + structure.chunk)
+        draws: Draw = structure.draws(terms[:, part], np.ones((1, len(amounts))), amounts[:, part])
+        if slips is not None:
+            draws.imposed[:] = (structure.to_basic_forces.T @ slips[:, part]).T / np.repeat(structure.chains.lengths, 3)
+        parts.append(structure.run(job, draws))
+    return Elastic(
+        forces=np.hstack([structure.to_basic_forces @ outcomes.forces.T for outcomes, _ in parts]),
+        displacements=np.hstack([structure.to_nodes @ outcomes.displacements.T for outcomes, _ in parts]),
+        reached=np.concatenate([outcomes.factors for outcomes, _ in parts]),
+        work=sum(work for _, work in parts),
+    )

@@ -1,0 +1,134 @@
+"""The chains to first order at the mean stiffness, and the load at which they buckle."""
+
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, SuperLU, eigsh, splu
+
+from fereliab.adapters.matrices import force_layout, rigidities
+from fereliab.errors import ConvergenceError
+from fereliab.mechanics.second_order.chains import NONE, chains_of
+from fereliab.model.problem import Mechanics
+
+_SPRING = 1e-9  # of the stiffness of the softest member
+_DENSE_UP_TO = 200  # unknowns
+_NO_BUCKLING = 1e-9  # An eigenvalue below this part of the geometric stiffness is rounding.
+_BUCKLING_TOLERANCE = 1e-6
+
+_built: WeakKeyDictionary[Mechanics, "LinearChains"] = WeakKeyDictionary()
+
+
+def linear_chains(mechanics: Mechanics) -> "LinearChains":
+    if mechanics not in _built:
+        _built[mechanics] = LinearChains(mechanics)
+    return _built[mechanics]
+
+
+class Buckling(NamedTuple):
+    """The elastic critical factor, and the member that turns most as the structure buckles."""
+
+    factor: float
+    member: str
+
+    def __str__(self) -> str:
+        return f"buckles elastically at {self.factor:.3g} times its mean loads, in member {self.member} above all"
+
+
+class LinearChains:
+    """`rigidity_of` (section, 3) is the basic force whose rigidity each strain has, or NONE.
+
+    `displacements`, `strains` and `axial` forces have a row for each load pattern.
+    """
+
+    def __init__(self, mechanics: Mechanics) -> None:
+        self._layout = layout = mechanics.layout
+        structure = layout.structure
+        self.chains = chains = chains_of(layout)
+        piece, kind = force_layout(structure)
+        force_of = np.full((len(structure.members), 6), NONE)
+        force_of[piece, kind] = np.arange(len(piece))
+        self.rigidity_of = force_of[chains.section_piece][:, [0, 1, 3]]
+        self.rigidity_of[chains.is_twist] = NONE
+        self.rigidity_of[chains.is_twist, 0] = force_of[chains.section_piece[chains.is_twist], 5]
+        self.rigidities = np.where(self.rigidity_of == NONE, 0.0, rigidities(structure)[self.rigidity_of])
+        self.is_bar = (chains.weights[:, 3] > 0) & (chains.weights[:, 1] == 0)
+
+        self.springs = chains.is_nodal * _SPRING * self._softest() * self.reach**2
+        self._stiffness = sparse.csc_array(
+            self._stiffness_of(np.pad(self.rigidities, [(0, 0), (0, 2)])) + sparse.diags_array(self.springs)
+        )
+        self.displacements = np.zeros(chains.loads.shape)
+        if chains.loads.size:
+            self.displacements = _factored(self._stiffness).solve(chains.loads.T).T
+        self.strains = (chains.strains @ self.displacements.T).T.reshape(len(chains.loads), chains.section_count, 5)
+        self.axial = self.strains[..., 0] * self.rigidities[:, 0] * ~chains.is_twist
+
+    @property
+    def reach(self) -> np.ndarray:
+        """What turns each unknown into a length."""
+        return np.where(self.chains.is_rotation, np.median(self._layout.structure.lengths), 1.0)
+
+    def _softest(self) -> float:
+        """The least stiffness of any member, along it or across it."""
+        chains = self.chains
+        spans = np.bincount(chains.section_piece, chains.lengths * ~chains.is_twist)
+        stiffness = self.rigidities / spans[chains.section_piece, None] ** [1, 3, 3]
+        stiffness = stiffness[~chains.is_twist]
+        return float(stiffness[stiffness > 0].min())
+
+    def _stiffness_of(self, diagonals: np.ndarray) -> sparse.csr_array:
+        """Σ w Bᵀ k B, for the `diagonals` (section, 5) of the tangents."""
+        strains = self.chains.strains
+        return strains.T @ sparse.diags_array((diagonals * self.chains.lengths[:, None]).ravel()) @ strains
+
+    def buckling(self, amounts: np.ndarray) -> Buckling | None:
+        """Under these `amounts` of the patterns, with perfect geometry. None if no multiple of them buckles it."""
+        chains = self.chains
+        axial = amounts @ self.axial
+        if not len(self.springs) or axial.min(initial=0) >= -_NO_BUCKLING * np.abs(axial).max(initial=0):
+            return None
+        softening = self._stiffness_of(-axial[:, None] * chains.weights)
+        scale = np.abs(softening.diagonal() / self._stiffness.diagonal()).max()
+        if not scale:
+            return None
+        largest, mode = _largest_eigenvalue(softening / scale, self._stiffness)
+        if largest <= _NO_BUCKLING:
+            return None
+        turns = np.sum(chains.weights * (chains.strains @ mode).reshape(-1, 5) ** 2, axis=1)
+        worst = np.bincount(chains.section_piece, -axial * turns * chains.lengths).argmax()
+        member = next(name for name, own in self._layout.pieces.items() if worst in own)
+        return Buckling(float(1 / (largest * scale)), member)
+
+
+def buckling_at_means(mechanics: Mechanics, stage: int | None = None) -> Buckling | None:
+    """Under the loads up to `stage`; by default, under all."""
+    return linear_chains(mechanics).buckling(mechanics.loads_up_to(stage) @ mechanics.terms.means)
+
+
+def first_stage_warnings(mechanics: Mechanics) -> list[str]:
+    """Whether the structure buckles before its first loads are even on."""
+    buckling = buckling_at_means(mechanics, 0)
+    if buckling is None or buckling.factor > 1:
+        return []
+    stage = "under its first stage alone, " * (mechanics.stage_count > 1)
+    return [f"{stage}the structure {buckling}. Brace it or stiffen it there, and check E and the units."]
+
+
+def _factored(stiffness: sparse.csc_array) -> SuperLU:
+    return splu(stiffness, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+
+
+def _largest_eigenvalue(matrix: sparse.csr_array, stiffness: sparse.csc_array) -> tuple[float, np.ndarray]:
+    size = matrix.shape[0]
+    if size <= _DENSE_UP_TO:
+        values, vectors = linalg.eigh(matrix.toarray(), stiffness.toarray())
+        return float(values[-1]), vectors[:, -1]
+    inverse = LinearOperator(matrix.shape, _factored(stiffness).solve, dtype=float)
+    start = np.random.default_rng(0).standard_normal(size)
+    try:
+        values, vectors = eigsh(matrix, 1, stiffness, Minv=inverse, which="LA", v0=start, tol=_BUCKLING_TOLERANCE)
+    except ArpackNoConvergence:
+        raise ConvergenceError("the elastic critical factor was not found.") from None
+    return float(values[0]), vectors[:, 0]

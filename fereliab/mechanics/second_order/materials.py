@@ -1,0 +1,82 @@
+"""What each section is made of: fibres, or the faces of sharp hinges."""
+
+import numpy as np
+
+from fereliab.adapters.matrices import force_layout
+from fereliab.mechanics.faces import faces_of
+from fereliab.mechanics.second_order.chains import NONE, Chains
+from fereliab.mechanics.second_order.kernel.records import FaceTable, Fibres
+from fereliab.model.problem import Mechanics
+
+# Fibres come ever nearer to the plastic surface without reaching it. At this part of it, the section has failed.
+NEARLY_PLASTIC = 0.98
+_COMPONENT = np.array([0, 1, 1, 2, 2])  # of a section's forces, for each kind of basic force
+_END = np.array([0, 0, 1, 0, 1])
+
+
+class Materials:
+    """`strength_of` (section, component, side) is the strength that bounds a force, or NONE. Side 0 is positive.
+
+    All the strengths of a section with fibres follow its squash load.
+    """
+
+    def __init__(self, mechanics: Mechanics, chains: Chains) -> None:
+        self.has_fibres = np.zeros(chains.section_count, dtype=bool)
+        self.fibres = self._fibres(mechanics, chains)
+        self.table = table = self._face_table(mechanics, chains)
+        self.strength_of = np.full((chains.section_count, 3, 2), NONE)
+        face, component = np.nonzero(table.coefficients)
+        side = (table.coefficients[face, component] < 0).astype(int)
+        self.strength_of[table.section[face], component, side] = table.strengths[face, component]
+
+        squash_of_piece = np.full(len(chains.stations), NONE)
+        np.maximum.at(squash_of_piece, chains.section_piece, self.strength_of[:, 0, 0])
+        self.strength_of[self.has_fibres] = squash_of_piece[chains.section_piece[self.has_fibres], None, None]
+
+    def _fibres(self, mechanics: Mechanics, chains: Chains) -> Fibres:
+        counts = np.zeros(chains.section_count, dtype=np.int64)
+        extremes = np.zeros((chains.section_count, 3))
+        columns = [np.zeros((4, 0))]
+        for member in mechanics.members:
+            stations = np.unique(chains.stations[mechanics.layout.pieces[member.id]])
+            if member.steel and member.yields_gradually and stations[0] != NONE:
+                areas, y, z, residuals = member.steel.fibres()
+                own = np.array([areas / areas.sum(), y, z, residuals * areas.sum()])
+                counts[stations], extremes[stations] = len(areas), np.abs(own[[3, 1, 2]]).max(axis=1)
+                columns += [own] * len(stations)
+        self.has_fibres = counts > 0
+        return Fibres._make([np.r_[0, np.cumsum(counts)], *np.hstack(columns), extremes])
+
+    def _face_table(self, mechanics: Mechanics, chains: Chains) -> FaceTable:
+        faces = faces_of(mechanics)
+        piece, kind = force_layout(mechanics.layout.structure)
+        leading = faces.forces[:, 0]
+        axial_ends = np.array([face.end or 0 for face in mechanics.elements.faces], dtype=int)
+        section = chains.stations[piece[leading], np.where(kind[leading] == 0, axial_ends, _END[kind[leading]])]
+
+        coefficients, strengths = np.zeros((faces.count, 3)), np.zeros((faces.count, 3), dtype=np.int64)
+        face, term = np.nonzero(faces.coefficients)
+        component = _COMPONENT[kind[faces.forces[face, term]]]
+        coefficients[face, component] = faces.coefficients[face, term]
+        strengths[face, component] = faces.strength_of[face, term]
+        is_sharp = ~self.has_fibres[section]
+        coefficients[~is_sharp] /= NEARLY_PLASTIC
+
+        element_count = len(mechanics.elements.all)
+        loses_strength = np.bincount(faces.owner, faces.residual < 1, element_count) > 0
+        return FaceTable(
+            coefficients=coefficients,
+            strengths=strengths,
+            section=section.astype(np.int64),
+            element=faces.owner.astype(np.int64),
+            first_face=np.searchsorted(faces.owner, np.arange(element_count + 1)).astype(np.int64),
+            residual=faces.residual,
+            is_sharp=is_sharp,
+            is_watched=loses_strength[faces.owner],
+        )
+
+    def elastic(self) -> tuple[Fibres, FaceTable]:
+        """The same sections with no fibres and no faces."""
+        starts, *columns, extremes = self.fibres
+        table = FaceTable(*(each[:0] for each in self.table))._replace(first_face=np.zeros(1, np.int64))
+        return Fibres._make([np.zeros_like(starts), *(each[:0] for each in columns), extremes]), table

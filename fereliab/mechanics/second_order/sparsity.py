@@ -1,0 +1,93 @@
+"""The chains as the kernel's mesh: unknowns in a good order, and every entry of the factor placed beforehand."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from fereliab.mechanics.second_order.kernel.records import Matrix, Mesh, Pattern
+from fereliab.mechanics.second_order.linear import LinearChains
+
+_UPPER_TRIANGLE = [(a, b) for a in range(5) for b in range(a, 5)]
+_DOMINANCE = 1e-3  # Any more, and entries of the factor that are far from the diagonal could underflow.
+
+
+def mesh_of(linear: LinearChains) -> tuple[Mesh, np.ndarray]:
+    """The mesh, and which of the chains' unknowns each of its own is."""
+    chains = linear.chains
+    count = chains.strains.shape[1]
+    first, second, sources, values = _contributions(linear)
+    order, pattern = _symbolic_factor(first, second, count)
+    place = np.argsort(order)
+    first, second = place[first], place[second]
+
+    lower = first >= second
+    keys = np.repeat(np.arange(count), np.diff(pattern.starts)) * count + pattern.rows
+    entries = np.searchsorted(keys, second[lower] * count + first[lower])
+    shape = len(keys), len(_UPPER_TRIANGLE) * chains.section_count
+    assembly = sparse.coo_array((values[lower], (entries, sources[lower])), shape=shape)
+    strains = sparse.csr_array(chains.strains[:, order])
+    mesh = Mesh(
+        compatibility=_matrix(strains),
+        equilibrium=_matrix(strains.T @ sparse.diags_array(np.repeat(chains.lengths, 5))),
+        assembly=_matrix(assembly),
+        pattern=pattern,
+        lengths=chains.lengths,
+        is_bar=linear.is_bar,
+        weights=chains.weights,
+        springs=linear.springs[order],
+        reach=linear.reach[order],
+    )
+    return mesh, order
+
+
+def _matrix(matrix: sparse.sparray) -> Matrix:
+    """By columns, so that one entry's sum does not wait for the last. Unsigned indices need no test for a minus."""
+    by_columns = sparse.coo_array(sparse.csc_array(matrix))
+    return Matrix(by_columns.row.astype(np.uint32), by_columns.col.astype(np.uint32), by_columns.data)
+
+
+def _contributions(linear: LinearChains) -> tuple[np.ndarray, ...]:
+    """For each product in Σ w Bᵀ k B: its two unknowns, its entry of the tangents, and what multiplies that."""
+    chains = linear.chains
+    rows = [sparse.csr_array(chains.strains[component::5]) for component in range(5)]
+    found = []
+    for entry, (a, b) in enumerate(_UPPER_TRIANGLE):
+        left, right = rows[a], rows[b]
+        widths = np.diff(right.indptr)
+        counts = np.diff(left.indptr) * widths
+        sections = np.repeat(np.arange(len(counts)), counts)
+        in_left, in_right = np.divmod(
+            np.arange(len(sections)) - (np.cumsum(counts) - counts)[sections], widths[sections]
+        )
+        in_left, in_right = in_left + left.indptr[sections], in_right + right.indptr[sections]
+        first, second = left.indices[in_left], right.indices[in_right]
+        values = chains.lengths[sections] * left.data[in_left] * right.data[in_right]
+        found.append((first, second, len(_UPPER_TRIANGLE) * sections + entry, values))
+        if a != b:
+            found.append((second, first, len(_UPPER_TRIANGLE) * sections + entry, values))
+    return tuple(np.concatenate(each) for each in zip(*found, strict=True))
+
+
+def _symbolic_factor(first: np.ndarray, second: np.ndarray, count: int) -> tuple[np.ndarray, Pattern]:
+    """SuperLU factors a matrix of the same pattern in which nothing can cancel."""
+    order, lower = np.arange(count), sparse.csc_array((count, count))
+    if count:
+        joined = sparse.csc_array((np.ones(len(first)), (first, second)), shape=(count, count))
+        stand_in = sparse.csc_array(sparse.diags_array(joined.sum(axis=0) + _DOMINANCE) - joined)
+        factored = splu(stand_in, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+        order, lower = np.argsort(factored.perm_c), sparse.csc_array(factored.L)
+        lower.eliminate_zeros()
+        lower.sort_indices()
+    columns = np.repeat(np.arange(count), np.diff(lower.indptr))
+    left = np.flatnonzero(lower.indices > columns)
+    left = left[np.argsort(lower.indices[left], kind="stable")]
+    arrays = (
+        lower.indptr,
+        lower.indices,
+        np.searchsorted(lower.indices[left], np.arange(count + 1)),
+        left,
+        columns[left],
+    )
+    heights = np.diff(lower.indptr).astype(float)
+    multiplications = float(heights @ heights / 2 + 2 * heights.sum())
+    return order, Pattern._make([*(each.astype(np.uint32) for each in arrays), multiplications])

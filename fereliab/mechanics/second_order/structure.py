@@ -1,0 +1,153 @@
+"""A structure made ready for the second-order kernel, and the running of draws through it."""
+
+from functools import partial
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+
+from fereliab import deadline
+from fereliab.errors import ConvergenceError
+from fereliab.mechanics.random_stiffness import RandomStiffness
+from fereliab.mechanics.second_order.chains import NONE, basic_forces_map
+from fereliab.mechanics.second_order.imperfect_shape import ImperfectShape
+from fereliab.mechanics.second_order.kernel.pushover import push
+from fereliab.mechanics.second_order.kernel.records import Draw, FaceTable, Fibres, Outcomes, Settings, new_workspace
+from fereliab.mechanics.second_order.linear import linear_chains
+from fereliab.mechanics.second_order.materials import Materials
+from fereliab.mechanics.second_order.sparsity import mesh_of
+from fereliab.model.problem import Mechanics
+
+_CHUNK_NUMBERS = 1_000_000
+_WEAKEST = 1e-6  # A strength that is drawn below this part of its mean counts as that part.
+_WATCHED_ABOVE = 2e5  # unknowns times draws; below this, no batch outlasts a time limit
+# For a draw whose iteration has stalled: a factor on the usual step, and the least tolerance. A stall comes on the
+# verge of a mechanism, and a longer last step gets clear of it.
+_SECOND_TRIES = ((0.37, 0.0), (0.61, 3e-3), (0.23, 6e-3))
+
+_built: WeakKeyDictionary[Mechanics, "Deformable"] = WeakKeyDictionary()
+
+
+def deformable(mechanics: Mechanics) -> "Deformable":
+    if mechanics not in _built:
+        _built[mechanics] = Deformable(mechanics)
+    return _built[mechanics]
+
+
+class Wanted(NamedTuple):
+    """Which of the `Outcomes` to keep."""
+
+    final_state: bool = False
+    virtual: bool = False
+    log: bool = False
+    steps: int = 0
+
+
+class Job(NamedTuple):
+    """All that a run of the kernel needs but the draws."""
+
+    fibres: Fibres
+    table: FaceTable
+    settings: Settings
+    limit: float  # of the progress
+    wanted: Wanted
+
+
+class Deformable:
+    """Its arrays have the unknowns in the kernel's order."""
+
+    def __init__(self, mechanics: Mechanics) -> None:
+        self.linear = linear = linear_chains(mechanics)
+        self.chains = chains = linear.chains
+        self.mesh, order = mesh_of(linear)
+        self.materials = Materials(mechanics, chains)
+        self.shape = ImperfectShape(mechanics, linear)
+        self.strains = sparse.csr_array(chains.strains[:, order])
+        self.to_nodes = sparse.csr_array(chains.displacements[:, order])
+        self.to_basic_forces = basic_forces_map(mechanics.layout.structure, chains)
+        self.loads = chains.loads[:, order]
+        self._linear_displacements = linear.displacements[:, order]
+        self._stiffness = RandomStiffness(mechanics)
+        self._load_rows, self._strength_rows = mechanics.loads, mechanics.strengths
+        self._weakest = np.maximum(_WEAKEST * np.abs(mechanics.strengths @ mechanics.terms.means), 1e-100)
+        self.chunk = max(1, _CHUNK_NUMBERS // (5 * chains.section_count + len(self.materials.table.section)))
+
+    def draws(self, terms: np.ndarray, legs: np.ndarray, amounts: np.ndarray | None = None) -> Draw:
+        """For the columns of `terms`. `amounts` (pattern, draw) stand in for their loads."""
+        amounts = self._load_rows @ terms if amounts is None else amounts
+        rates = amounts.T[:, None, :] * legs
+        strengths = np.maximum((self._strength_rows @ terms).T, self._weakest)
+        squash_rows = self.materials.strength_of[:, 0, 0]
+        rigidities = np.broadcast_to(self.linear.rigidities, (terms.shape[1], *self.linear.rigidities.shape))
+        if self._stiffness.random:
+            rigidities = rigidities * self._stiffness.ratios(terms)[:, self.linear.rigidity_of]
+        draws = Draw(
+            loads=rates @ self.loads,
+            linear_displacements=rates @ self._linear_displacements,
+            linear_axial=rates @ self.linear.axial,
+            rigidities=rigidities.reshape(terms.shape[1], -1),
+            initial=(self.shape.slopes @ self.shape.sizes(terms)).T,
+            imposed=np.zeros((terms.shape[1], 3 * self.chains.section_count)),
+            squash=strengths[:, squash_rows[: len(squash_rows) * (squash_rows != NONE).any()]],
+            strengths=strengths,
+        )
+        return Draw(*(np.array(each, order="C") for each in draws))
+
+    def run(self, job: Job, draws: Draw) -> tuple[Outcomes, float]:
+        """The outcomes and the work. A draw whose iteration stalls is tried again, and is never given a verdict."""
+        outcomes, work = self._push(job, draws)
+        for factor, tolerance in _SECOND_TRIES:
+            stalled = np.flatnonzero(np.isnan(outcomes.factors))
+            if len(stalled):
+                usual = job.settings
+                other = usual._replace(step=factor * usual.step, tolerance=max(usual.tolerance, tolerance))
+                again, more_work = self._push(job._replace(settings=other), Draw(*(each[stalled] for each in draws)))
+                work += more_work
+                for whole, part in zip(outcomes, again, strict=True):
+                    whole[stalled] = part
+        if np.isnan(outcomes.factors).any():
+            raise ConvergenceError(
+                "the second-order iteration of a draw neither found equilibrium nor showed a collapse, so there is "
+                "no result. Make nearly rigid members less stiff. If there are none, please report this model."
+            )
+        return outcomes, work
+
+    def _push(self, job: Job, draws: Draw) -> tuple[Outcomes, float]:
+        deadline.check()
+        outcomes = self._blank_outcomes(len(draws.loads), job)
+        space = new_workspace(self.mesh, job.fibres, job.table)
+        compute = partial(
+            push, self.mesh, job.fibres, job.table, job.settings, space, draws, float(job.limit), outcomes
+        )
+        if draws.loads.size < _WATCHED_ABOVE and len(self.mesh.pattern.rows) < _WATCHED_ABOVE / 10:
+            return outcomes, compute()
+        return outcomes, deadline.watched(compute, cancel=lambda: space.progress["cancelled"].fill(True))
+
+    def _blank_outcomes(self, count: int, job: Job) -> Outcomes:
+        forces, unknowns = 3 * self.chains.section_count, self.strains.shape[1]
+        wanted = job.wanted
+        events = len(job.table.first_face) * wanted.log
+
+        def rows(size: int, is_wanted: bool) -> np.ndarray:
+            return np.zeros((count, size * is_wanted))
+
+        return Outcomes(
+            factors=np.zeros(count),
+            triggers=np.full(count, -1),
+            instability=np.zeros(count, dtype=bool),
+            displacements=rows(unknowns, wanted.final_state),
+            forces=rows(forces, wanted.final_state),
+            state_displacements=rows(unknowns, wanted.virtual),
+            state_strains=rows(forces, wanted.virtual),
+            state_forces=rows(forces, wanted.virtual),
+            deciding_motion=rows(unknowns, wanted.virtual),
+            deciding_strains=rows(forces, wanted.virtual),
+            deciding_forces=rows(forces, wanted.virtual),
+            collapse_motion=rows(unknowns, wanted.virtual),
+            collapse_strains=rows(forces, wanted.virtual),
+            collapse_forces=rows(forces, wanted.virtual),
+            path=np.full((count, wanted.steps, 2 + unknowns), np.nan),
+            logs=np.zeros((count, events), np.int32),
+            log_factors=np.zeros((count, events)),
+        )

@@ -1,0 +1,86 @@
+"""How far the structure is out of plumb and out of straight."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fereliab.errors import ModelError
+from fereliab.expressions.parser import Tree
+from fereliab.model.members import BoundMember
+from fereliab.model.schema import Theory
+from fereliab.model.scope import Scope, at
+
+DEFAULT_SWAY = 1 / 200  # the basic value of EN 1993-1-1, 5.3.2
+# With residual stresses in the fibres, the bow is the real one. Where it stands in for them too, it is larger.
+REAL_BOW = 1 / 1000
+SOLID_BOW = 1 / 350  # brings solid bars, which are given none, down to their column curve
+SHARP_HINGE_BOW = 1 / 250  # EN 1993-1-1, table 5.1, between curves a and b
+_LARGEST = 0.1
+
+
+@dataclass(frozen=True)
+class Imperfections:
+    """`sway` has one entry for each horizontal direction, and `bows` one for each member.
+
+    A sway that the user left out is `sway_by_default`, and leans whichever way each draw's loads push.
+    """
+
+    sway: list[Tree]
+    bows: list[Tree]
+    sway_by_default: bool
+    bow_by_default: bool
+
+    @property
+    def trees(self) -> list[Tree]:
+        return [*self.sway, *self.bows]
+
+
+def bind_imperfections(theory: Theory, scope: Scope, members: list[BoundMember], dimension: int) -> Imperfections:
+    bows = [_bow(theory, scope, member) if member.is_beam else 0.0 for member in members]
+    sway = bind_sway(theory, scope, dimension) or [DEFAULT_SWAY] * (dimension - 1)
+    return Imperfections(sway, bows, theory.sway is None, theory.bow is None)
+
+
+def bind_sway(theory: Theory, scope: Scope, dimension: int) -> list[Tree] | None:
+    if theory.sway is None:
+        return None
+    with at("mechanics.sway"):
+        given = theory.sway if isinstance(theory.sway, list) else [theory.sway, 0.0][: dimension - 1]
+        if len(given) != dimension - 1:
+            raise ModelError("it is one number in the plane, and [x, y] in space.")
+        return [_small(scope.bind(expression), scope) for expression in given]
+
+
+def _bow(theory: Theory, scope: Scope, member: BoundMember) -> Tree:
+    if theory.bow is not None:
+        with at("mechanics.bow"):
+            return _small(scope.bind(theory.bow, member.id, member.attribute), scope)
+    if not member.yields_gradually:
+        return SHARP_HINGE_BOW
+    assert member.steel
+    return REAL_BOW if member.steel.fibres().residuals.any() else SOLID_BOW
+
+
+def _small(tree: Tree, scope: Scope) -> Tree:
+    if abs(mean := scope.at_means(tree)) > _LARGEST:
+        raise ModelError(f'{mean:g} is no imperfection. It is a part of a length, as in "1/300".')
+    return tree
+
+
+def out_of_plumb(points: dict[str, np.ndarray], theory: Theory, scope: Scope) -> dict[str, np.ndarray]:
+    """The nodes, moved by the mean sway. That is how first order takes it."""
+    sway = bind_sway(theory, scope, len(next(iter(points.values()))))
+    if sway is None:
+        return points
+    lean = np.array([*map(scope.at_means, sway), 0.0])
+    ground = min(point[-1] for point in points.values())
+    return {name: point + lean * (point[-1] - ground) for name, point in points.items()}
+
+
+def first_order_warnings(imperfections: Imperfections) -> list[str]:
+    found = []
+    if any(isinstance(tree, tuple) for tree in imperfections.sway):
+        found.append("under first order the sway is taken at its mean. Its scatter needs order = 2 in [mechanics].")
+    if not imperfections.bow_by_default and any(tree != 0 for tree in imperfections.bows):
+        found.append("the bow has no effect under first order. It needs order = 2 in [mechanics].")
+    return found
