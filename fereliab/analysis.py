@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from fereliab import __version__
-from fereliab.adapters import Solver
+from fereliab.adapters import MechanismError, Solver
 from fereliab.errors import OutOfTimeError
 from fereliab.execution import Checkpoint, Progress, Run
 from fereliab.graphs.sets import minimal_sets
@@ -122,7 +122,7 @@ def _result(
     name = solver if isinstance(solver, str) else solver.name
     elements: list[Element] = []
     member_shares: dict[str, float] = {}
-    with suppress(OutOfTimeError):
+    with suppress(OutOfTimeError, MechanismError):  # Under order 2, a structure may not stand at all.
         elements, member_shares = _elements(study, found)
     first = found.first_failure
     assert first
@@ -190,7 +190,8 @@ def _elements(study: Study, found: Findings) -> tuple[list[Element], dict[str, f
         for member in {member_of[name] for name in cut_set}:
             by_member[member] += share
     mechanics = states.mechanics
-    if study.solver_name == "builtin" and mechanics.rigidities is None and mechanics.stage_count == 1:
+    is_plain = mechanics.rigidities is None and mechanics.stage_count == 1 and mechanics.order == 1
+    if study.solver_name == "builtin" and is_plain:
         margins = margins_from(states, states.margins(()), study.intact.betas, [])  # FORM is done already.
     else:
         margins = element_margins(states, (), [], all_sides=False)

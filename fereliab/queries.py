@@ -9,6 +9,7 @@ from fereliab.expressions.printing import text_of
 from fereliab.graphs.sets import minimal_sets
 from fereliab.mechanics.cut_sets import minimal_cut_sets
 from fereliab.mechanics.damaged_states import DamagedStates
+from fereliab.mechanics.second_order.states import damaged_states
 from fereliab.model.model import Model, problem_of, source_of
 from fereliab.model.scope import at
 from fereliab.modes.chosen_state import Solution, State, movement_warnings, solution, state_after
@@ -23,7 +24,7 @@ def damaged(
     model: Model, failed: Failed, solver: str | Solver, purpose: str, at_means: bool = False
 ) -> Iterator[tuple[DamagedStates, State]]:
     with at(source_of(model)), open_solver(solver) as started:
-        states = DamagedStates(problem_of(model).structural(purpose), started)
+        states = damaged_states(problem_of(model).structural(purpose), started)
         yield states, state_after(states, failed.split(",") if isinstance(failed, str) else failed, at_means)
 
 

@@ -127,7 +127,8 @@ class Mode(_HasMargin):
 
     Where strength is lost on the way, `decided_by` is the element whose failure sets the collapse load.
     `variants` counts the near-identical mechanisms whose shares it holds. `shape` is the mechanism's nodal
-    movement, and `event` the conditions of an enumerated sequence.
+    movement, and `event` the conditions of an enumerated sequence. Under order 2, a mode with `instability` passes its
+    peak load before a mechanism has formed.
     """
 
     sequence: list[str]
@@ -141,6 +142,7 @@ class Mode(_HasMargin):
     variants: int = 1
     shape: dict[str, list[float]] = field(default_factory=dict, repr=False)
     event: list[str] = field(default_factory=list, repr=False)
+    instability: bool = False
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,10 @@ from fereliab.adapters import Structure
 from fereliab.decisions.common import Outcome
 from fereliab.errors import ModelError, listed
 from fereliab.execution import Run
-from fereliab.mechanics.collapse import Collapse
 from fereliab.mechanics.kinematics import Mechanism
 from fereliab.mechanics.pushovers import LoadPath
+from fereliab.mechanics.second_order.collapse import kernel_of
+from fereliab.mechanics.second_order.linear import buckling_at_means, first_stage_warnings
 from fereliab.mechanics.small_displacements import ADVICE, OF_THE_LOAD, large_movement
 from fereliab.model.model import Model, problem_of, source_of
 from fereliab.model.problem import Mechanics
@@ -35,17 +36,21 @@ class Pushover(Outcome):
     """A factor is None if the load never gets there. `curve` has the pairs (displacement, load factor).
 
     Factors multiply the last stage. They are negative before it: the stage before runs from -1 to 0.
+    `critical_factor` is that of elastic buckling, on all loads. With `instability`, the peak comes before a mechanism.
     Displacements are those of `node` along `direction`.
     """
 
     collapse_factor: float | None
     first_failure_factor: float | None
+    critical_factor: float | None
+    instability: bool
     node: str
     direction: str
     events: list[PushoverEvent] = field(repr=False)
     cut_set: list[str] = field(repr=False)
     curve: list[tuple[float, float]] = field(repr=False)
     warnings: list[str]
+    staged: bool = False
     _name = "pushover"
 
     def table(self) -> list[dict[str, Any]]:
@@ -59,14 +64,15 @@ def pushover(model: Model, *, node: str | int | None = None, direction: str | No
     """
     with at(source_of(model)), Run(workers=1):
         mechanics = problem_of(model).structural("pushover")
-        if not mechanics.elements.all:
+        if not mechanics.elements.all and mechanics.order == 1:
             raise ModelError("no member has a strength, so nothing can fail. Give yield_stress, strength or moment.")
-        kernel = Collapse(mechanics, by_events=True)
+        kernel = kernel_of(mechanics, by_events=True)
         path = kernel.load_path(mechanics.terms.means)
         structure = mechanics.layout.structure
         mechanism = Mechanism(mechanics, path.mechanism.indices, path.mechanism.data)
         node_index, axis = _control(structure, path, node, direction)
-        warnings = model.warnings
+        buckling = buckling_at_means(mechanics)
+        warnings = [*model.warnings, *first_stage_warnings(mechanics)]
         if path.collapses:
             if path.load_factors[-1] < 0:
                 warnings.append(_early_collapse(mechanics, path, mechanism))
@@ -79,15 +85,19 @@ def pushover(model: Model, *, node: str | int | None = None, direction: str | No
             warnings.append("the structure never collapses: some part with no strength carries any load.")
     moved = path.displacements[:, node_index, axis]
     events = _events(mechanics, path, moved)
+    collapse_factor = float(path.load_factors[-1]) if path.collapses else None
     return Pushover(
-        collapse_factor=float(path.load_factors[-1]) if path.collapses else None,
-        first_failure_factor=events[0].load_factor if events else None,
+        collapse_factor=collapse_factor,
+        first_failure_factor=events[0].load_factor if events else collapse_factor,
+        critical_factor=buckling.factor if buckling else None,
+        instability=path.instability,
         node=structure.node_ids[node_index],
         direction=structure.directions[axis],
         events=events,
         cut_set=mechanism.cut_set,
         curve=list(dict.fromkeys(zip(moved.tolist(), path.load_factors.tolist(), strict=True))),
         warnings=warnings,
+        staged=mechanics.stage_count > 1,
     )
 
 

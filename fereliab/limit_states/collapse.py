@@ -10,12 +10,12 @@ from fereliab.limit_states.form import form_indices
 from fereliab.limit_states.weak_links import strength_links
 from fereliab.mechanics.collapse import Collapse
 from fereliab.mechanics.faces import faces_of
-from fereliab.mechanics.pushovers import Pushovers
+from fereliab.mechanics.pushovers import SECONDS_PER_OPERATION, Pushovers
+from fereliab.mechanics.second_order.collapse import SecondOrderCollapse, kernel_of
 from fereliab.model.problem import Mechanics
 from fereliab.probability.first_failure import WeakLinks
 
 # Nominal seconds, fitted to timings.
-_SECONDS_PER_OPERATION = 1.5e-10
 _SECONDS_PER_TERM = 3e-8
 _SECONDS_PER_FACE = 1e-8
 _SECONDS_PER_DRAW = 5e-7
@@ -27,16 +27,17 @@ class CollapseEvent:
 
     def __init__(self, mechanics: Mechanics, first_only: bool = False, like: "CollapseEvent | None" = None) -> None:
         """`like` is another event of the same structure, whose weak links serve for this one too."""
-        self.kernel = Collapse(mechanics, first_only)
+        self.kernel = kernel_of(mechanics, first_only)
         self.weak_links: WeakLinks | None = like.weak_links if like else strength_links(self.kernel)
         self.terms = mechanics.terms
         self.dimension = self.terms.variables.dimension
+        self.cascades = not self.kernel.faces.ductile
         self.local = _local_coordinates(mechanics)
 
     def cost(self, work: float, draws: int) -> float:
         """Nominal seconds for the kernel's `work`, and for setting up its `draws`."""
         setting_up = _SECONDS_PER_TERM * len(self.terms) + _SECONDS_PER_FACE * self.kernel.faces.count
-        return _SECONDS_PER_OPERATION * work + draws * (setting_up + _SECONDS_PER_DRAW)
+        return SECONDS_PER_OPERATION * work + draws * (setting_up + _SECONDS_PER_DRAW)
 
     def values(self, u: np.ndarray) -> tuple[np.ndarray, float]:
         factors, work = self.kernel.factors(self.terms.at(u))
@@ -48,8 +49,7 @@ class CollapseEvent:
 
     def trace(self, u: np.ndarray, run: Run, logs: bool = False, unit_cost: float | None = None) -> Pushovers:
         """`Collapse.trace` on all workers. `unit_cost` is that of one draw, if it is known."""
-        typical_work = self.kernel.faces.count * min(self.kernel.redundancy, 50) ** 2
-        size = max(1, int(_TASK_SECONDS / (unit_cost or self.cost(typical_work, 1))))
+        size = max(1, int(_TASK_SECONDS / (unit_cost or self.cost(self.kernel.typical_work, 1))))
         tasks = [(u[k : k + size], logs) for k in range(0, len(u), size)]
         return Pushovers.joined(list(run.map(_trace_task, self, tasks)))
 
@@ -58,20 +58,33 @@ class CollapseEvent:
         return found.design_points(np.flatnonzero(found.betas < np.inf))
 
     def margins_at(self, u: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarray], bool, float]:
-        mechanics, faces = self.kernel.mechanics, self.kernel.faces
+        if not isinstance(self.kernel, SecondOrderCollapse):
+            return self._first_order_margins(self.kernel, u)
+        pushovers = self.kernel.trace(self.terms.at(u))
+        rows = pushovers.margins.toarray().T
+
+        def tangents(u: np.ndarray) -> np.ndarray:
+            return np.einsum("ij,ij->j", rows, self.terms.at(u))
+
+        return tangents, False, self.cost(pushovers.work, 3 * len(u))
+
+    def _first_order_margins(
+        self, kernel: Collapse, u: np.ndarray
+    ) -> tuple[Callable[[np.ndarray], np.ndarray], bool, float]:
+        mechanics, faces = kernel.mechanics, kernel.faces
         terms = self.terms.at(u)
-        pushovers = self.kernel.trace(terms)
+        pushovers = kernel.trace(terms)
         on_strengths = sparse.csr_array(pushovers.resisting @ faces.weights).toarray().T
-        on_loads = (pushovers.deciding @ self.kernel.demands).T * self.kernel.loading.begun(pushovers.factors)
+        on_loads = (pushovers.deciding @ kernel.demands).T * kernel.loading.begun(pushovers.factors)
 
         def resistance_and_demand(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             resistance = np.einsum("ij,ij->j", on_strengths, np.maximum(mechanics.strengths @ terms, 0.0))
             return resistance, np.einsum("ij,ij->j", on_loads, mechanics.loads @ terms)
 
         # A ductile mechanism's virtual work is exact everywhere; any other margin is moved to fit this draw.
-        proves = faces.ductile and faces.linear and not self.kernel.first_only
+        proves = faces.ductile and faces.linear and not kernel.first_only
         resistance, _ = resistance_and_demand(terms)
-        at_collapse = self.kernel.loading.applied(pushovers.factors) * (mechanics.loads @ terms)
+        at_collapse = kernel.loading.applied(pushovers.factors) * (mechanics.loads @ terms)
         offset = 0.0 if proves else np.einsum("ij,ij->j", on_loads, at_collapse) - resistance
 
         def margins(u: np.ndarray) -> np.ndarray:

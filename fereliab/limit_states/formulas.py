@@ -5,7 +5,7 @@ import numpy as np
 from fereliab.errors import ConvergenceError
 from fereliab.execution import Run
 from fereliab.limit_states.collapse import CollapseEvent
-from fereliab.limit_states.responses import StructuralResponses
+from fereliab.limit_states.responses import responses_of
 from fereliab.model.problem import Problem
 from fereliab.model.scope import at
 from fereliab.probability.design_points import corners
@@ -23,13 +23,16 @@ _BISECTIONS = 8
 
 
 def limit_state_margins(problem: Problem) -> dict[str, Margin]:
-    responses = StructuralResponses(problem.mechanics) if problem.mechanics and problem.limit_states else None
+    responses = responses_of(problem.mechanics) if problem.mechanics and problem.limit_states else None
+    may_buckle = problem.mechanics is not None and problem.mechanics.order == 2
     margins = {}
     for name, tree in problem.limit_states.items():
         with at(f"limit_states.{name}"):
             if responses:
                 responses.require_defined(tree)
-            margins[name] = Margin(tree, problem.variables, responses, undefined_fails=problem.rarely_undefined)
+            margins[name] = Margin(
+                tree, problem.variables, responses, undefined_fails=problem.rarely_undefined or may_buckle
+            )
     return margins
 
 

@@ -9,21 +9,30 @@ from fereliab.errors import ModelError
 from fereliab.expressions import algebra
 from fereliab.expressions.parser import Tree
 from fereliab.limit_states.form import margin_gradients
+from fereliab.limit_states.weak_links import moves_forces
 from fereliab.mechanics.random_stiffness import RandomStiffness
+from fereliab.mechanics.second_order.elastic import elastic_response
+from fereliab.mechanics.second_order.structure import deformable
 from fereliab.mechanics.sections import end_changes
 from fereliab.model.joints import undetermined
 from fereliab.model.problem import Mechanics
 
 _CHUNK_NUMBERS = 4_000_000
+_STEP = 0.02  # standard deviations, for a central difference
+_ELASTIC_WORK = 200  # of a second-order solution, over that of a factorisation
 
 
 class StructuralResponses:
-    """Values of displacement(), force() and moment(), solved again for each draw of a random stiffness."""
+    """Values of displacement(), force() and moment(), solved again for each draw of a random stiffness.
+
+    `work` is the arithmetic of that for one draw.
+    """
 
     def __init__(self, mechanics: Mechanics) -> None:
         self._mechanics = mechanics
         self._stiffness = RandomStiffness(mechanics)
         self._end_changes = end_changes(mechanics)
+        self.work = self._stiffness.work
 
     def require_defined(self, tree: Tree) -> None:
         """Refuse a displacement that we hold at zero only because nothing else does."""
@@ -96,3 +105,36 @@ class StructuralResponses:
             strained = (forces - stiffness.fixed_end) @ loads
             gradients += self._pick(leaves, *stiffness.slopes(ratios[0], strained, ratio_slopes))
         return gradients
+
+
+class SecondOrderResponses(StructuralResponses):
+    """Each draw is solved on its deformed shape. One that buckles has no response, and gives nan."""
+
+    def __init__(self, mechanics: Mechanics) -> None:
+        super().__init__(mechanics)
+        self._structure = deformable(mechanics)
+        joint = mechanics.terms.variables
+        self._moving = np.flatnonzero(moves_forces(mechanics))
+        self._steps = _STEP * joint.slopes(np.zeros((1, joint.dimension)))[0, self._moving]
+        self.work = _ELASTIC_WORK * self._structure.mesh.pattern.multiplications
+
+    def values(self, leaves: list[Tree], x: np.ndarray) -> np.ndarray:
+        if not len(x):
+            return np.zeros((len(leaves), 0))
+        terms = self._mechanics.terms.at_values(np.nan_to_num(x))
+        loads = self._mechanics.loads @ terms
+        elastic = elastic_response(self._structure, terms, loads)
+        values = self._pick(leaves, elastic.forces, elastic.displacements)
+        values += np.sum(self._to_peaks(leaves, values, loads) * loads.T, axis=2)
+        return np.where(elastic.reached < 1, np.nan, values)
+
+    def gradients(self, leaves: list[Tree], x: np.ndarray) -> np.ndarray:
+        changes = np.eye(len(x))[self._moving] * self._steps[:, None]
+        above, below = np.split(self.values(leaves, np.vstack([x + changes, x - changes])), 2, axis=1)
+        gradients = np.zeros((len(leaves), len(x)))
+        gradients[:, self._moving] = (above - below) / (2 * self._steps)
+        return gradients
+
+
+def responses_of(mechanics: Mechanics) -> StructuralResponses:
+    return (SecondOrderResponses if mechanics.order == 2 else StructuralResponses)(mechanics)

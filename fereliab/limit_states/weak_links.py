@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from fereliab.limit_states.form import sparse_gradients
-from fereliab.mechanics.collapse import Collapse
+from fereliab.mechanics.pushovers import SECONDS_PER_OPERATION
+from fereliab.mechanics.second_order.collapse import Kernel, SecondOrderCollapse
 from fereliab.model.problem import Mechanics
 from fereliab.probability.joint import Variables
 
@@ -17,12 +18,13 @@ _STRAIGHT_KNOTS = np.array([-3.0, 0.0])
 # Nominal seconds for one draw.
 _SECONDS_PER_LINK = 1e-7
 _SECONDS_PER_FACE = 5e-9  # at each knot
+_ELASTIC_PART = 0.05  # of a second-order pushover, for the demands
 
 
 class StrengthLinks:
     """The `WeakLinks` of a structure: variables that raise some strengths, of which no face has two."""
 
-    def __init__(self, kernel: Collapse, variables: np.ndarray, link_of_face: np.ndarray) -> None:
+    def __init__(self, kernel: Kernel, variables: np.ndarray, link_of_face: np.ndarray) -> None:
         self._kernel = kernel
         self._joint = joint = kernel.mechanics.terms.variables
         self._variables = variables
@@ -39,6 +41,8 @@ class StrengthLinks:
         if self._is_straight():
             self._knots = self._values_at(_STRAIGHT_KNOTS)
         self.cost = _SECONDS_PER_LINK * len(variables) + _SECONDS_PER_FACE * kernel.faces.count * len(self._knots)
+        if isinstance(kernel, SecondOrderCollapse):
+            self.cost += _ELASTIC_PART * SECONDS_PER_OPERATION * kernel.typical_work
 
     def _values_at(self, z: np.ndarray) -> np.ndarray:
         """(knot, link)"""
@@ -93,12 +97,14 @@ class StrengthLinks:
         return np.maximum.reduceat(needed, self._first_faces), failed_anyway
 
 
-def strength_links(kernel: Collapse) -> StrengthLinks | None:
+def strength_links(kernel: Kernel) -> StrengthLinks | None:
     """Those of the fewest faces are chosen first, so that each member has its own; then those that scatter most."""
     mechanics, capacities = kernel.mechanics, kernel.faces.capacities
+    if mechanics.order == 2 and any(member.yields_gradually for member in mechanics.members):
+        return None  # Fibres soften long before a face is reached, so elastic demands do not tell which will be.
     joint = mechanics.terms.variables
     faces_of = sparse.csc_array(abs(capacities) @ mechanics.terms.incidence)
-    candidates = np.flatnonzero((_own_coordinates(joint) >= 0) & ~_moves_forces(mechanics))
+    candidates = np.flatnonzero((_own_coordinates(joint) >= 0) & ~moves_forces(mechanics))
     effects = _effects(kernel, faces_of)
     members = mechanics.elements.member_of_face
     ranked = sorted(
@@ -127,13 +133,15 @@ def _own_coordinates(joint: Variables) -> np.ndarray:
     return own
 
 
-def _moves_forces(mechanics: Mechanics) -> np.ndarray:
-    """Which variables are in a load or a stiffness."""
-    rows = mechanics.loads if mechanics.rigidities is None else sparse.vstack([mechanics.loads, mechanics.rigidities])
-    return (abs(rows) @ mechanics.terms.incidence).sum(axis=0) != 0
+def moves_forces(mechanics: Mechanics) -> np.ndarray:
+    """Which variables are in a load, a stiffness or an imperfection."""
+    rows = [mechanics.loads, mechanics.imperfection_sizes, mechanics.rigidities]
+    return (abs(sparse.vstack([each for each in rows if each is not None])) @ mechanics.terms.incidence).sum(
+        axis=0
+    ) != 0
 
 
-def _effects(kernel: Collapse, faces_of: sparse.csc_array) -> np.ndarray:
+def _effects(kernel: Kernel, faces_of: sparse.csc_array) -> np.ndarray:
     """For each entry (face, variable), the part by which one standard deviation raises the capacity.
 
     It is taken in the lower tail, where a strength that Euler's load caps at the medians still follows its variable.

@@ -3,7 +3,9 @@
 from typing import Any
 
 from fereliab.mechanics.faces import faces_of
-from fereliab.model.problem import Problem
+from fereliab.mechanics.second_order.collapse import LARGEST_ROTATION
+from fereliab.model.imperfections import DEFAULT_SWAY
+from fereliab.model.problem import Mechanics, Problem
 from fereliab.model.steel_members import BUCKLED_RESIDUAL
 
 
@@ -18,7 +20,10 @@ def assumptions(problem: Problem, method: str, options: dict[str, Any]) -> list[
     if (mechanics := problem.mechanics) is None:
         return notes
     faces = faces_of(mechanics)
-    notes.append("Loads are static and displacements small. Buckling enters only through the strengths given.")
+    if mechanics.order == 2:
+        notes += _of_second_order(mechanics)
+    else:
+        notes.append("Loads are static and displacements small. Buckling enters only through the strengths given.")
     steel = [member.steel for member in mechanics.members if member.steel and member.yield_stress is not None]
     if any(each.is_beam for each in steel):
         notes.append(
@@ -43,11 +48,46 @@ def assumptions(problem: Problem, method: str, options: dict[str, Any]) -> list[
             "The margins of interaction surfaces are linearised at the mean strengths; sampling uses the surfaces."
         )
     if mechanics.rigidities is not None:
-        exception = ", except for plastic collapse, which does not depend on it" if faces.ductile else ""
+        exception = (
+            ", except for plastic collapse, which does not depend on it"
+            if faces.ductile and mechanics.order == 1
+            else ""
+        )
         notes.append(
             "Stiffness is random. Element margins follow it to first order about the means, and sampling solves "
             f"each draw again{exception}."
         )
     if problem.limit_states:
         notes.append("Limit states use the elastic response of the intact structure under the full load.")
+    return notes
+
+
+def default_imperfections(mechanics: Mechanics) -> str | None:
+    """Those that the user has left to us."""
+    imperfections = mechanics.imperfections
+    if imperfections is None:
+        return None
+    parts = []
+    if imperfections.sway_by_default:
+        directions = " in x and in y" * (len(imperfections.sway) > 1)
+        parts.append(f"a sway of 1/{1 / DEFAULT_SWAY:.0f}{directions}")
+    if imperfections.bow_by_default and (bows := sorted({1 / bow for bow in imperfections.bows if bow})):
+        parts.append("bows of " + " and ".join(f"1/{bow:.0f}" for bow in bows))
+    return (
+        f"Imperfections left out of [mechanics] take code values, in the unfavourable sense: {', '.join(parts)}."
+        if parts
+        else None
+    )
+
+
+def _of_second_order(mechanics: Mechanics) -> list[str]:
+    notes = [
+        "Loads are static, and in equilibrium on the deformed shape. Collapse is the first peak of the load, a "
+        f"mechanism, or a rotation of {LARGEST_ROTATION:g}. Margins are tangents, and hold near their design points.",
+        *filter(None, [default_imperfections(mechanics)]),
+    ]
+    if any(member.yields_gradually for member in mechanics.members):
+        notes.append("Beams given by a shape and a yield stress alone yield gradually, and have residual stresses.")
+    if any(not member.is_beam for member in mechanics.members):
+        notes.append("Bars stay straight, so their own buckling enters only through their compression strength.")
     return notes

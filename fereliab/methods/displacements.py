@@ -35,7 +35,8 @@ def large_displacements(study: Study, beta: float) -> LargeDisplacements | None:
         _, cost = study.event.fails(study.first_design_points[:1]) if len(study.first_design_points) else (None, 0.0)
         count = int(np.clip(_SECONDS / 2 / (cost + 1e-9), 1, _DIRECTIONS))
         leading = (
-            _leading(points, study.event.local, count) for points in (study.design_points, study.first_design_points)
+            leading_directions(points, study.event.local, count)
+            for points in (study.design_points, study.first_design_points)
         )
         directions = [direction for each in leading for direction in each]
     for direction in directions:
@@ -48,7 +49,7 @@ def large_displacements(study: Study, beta: float) -> LargeDisplacements | None:
     return None
 
 
-def _leading(points: np.ndarray, local: np.ndarray, count: int) -> np.ndarray:
+def leading_directions(points: np.ndarray, local: np.ndarray, count: int) -> np.ndarray:
     """Unit vectors towards the nearest of `points` that differ in their loads."""
     radii = np.linalg.norm(points, axis=1)
     order = np.argsort(radii, kind="stable")

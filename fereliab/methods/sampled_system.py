@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fereliab.limit_states.formulas import SystemEvent, limit_state_margins
-from fereliab.mechanics.random_stiffness import RandomStiffness
+from fereliab.limit_states.responses import responses_of
 from fereliab.methods.study import Study
 from fereliab.modes.shares import mode_shares, resample
 from fereliab.probability.estimate import Estimate, certain
@@ -24,7 +24,7 @@ class SampledSystem(ABC):
         self.study = study
         self.margins = limit_state_margins(study.problem)
         mechanics = study.problem.mechanics
-        self.solve_work = RandomStiffness(mechanics).work if mechanics and self.margins else 0.0
+        self.solve_work = responses_of(mechanics).work if mechanics and self.margins else 0.0
         self._known: dict[str, Estimate] = {}
 
     @abstractmethod

@@ -14,6 +14,7 @@ from fereliab.limit_states.collapse import CollapseEvent
 from fereliab.limit_states.form import Indices
 from fereliab.limit_states.stage_ends import likeliest_stage
 from fereliab.mechanics.damaged_states import DamagedStates
+from fereliab.mechanics.second_order.states import damaged_states
 from fereliab.model.model import Model, problem_of, source_of
 from fereliab.model.problem import Problem
 from fereliab.model.scope import at
@@ -25,6 +26,7 @@ from fereliab.probability.weight_bound import WeightBound, weight_bound
 _MAX_FIRST_FAILURES = 900  # design points to sample around
 # First failure is a figure for comparison, so it is not worth a long run. A small model gets it sharper for nothing.
 _FIRST_FAILURE_COV = 0.005  # at best
+_SECOND_ORDER_FIRST_FAILURE_COV = 0.05  # Each draw then takes a pushover of its own.
 _SMALL_DIMENSION = 30
 
 
@@ -50,11 +52,16 @@ class Study:
     @cached_property
     def cannot_fail(self) -> bool:
         """Whether no element's probability of failure is large enough for a float."""
-        return not self.can_collapse or bool(np.all(self.intact.betas == np.inf))
+        return not self.can_collapse or (not self.second_order and bool(np.all(self.intact.betas == np.inf)))
+
+    @property
+    def second_order(self) -> bool:
+        return self.problem.mechanics is not None and self.problem.mechanics.order == 2
 
     @property
     def redundant(self) -> bool:
-        return self.first_event.kernel.redundancy > 0
+        """Whether there can be any reserve after a first failure."""
+        return self.second_order or self.first_event.kernel.redundancy > 0
 
     def with_goal(self, goal: Goal) -> "Study":
         """The same study for another accuracy. The stages that do not depend on it are worked out once."""
@@ -72,6 +79,10 @@ class Study:
 
     def require_collapse_alone(self, method: str) -> None:
         """For the published methods, which take first-order collapse under loads that rise together."""
+        if self.second_order:
+            raise ModelError(
+                f"the method {method} is a first-order one, and this model has order = 2. Use auto or simulate."
+            )
         if self.problem.mechanics and self.problem.mechanics.stage_count > 1:
             raise ModelError(
                 f"the method {method} takes all loads as rising together, and this model has stages. "
@@ -95,13 +106,18 @@ class Study:
 
     @cached_property
     def intact(self) -> Indices:
-        """FORM for every face of the intact structure, from the kernel's own forces."""
+        """FORM for every face of the intact structure, from the kernel's own first-order forces."""
         kernel = self.first_event.kernel
         return likeliest_stage(kernel.mechanics, kernel.intact_margins)[1]
 
     @cached_property
     def first_design_points(self) -> np.ndarray:
         """Those of the likeliest first failures."""
+        if self.second_order:
+            found = self.run.remember(
+                "first search", lambda: {"points": search(self.first_event, self.intact, self.run)}
+            )
+            return found["points"]
         likeliest = np.argsort(self.intact.betas)[:_MAX_FIRST_FAILURES]
         return self.intact.design_points(likeliest[self.intact.betas[likeliest] < np.inf])
 
@@ -136,7 +152,9 @@ class Study:
         if self.cannot_fail:
             return certain(0.0)
         cov = self.goal.cov / 2 if self.problem.variables.dimension <= _SMALL_DIMENSION else self.goal.cov
-        goal = replace(self.goal, cov=max(cov, _FIRST_FAILURE_COV))
+        goal = replace(
+            self.goal, cov=max(cov, _SECOND_ORDER_FIRST_FAILURE_COV if self.second_order else _FIRST_FAILURE_COV)
+        )
         return estimate(self.first_event, self.first_design_points, self.bound, goal, self.run, "First failure")
 
 
@@ -152,5 +170,5 @@ def open_study(
             started = stack.enter_context(open_solver(solver))
             if not isinstance(solver, str) or solver != "builtin":
                 started.solve(problem.mechanics.layout.structure)  # A solver that cannot start says so before the work.
-            states = DamagedStates(problem.mechanics, started, fall_back=True)
+            states = damaged_states(problem.mechanics, started, fall_back=True)
         yield Study(problem, states, solver if isinstance(solver, str) else None, goal, run, hints)

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fereliab.adapters.matrices import force_layout, reactions
+from fereliab.adapters.matrices import force_layout
 from fereliab.errors import ModelError, listed
 from fereliab.limit_states.form import form_indices
-from fereliab.mechanics.damaged_states import Damage, DamagedStates, faces_in
+from fereliab.mechanics.damaged_states import Damage, DamagedStates
 from fereliab.mechanics.kinematics import after_failure
+from fereliab.mechanics.second_order.linear import buckling_at_means
 from fereliab.mechanics.sections import end_changes
 from fereliab.mechanics.small_displacements import ADVICE, large_movement
 from fereliab.model.elements import Elements
@@ -24,7 +25,10 @@ _NOTABLE_PEAK = 0.01  # of the largest axial force
 
 @dataclass(frozen=True)
 class Solution(Record):
-    """Forces by element id, tension and sagging positive; displacements and reactions by node, along `directions`."""
+    """Forces by element id, tension and sagging positive; displacements and reactions by node, along `directions`.
+
+    Under order 2, `critical_factor` is the factor on all loads at which the intact structure buckles elastically.
+    """
 
     forces: dict[str, float]
     displacements: dict[str, list[float]]
@@ -32,6 +36,7 @@ class Solution(Record):
     directions: list[str]
     failed: list[str]
     warnings: list[str]
+    critical_factor: float | None = None
 
 
 @dataclass(frozen=True)
@@ -100,13 +105,11 @@ def _face_at_means(states: DamagedStates, damage: Damage, face: int, faces: list
 def solution(states: DamagedStates, state: State) -> Solution:
     elements, structure = states.mechanics.elements, states.structure
     supported = states.mechanics.layout.supported
-    response = states.response(faces_in(state.damage))
-    amounts = states.mean_amounts(state.damage)
-    forces = _without_rounding(response.forces @ amounts)
-    displacements = _without_rounding(response.displacements @ amounts)
-    held = _without_rounding(reactions(structure, forces, amounts[: structure.pattern_count]) * supported)
+    forces, displacements = map(_without_rounding, states.at_means(state.damage))
+    held = _without_rounding(states.reactions(forces, displacements) * supported)
+    buckling = buckling_at_means(states.mechanics) if states.mechanics.order == 2 else None
     warnings = [*state.warnings, *movement_warnings(states, state)]
-    warnings += _peak_warnings(states.mechanics, forces, amounts[: structure.pattern_count])
+    warnings += _peak_warnings(states.mechanics, forces, states.mechanics.loads @ states.mechanics.terms.means)
     if hinges := hinged_nodes(structure, supported):
         warnings.append(f"nothing keeps node {listed(hinges)} from turning, so its rotation as listed means nothing.")
     return Solution(
@@ -116,11 +119,12 @@ def solution(states: DamagedStates, state: State) -> Solution:
         directions=list(structure.directions),
         failed=[f"{elements.id_of(face)}:{elements.faces[face].side}" for face in state.failed],
         warnings=warnings,
+        critical_factor=buckling.factor if buckling else None,
     )
 
 
 def movement_warnings(states: DamagedStates, state: State) -> list[str]:
-    displacements = states.response(faces_in(state.damage)).displacements @ states.mean_amounts(state.damage)
+    _, displacements = states.at_means(state.damage)
     movement = large_movement(states.mechanics, displacements)
     return [f"at the means, {movement}, {ADVICE}"] if movement else []
 

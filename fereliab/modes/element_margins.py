@@ -5,11 +5,17 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from fereliab.limit_states.form import form_indices
 from fereliab.limit_states.stage_ends import likeliest_stage
 from fereliab.mechanics.damaged_states import Damage, DamagedStates
 from fereliab.mechanics.faces import Faces
+from fereliab.mechanics.second_order.states import SecondOrderStates
 from fereliab.probability.normal import pf_of
 from fereliab.result import Margin, finite
+
+# Under order 2, so many elements are followed to their design points, until β moves by less than `_SETTLED`.
+_LEADERS, _ROUNDS, _SETTLED = 8, 6, 0.01
+_FARTHEST = 10.0
 
 
 def ranks_of(betas: np.ndarray) -> np.ndarray:
@@ -26,8 +32,39 @@ def likelier_faces(faces: Faces, betas: np.ndarray, means: np.ndarray) -> list[i
 
 def element_margins(states: DamagedStates, damage: Damage, failed: list[int], all_sides: bool) -> list[Margin]:
     """Those of the elements that have none of the faces `failed`."""
-    rows, indices = likeliest_stage(states.mechanics, partial(states.margins, damage, None))
+    if isinstance(states, SecondOrderStates):
+        margins_at = partial(_at_design_points, states, damage, failed)
+    else:
+        margins_at = partial(states.margins, damage, None)
+    rows, indices = likeliest_stage(states.mechanics, margins_at)
     return margins_from(states, rows, indices.betas, failed, all_sides)
+
+
+def _at_design_points(
+    states: SecondOrderStates, damage: Damage, failed: list[int], stage: int | None
+) -> sparse.csr_array:
+    """The likeliest elements' tangents at their own design points. The others take the nearest in direction."""
+    terms, faces = states.mechanics.terms, states.faces
+    rows = states.margins(damage, None, stage)
+    gone = set(faces.owner[failed].tolist())
+    before = np.zeros(0)
+    for _ in range(_ROUNDS if terms.variables.dimension else 0):
+        found = form_indices(terms, rows)
+        ranked = (
+            face for face in likelier_faces(faces, found.betas, rows @ terms.means) if faces.owner[face] not in gone
+        )
+        leaders = [face for face in ranked if np.isfinite(found.betas[face])][:_LEADERS]
+        betas = found.betas[leaders]
+        if not leaders or (len(before) == len(betas) and np.allclose(betas, before, rtol=0, atol=_SETTLED)):
+            break
+        before = betas
+        directions = found.alphas[leaders].toarray()
+        points = terms.at(np.clip(betas, 0.0, _FARTHEST)[:, None] * directions)
+        tangents = [states.margins_near(damage, None, states.end_of(stage, point)) for point in points.T]
+        nearest = (found.alphas @ directions.T).argmax(axis=1)
+        nearest[leaders] = np.arange(len(leaders))
+        rows = sparse.vstack(tangents, format="csr")[nearest * faces.count + np.arange(faces.count)]
+    return rows
 
 
 def margins_from(

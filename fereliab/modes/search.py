@@ -43,19 +43,21 @@ def search(event: CollapseEvent, first: Indices, run: Run, hints: np.ndarray | N
         nearest = np.argsort(np.linalg.norm(hints, axis=1), kind="stable")[:affordable]
         follower.follow([_Trail(hint, []) for hint in hints[nearest]])
         starts = starts[: essential + _MAX_STARTS // 10]
+    budget = _BUDGET / 3 if event.kernel.first_only else _BUDGET
     done, group_size = 0, 2
-    while done < len(starts) and (done < essential or follower.cost < _BUDGET):
+    while done < len(starts) and (done < essential or follower.cost < budget):
         if run.stopped and follower.found:
             break
-        run.report("Searching for modes", min(1.0, max(follower.cost / _BUDGET, done / len(starts))))
+        run.report("Searching for modes", min(1.0, max(follower.cost / budget, done / len(starts))))
         group = starts[done : done + group_size]
         done += len(group)
         # Collapse needs a first failure, so a start far beyond the nearest collapse leads to nothing likely.
         reach = min((float(point @ point) for point in follower.found), default=np.inf) + _BEYOND_REACH
-        group = group[np.maximum(first.betas[group], 0) ** 2 < reach]
+        if event.kernel.mechanics.order == 1:  # Otherwise a start's first-order β says too little.
+            group = group[np.maximum(first.betas[group], 0) ** 2 < reach]
         margins = zip(first.alphas[group].toarray(), first.betas[group], strict=True)
         follower.follow([_Trail(max(beta, 0.0) * alpha, [(alpha, beta)]) for alpha, beta in margins])
-        still_affordable = (_BUDGET - follower.cost) * done / (follower.cost + 1e-9)
+        still_affordable = (budget - follower.cost) * done / (follower.cost + 1e-9)
         group_size = int(np.clip(still_affordable / 2, 2, _MAX_GROUP))
     return np.array(follower.found).reshape(len(follower.found), event.dimension)
 
@@ -82,7 +84,7 @@ class _Follower:
         self.cost = 0.0
         self._event = event
         self._run = run
-        self._ductile = event.kernel.faces.ductile
+        self._ductile = event.kernel.faces.ductile or event.kernel.first_only
         self._seen: set[bytes] = set()
 
     def follow(self, trails: list[_Trail]) -> None:

@@ -11,6 +11,7 @@ from fereliab.mechanics.damaged_states import Damage, faces_in
 from fereliab.mechanics.faces import Faces
 from fereliab.mechanics.kinematics import Mechanism
 from fereliab.mechanics.pushovers import FirstOrderPushovers
+from fereliab.mechanics.second_order.states import Instant
 
 # A large structure yields in hundreds of places. The tree shows how a mode starts and how it ends.
 LISTED_STEPS = 24
@@ -18,11 +19,15 @@ _LARGEST_WHOLE_NUMBER = 20  # Nobody writes a hinge rotation larger than this by
 
 
 class Failure(NamedTuple):
-    """A face that is reached, and the state of the structure just before. `stage` is None where there is but one."""
+    """A face that is reached, and the state of the structure just before. `stage` is None where there is but one.
+
+    Under order 2, `instant` is where its margin is taken.
+    """
 
     face: int
     state: Damage
     stage: int | None = None
+    instant: Instant | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,7 @@ class FailureSequence:
     kernel_margin: sparse.csr_array
     share: float
     variants: int = 1
+    instability: bool = False
 
     @property
     def sheds(self) -> bool:

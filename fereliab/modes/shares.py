@@ -10,7 +10,9 @@ from fereliab.adapters.elastic import factored
 from fereliab.execution import Run
 from fereliab.limit_states.collapse import CollapseEvent
 from fereliab.mechanics.collapse import Collapse
-from fereliab.mechanics.pushovers import NEVER, Pushovers
+from fereliab.mechanics.pushovers import NEVER, FirstOrderPushovers
+from fereliab.mechanics.second_order.collapse import SecondOrderPushovers
+from fereliab.modes.second_order import second_order_sequences
 from fereliab.modes.sequences import FailureSequence, sequence_of
 from fereliab.probability.mixture import clusters
 from fereliab.probability.performance import systematic
@@ -84,7 +86,14 @@ def mode_shares(
     is_draw = np.arange(len(traced)) < len(points)
     collapsed = pushovers.factors < np.where(is_draw, NEVER, _ON_THE_SURFACE)
     nearest_first = [draw for draw in np.argsort(distances, kind="stable").tolist() if collapsed[draw]]
-    groups = _groups(kernel, pushovers, nearest_first, np.r_[shares, np.zeros(len(design_points))])
+    all_shares = np.r_[shares, np.zeros(len(design_points))]
+    if isinstance(pushovers, SecondOrderPushovers):
+        sequences = second_order_sequences(event, pushovers, traced, nearest_first, all_shares, run, max_modes)
+        groups = [_Group(draw, all_shares[draw], _NO_TRIGGER) for draw in nearest_first]
+    else:
+        assert isinstance(kernel, Collapse) and isinstance(pushovers, FirstOrderPushovers)
+        groups = _groups(kernel, pushovers, nearest_first, all_shares)
+        sequences = _sequences(kernel, pushovers, _merged(kernel, pushovers, groups, distances)[:max_modes])
 
     moving = _faces_by_draw(pushovers.mechanism)
     elements = kernel.mechanics.elements
@@ -92,14 +101,6 @@ def mode_shares(
         ([elements.all[owner].id for owner in set(elements.owner[moving[group.example]].tolist())], group.share)
         for group in groups
     ]
-    sequences = []
-    room = _MAX_MODE_ELEMENTS
-    for group in _merged(kernel, pushovers, groups, distances)[:max_modes]:
-        if room > 0:
-            sequence = sequence_of(kernel, pushovers, group.example, group.share)
-            sequences.append(replace(sequence, variants=group.variants))
-            room -= len(moving[group.example])
-
     negative = (kernel.mechanics.strengths @ event.terms.at(points)).T < 0
     in_mechanism = abs(pushovers.mechanism[: len(points)]) @ kernel.faces.weights
     by_negative_strength = in_mechanism.multiply(negative).sum(axis=1) > 0
@@ -107,11 +108,22 @@ def mode_shares(
     return ModeShares(sequences, cut_set_shares, margins, float(shares @ by_negative_strength))
 
 
+def _sequences(kernel: Collapse, pushovers: FirstOrderPushovers, groups: list[_Group]) -> list[FailureSequence]:
+    sequences = []
+    room = _MAX_MODE_ELEMENTS
+    for group in groups:
+        if room > 0:
+            sequence = sequence_of(kernel, pushovers, group.example, group.share)
+            sequences.append(replace(sequence, variants=group.variants))
+            room -= len(sequence.mechanism.faces)
+    return sequences
+
+
 def _faces_by_draw(multipliers: sparse.csr_array) -> list[np.ndarray]:
     return np.split(multipliers.indices, multipliers.indptr[1:-1])
 
 
-def _groups(kernel: Collapse, pushovers: Pushovers, draws: list[int], shares: np.ndarray) -> list[_Group]:
+def _groups(kernel: Collapse, pushovers: FirstOrderPushovers, draws: list[int], shares: np.ndarray) -> list[_Group]:
     """A ductile mechanism is the same mode in any order. Once strength is lost, what decides matters too."""
     faces = kernel.faces
     sides = [f"{owner} {face.side}" for owner, face in zip(faces.owner, kernel.mechanics.elements.faces, strict=True)]
@@ -131,7 +143,9 @@ def _groups(kernel: Collapse, pushovers: Pushovers, draws: list[int], shares: np
     return sorted(groups, key=lambda group: -group.share)
 
 
-def _merged(kernel: Collapse, pushovers: Pushovers, groups: list[_Group], distances: np.ndarray) -> list[_Group]:
+def _merged(
+    kernel: Collapse, pushovers: FirstOrderPushovers, groups: list[_Group], distances: np.ndarray
+) -> list[_Group]:
     """Where hardly two draws fall alike, similar mechanisms count as one."""
     shares = np.array([group.share for group in groups])
     if len(groups) <= _LEADING_MODES or shares[:_LEADING_MODES].sum() >= _LEADING_SHARE * shares.sum():

@@ -6,9 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from fereliab.adapters import MechanismError
+from fereliab.errors import listed
 from fereliab.execution import Run
 from fereliab.limit_states.form import form_indices
 from fereliab.mechanics.damaged_states import Damage, DamagedStates
+from fereliab.mechanics.second_order.states import SecondOrderStates
 from fereliab.model.elements import Elements
 from fereliab.modes.sequences import LISTED_STEPS, Failure, FailureSequence
 from fereliab.probability.normal import pf_of
@@ -16,6 +18,7 @@ from fereliab.result import Mode, Step, finite
 
 MODES_WITH_SHAPES = 20
 _MAX_STEPS = 300
+_MAX_SECOND_ORDER_STEPS = 40  # Each takes dozens of solutions.
 _SOLVED_AGAIN_UP_TO = 500  # For larger states the built-in solver would only repeat the kernel's margin, slowly.
 
 
@@ -86,7 +89,7 @@ def modes_and_tree(
     if not sequences:
         return [], [], []
     elements, terms = states.mechanics.elements, states.mechanics.terms
-    tree = _Tree(sequences, elements, max_steps)
+    tree = _Tree(sequences, elements, max_steps if states.mechanics.order == 1 else _MAX_SECOND_ORDER_STEPS)
     margins, warnings = _margins(tree, sequences, states, solver_name, run)
     indices = form_indices(terms, sparse.vstack(list(margins.values()), format="csr"))
     betas = dict(zip(margins, indices.betas.tolist(), strict=True))
@@ -113,6 +116,7 @@ def modes_and_tree(
             step=leaf,
             decided_by=elements.id_of(sequence.deciding.face) if sequence.sheds else None,
             variants=sequence.variants,
+            instability=sequence.instability,
             shape=sequence.mechanism.shape() if rank < MODES_WITH_SHAPES else {},
         )
         for rank, (sequence, leaf) in enumerate(zip(sequences, tree.leaves, strict=True))
@@ -128,14 +132,23 @@ def _margins(
     margins = {branch.failure: branch.kernel_margin for branch in tree.branches} | deciding
     states.prefetch((failure.state for failure in margins), solver_name, run)
     same_as_kernel = solver_name == "builtin" and states.mechanics.rigidities is None
-    warnings = set()
+    unsolved = []
     for done, failure in enumerate(margins):
         run.report("Deriving margins", done / len(margins))
         if same_as_kernel and failure in deciding and len(failure.state) > _SOLVED_AGAIN_UP_TO:
             continue
         try:
-            margins[failure] = states.margins(failure.state, [failure.face], failure.stage)
+            if not isinstance(states, SecondOrderStates):
+                margins[failure] = states.margins(failure.state, [failure.face], failure.stage)
+            elif failure.instant and failure not in deciding:  # No elastic state has the margin of a peak.
+                margins[failure] = states.margins_near(failure.state, [failure.face], failure.instant)
         except (MechanismError, np.linalg.LinAlgError):
-            name = states.mechanics.elements.id_of(failure.face)
-            warnings.add(f"the state before {name} fails is nearly a mechanism; that step shows its mode's margin.")
-    return margins, sorted(warnings)
+            unsolved.append(states.mechanics.elements.id_of(failure.face))
+    names = sorted(set(unsolved))
+    if states.mechanics.order == 2 and names:  # With sharp hinges for its fibres, a late state often cannot stand.
+        return margins, [
+            f"the state before {listed(names)} fails cannot stand alone; those steps show their mode's margin."
+        ]
+    return margins, [
+        f"the state before {name} fails is nearly a mechanism; that step shows its mode's margin." for name in names
+    ]

@@ -1,5 +1,6 @@
 """Each command's outcome as lines of plain text."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -75,6 +76,7 @@ def summary(result: Result, modes: int | None = None) -> list[str]:
             f"{name} {p.preset}" + f" ({words.years(p.period)})" * bool(p.period) for name, p in result.presets.items()
         )
         lines += [f"Presets: {words.abridged(list(each), ', ', _WIDTH - 9)}"]
+    lines += textwrap.wrap(words.order_note(result) or "", _WIDTH)
     solvers = "".join(f"; {part}: {solver}" for part, solver in result.solvers.items())
     return [*lines, f"Method {result.method}, seed {result.seed}{solvers}"]
 
@@ -91,7 +93,7 @@ def _modes(result: Result, count: int, whole: bool) -> list[str]:
                 percent(mode.share),
                 *chance,
                 index(mode.beta, mode.pf),
-                words.abridged(mode.sequence, joint, room),
+                words.abridged([*mode.sequence, *["instability"] * mode.instability], joint, room),
             ]
         )
         details = (
@@ -137,19 +139,27 @@ def solution_lines(solution: "Solution") -> list[str]:
     )
     for title, values in (("Displacement", solution.displacements), ("Reaction", solution.reactions)):
         lines += ["", *table([title, *solution.directions], ([node, *row] for node, row in values.items()), "<>>>>>>")]
-    return lines
+    return lines + ([""] if solution.critical_factor else []) + _critical_lines(solution.critical_factor)
+
+
+def _critical_lines(factor: float | None) -> list[str]:
+    return [] if factor is None else [f"{'Buckling':<15}elastic, at {factor:.4g} times all the mean loads"]
 
 
 def pushover_lines(study: "Pushover") -> list[str]:
+    of_stage = " of the last stage" * study.staged
+
     def factor(value: float | None) -> str:
-        return "never" if value is None else f"at {value:.4g} times the mean loads"
+        return "never" if value is None else f"at {value:.4g} times the mean loads{of_stage}"
 
     lines = [
         f"{'First failure':<15}{factor(study.first_failure_factor)}",
-        f"{'Collapse':<15}{factor(study.collapse_factor)}",
+        f"{'Collapse':<15}{factor(study.collapse_factor)}" + ", by instability" * study.instability,
+        *_critical_lines(study.critical_factor),
     ]
     if study.cut_set:
-        lines += [f"{'Mechanism':<15}{words.abridged(study.cut_set, ', ', _WIDTH - 15)}"]
+        label = "Gives way in" if study.instability else "Mechanism"
+        lines += [f"{label:<15}{words.abridged(study.cut_set, ', ', _WIDTH - 15)}"]
     rows: list[list[object]] = [
         [e.element, e.side, f"{e.load_factor:.4g}", f"{e.displacement:.4g}"] for e in study.events
     ]

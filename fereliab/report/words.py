@@ -133,3 +133,10 @@ def positions_of(result: Result, mode: Mode) -> list[int]:
 def printable(text: object) -> str:
     """Text without the control characters by which it could steer a terminal or break a page."""
     return re.sub("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]", " ", str(text))
+
+
+def order_note(result: Result) -> str | None:
+    """That the analysis is of second order, and the imperfections that it had to choose."""
+    if result.model.get("mechanics", {}).get("order") != 2:
+        return None
+    return " ".join(["Second order.", *(note for note in result.assumptions if note.startswith("Imperfections"))])

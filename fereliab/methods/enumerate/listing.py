@@ -8,6 +8,8 @@ from scipy import sparse
 
 from fereliab.expressions.printing import all_failing
 from fereliab.limit_states.form import form_indices, margin_gradients
+from fereliab.mechanics.collapse import Collapse
+from fereliab.mechanics.pushovers import FirstOrderPushovers
 from fereliab.methods.enumerate.loading import History, Loading, Steps, SuddenLoad
 from fereliab.methods.enumerate.probabilities import Tally
 from fereliab.methods.findings import Findings
@@ -67,7 +69,9 @@ def describe_sequences(
 def _rising_modes(study: Study, listed: list[Listed], found: Findings) -> list[Mode]:
     assert study.states
     pushovers = study.event.trace(np.array([each.example for each in listed]), study.run, logs=True)
-    sequences = [sequence_of(study.event.kernel, pushovers, k, 0.0) for k in range(len(listed))]
+    kernel = study.event.kernel
+    assert isinstance(kernel, Collapse) and isinstance(pushovers, FirstOrderPushovers)
+    sequences = [sequence_of(kernel, pushovers, k, 0.0) for k in range(len(listed))]
     modes, found.steps, found.warnings = modes_and_tree(
         sequences, study.states, study.solver_name, study.run, _MAX_STEPS
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from fereliab.errors import ModelError
 from fereliab.limit_states.collapse import CollapseEvent
+from fereliab.mechanics.collapse import Collapse
 from fereliab.mechanics.damaged_states import Damage, DamagedStates
 from fereliab.mechanics.kinematics import Mechanism, after_failure
 from fereliab.modes.sequences import failures_in
@@ -46,6 +47,7 @@ class RisingLoad:
 
     def histories(self, u: np.ndarray) -> tuple[list[History], np.ndarray, float]:
         kernel = self._event.kernel
+        assert isinstance(kernel, Collapse)
         depth = min(_DEPTH, 2 * kernel.faces.count + 4)
         collapsed, logs, work = kernel.events(self._event.terms.at(u), depth)
         examples, labels = _distinct_rows(np.column_stack([collapsed, logs]))
