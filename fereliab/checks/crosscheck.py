@@ -11,14 +11,17 @@ from fereliab.adapters.opensees_process import OpenSeesProcess
 from fereliab.checks.comparison import Check, CrossCheck
 from fereliab.checks.linear import LinearChecks, comparable
 from fereliab.checks.nonlinear import Draw
+from fereliab.checks.second_order import second_order_checks
 from fereliab.errors import ModelError, OutOfTimeError
 from fereliab.execution import Progress, Run
 from fereliab.limit_states.form import form_indices
+from fereliab.mechanics.collapse import Collapse
 from fereliab.mechanics.damaged_states import Damage, DamagedStates
 from fereliab.mechanics.pushovers import NEVER
+from fereliab.mechanics.second_order.states import damaged_states
 from fereliab.methods.study import Study, open_study
 from fereliab.model.model import Model
-from fereliab.modes.sequences import FailureSequence
+from fereliab.modes.sequences import LISTED_STEPS, FailureSequence
 from fereliab.modes.shares import mode_shares, resample
 from fereliab.modes.tree import tree_states
 from fereliab.probability.estimate import Goal
@@ -54,9 +57,12 @@ def crosscheck(
         others = session.start(solvers, stack)
         with suppress(OutOfTimeError):
             sequences = _sequences(study)
-            session.compare_states(others, sequences, max_states)
-            if not study.cannot_fail:
-                session.compare_collapses(others, _draws(study, sequences[:modes], draws))
+            if study.second_order:
+                session.compare_second_order(others, sequences[:modes], max_states)
+            else:
+                session.compare_states(others, sequences, max_states)
+                if not study.cannot_fail:
+                    session.compare_collapses(others, _draws(study, sequences[:modes], draws))
         if run.stopped:
             session.errors.append(f"{run.stopped}, so the checks are incomplete.")
     checks = [check for check in session.checks if check.count]
@@ -95,6 +101,7 @@ def _draws(study: Study, sequences: list[FailureSequence], count: int) -> list[D
             points[f"the design point of mode {number}"] = found.design_points(np.array([0]))[
                 0
             ] + 1e-2 * rng.standard_normal(event.dimension)
+    assert isinstance(event.kernel, Collapse)
     draws = [Draw(event.kernel, event.terms.at(u[None])[:, 0], name) for name, u in points.items()]
     return [draw for draw in draws if 1e-9 < draw.factor < NEVER]
 
@@ -118,7 +125,7 @@ class _Session:
             if solver == "builtin":
                 continue
             try:
-                states = DamagedStates(self._reference.mechanics, stack.enter_context(open_solver(solver)))
+                states = damaged_states(self._reference.mechanics, stack.enter_context(open_solver(solver)))
                 if solver == "calculix" and len(states.structure.directions) > states.structure.dimension:
                     raise SolverError("CalculiX is used for trusses only, and this structure has beams.")
             except SolverError as error:
@@ -156,6 +163,17 @@ class _Session:
                 for state in usable:
                     if not self._study.run.stopped:
                         checks.compare(state)
+            except SolverError as error:
+                self.errors.append(str(error))
+
+    def compare_second_order(
+        self, others: list[tuple[DamagedStates, str | None]], sequences: list[FailureSequence], max_states: int | None
+    ) -> None:
+        self.unchecked.append("collapse loads under order 2, since no other solver is run past yield to second order.")
+        steps = [failure for each in sequences for failure in each.failures[:LISTED_STEPS] if failure.instant]
+        for states, _ in others:
+            try:
+                self.checks += second_order_checks(self._reference, states, steps[:max_states])
             except SolverError as error:
                 self.errors.append(str(error))
 

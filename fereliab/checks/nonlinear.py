@@ -69,7 +69,7 @@ class Draw:
         """Take the elements out in the kernel's order, and let the solver's forces say what load that needs."""
         faces, factor = self.kernel.faces, 0.0
         failures = failures_in(self.log, faces, len(self.log))
-        for face, damage, _ in failures:
+        for face, damage, *_ in failures:
             demands = states.demands(damage, [face])[0]
             rising = demands[: len(self.loads)] @ self.loads
             room = self.capacities[face] - demands[len(self.loads) :] @ [

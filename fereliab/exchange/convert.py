@@ -17,7 +17,8 @@ from fereliab.exchange.apdl_reader import read_apdl
 from fereliab.exchange.draft import draft_of, to_model_data
 from fereliab.exchange.tables import read_tables, write_tables
 from fereliab.files import read_text, write_atomically
-from fereliab.model.model import Model, source_of
+from fereliab.mechanics.second_order.one_draw import drawn_structure, moment_signs
+from fereliab.model.model import Model, source_of, spec_of
 from fereliab.model.scope import at
 from fereliab.model.syntax import model_text
 from fereliab.queries import Failed, damaged
@@ -25,7 +26,7 @@ from fereliab.queries import Failed, damaged
 FORMATS = ("apdl", "opensees", "calculix", "tables")
 _BY_SUFFIX = dict.fromkeys([".ans", ".apdl", ".mac", ".dat", ".txt"], "apdl") | {".py": "opensees", ".inp": "calculix"}
 _BY_SUFFIX |= dict.fromkeys([".xlsx", ".xlsm", ""], "tables")
-_WRITERS: dict[str, Callable[[Structure, str], str]] = {
+_WRITERS: dict[str, Callable[[Structure, str, int], str]] = {
     "apdl": writers.apdl_deck,
     "opensees": writers.opensees_script,
     "calculix": writers.calculix_deck,
@@ -92,17 +93,21 @@ def export_model(
 ) -> None:
     """Write the structure at the means, less the `failed` elements, whose residual forces become loads.
 
-    The tables of an intact model hold all of it, with its variables and strengths.
+    The tables of an intact model hold all of it, with its variables and strengths. Under order 2 the
+    nodes carry the imperfections.
     """
     path = Path(output)
     kind, failed = format_of(path, format, reading=False), failed if isinstance(failed, str) else list(failed)
     if kind == "tables" and not failed:
         return write_tables(model.to_dict(), path)
-    structure = _at_means(model if failed else _uncut(model), failed)
+    order = spec_of(model).mechanics.order or 1
+    structure = _at_means(model if failed or order == 2 else _uncut(model), failed)
     with at(source_of(model)):
         if kind == "tables":
-            return write_tables(to_model_data(draft_of(structure, model.title))[0], path)
-        return write_atomically(path, _WRITERS[kind](structure, model.title))
+            data, _ = to_model_data(draft_of(structure, model.title))
+            deformed = {"mechanics": {"order": 2, "sway": 0, "bow": 0}}  # The imperfections are in its nodes.
+            return write_tables(data | (deformed if order == 2 else {}), path)
+        return write_atomically(path, _WRITERS[kind](structure, model.title, order))
 
 
 def _uncut(model: Model) -> Model:
@@ -121,9 +126,12 @@ def _at_means(model: Model, failed: Failed) -> Structure:
         if states.faces.compound[faces].any():
             raise ModelError("a hinge on an interaction surface is no plain release, so this state cannot be exported.")
         released = states.faces.forces[faces, 0].tolist()
-        amounts = states.mean_amounts(state.damage)
-        loads = amounts[: structure.pattern_count]
-        held = states.response(faces).forces[released] @ amounts
+        mechanics = states.mechanics
+        loads = mechanics.loads @ mechanics.terms.means
+        held = states.at_means(state.damage)[0][released] if released else np.zeros(0)
+        if mechanics.order == 2:
+            structure, loads = drawn_structure(mechanics, mechanics.terms.means, loads), np.ones(1)
+            held = held * moment_signs(states.structure, structure)[released]
         _, pairs = load_pairs(structure, released)
         nodal = np.tensordot(loads, structure.nodal_loads, 1) + np.tensordot(held, pairs, 1)
     structure, along = with_releases(structure, released), np.tensordot(loads, structure.member_loads, 1)

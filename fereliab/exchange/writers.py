@@ -7,7 +7,14 @@ import numpy as np
 from fereliab.adapters import Structure
 from fereliab.adapters.calculix import deck
 from fereliab.adapters.matrices import nodal_forces
-from fereliab.adapters.opensees import LINEAR_ANALYSIS, is_present, load_commands, model_commands
+from fereliab.adapters.opensees import (
+    LINEAR_ANALYSIS,
+    SECOND_ORDER_ANALYSIS,
+    is_present,
+    load_commands,
+    model_commands,
+)
+from fereliab.errors import ModelError
 
 _FREEDOMS = {"x": "UX", "y": "UY", "z": "UZ", "rx": "ROTX", "ry": "ROTY", "rz": "ROTZ"}
 _FORCES = {"x": "FX", "y": "FY", "z": "FZ", "rx": "MX", "ry": "MY", "rz": "MZ"}
@@ -18,7 +25,7 @@ def _quoted(text: str) -> str:
     return json.dumps(text[:400]).replace("$", "\\u0024").replace("%", "\\u0025").replace("!", "\\u0021")
 
 
-def apdl_deck(structure: Structure, title: str) -> str:
+def apdl_deck(structure: Structure, title: str, order: int = 1) -> str:
     """Bars are LINK180. Beams are BEAM4, or BEAM44 with releases, since those have no shear deformation."""
     flat = structure.dimension == 2
     points = np.column_stack([structure.coordinates, np.zeros((len(structure.node_ids), 3 - structure.dimension))])
@@ -80,22 +87,23 @@ def apdl_deck(structure: Structure, title: str) -> str:
             for d, value in zip(structure.directions, nodal[node].tolist(), strict=True)
             if value
         ]
-    return "\n".join([*lines, "FINISH", "/SOLU", "ANTYPE,STATIC", "SOLVE", "FINISH", ""])
+    deformed = ["NLGEOM,ON", "NSUBST,10"] * (order == 2)
+    return "\n".join([*lines, "FINISH", "/SOLU", "ANTYPE,STATIC", *deformed, "SOLVE", "FINISH", ""])
 
 
-def opensees_script(structure: Structure, title: str) -> str:
+def opensees_script(structure: Structure, title: str, order: int = 1) -> str:
     commands = [
-        *model_commands(structure),
+        *model_commands(structure, second_order=order == 2),
         ["timeSeries", "Linear", 1],
         ["pattern", "Plain", 1, 1],
         *load_commands(structure, structure.nodal_loads[0], structure.member_loads[0]),
-        *LINEAR_ANALYSIS,
+        *(SECOND_ORDER_ANALYSIS if order == 2 else LINEAR_ANALYSIS),
         ["analyze", 1],
     ]
     members = {index + 1: member.id for index, member in enumerate(structure.members) if is_present(member)}
     return "\n".join(
         [
-            '"""A linear static analysis, exported by fereliab."""',
+            f'"""A {"second-order elastic" if order == 2 else "linear static"} analysis, exported by fereliab."""',
             "",
             "import openseespy.opensees as ops",
             "",
@@ -111,7 +119,11 @@ def opensees_script(structure: Structure, title: str) -> str:
     )
 
 
-def calculix_deck(structure: Structure, title: str) -> str:
+def calculix_deck(structure: Structure, title: str, order: int = 1) -> str:
+    if order == 2:
+        raise ModelError(
+            "CalculiX is run to first order only, and this model has order = 2. Export to opensees or apdl."
+        )
     names = [f"** node {k}: {_quoted(name)}" for k, name in enumerate(structure.node_ids, 1)]
     names += [f"** element {k}: {_quoted(m.id)}" for k, m in enumerate(structure.members, 1) if is_present(m)]
     note = (

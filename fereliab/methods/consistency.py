@@ -16,10 +16,13 @@ from scipy import sparse
 
 from fereliab.errors import OutOfTimeError
 from fereliab.limit_states.form import form_indices
+from fereliab.mechanics.collapse import Collapse
 from fereliab.mechanics.kinematics import Mechanism, completed_mechanism
+from fereliab.mechanics.second_order.linear import first_stage_warnings
 from fereliab.methods.auto import AutoSystem
 from fereliab.methods.displacements import large_displacements
 from fereliab.methods.findings import Findings, chance_of
+from fereliab.methods.screen import NOTABLE_DROP, Screened, screened
 from fereliab.methods.study import Study
 from fereliab.model.problem import Problem
 from fereliab.probability.estimate import Goal
@@ -54,6 +57,8 @@ def checked(study: Study, found: Findings, method: str) -> Findings:
             large := large_displacements(study, np.inf if only_a_bound else beta_of(found.pf))
         ):
             found = replace(found, warnings=[large.warning, *found.warnings], trusted_beta=large.beta)
+    if not found.reason:
+        found = _with_second_order(study, found)
     if not study.problem.variables.dimension:
         return found
     found.reason = found.reason or undefined_doubt(
@@ -65,6 +70,24 @@ def checked(study: Study, found: Findings, method: str) -> Findings:
         with suppress(OutOfTimeError):
             found = _compared(study, found, method)
     return _in_order(study, found)
+
+
+def _with_second_order(study: Study, found: Findings) -> Findings:
+    """A first-order β is screened. Unless the user has chosen that order, no target above the rough β is passed."""
+    if study.states and study.second_order:
+        return replace(found, warnings=[*first_stage_warnings(study.states.mechanics), *found.warnings])
+    try:
+        screen = screened(study, beta_of((found.collapse or found).pf))
+    except OutOfTimeError:
+        screen = Screened(None, "no time was left to screen for second-order effects.")
+    if screen is None or (screen.beta is not None and screen.beta > beta_of(found.pf) - NOTABLE_DROP):
+        return found
+    found = replace(found, warnings=[*found.warnings, screen.warning])
+    if study.problem.spec.mechanics.order is not None:
+        return found
+    return replace(
+        found, trusted_beta=min(screen.beta or 0.0, np.inf if found.trusted_beta is None else found.trusted_beta)
+    )
 
 
 def undefined_doubt(problem: Problem, chance: Chance) -> str | None:
@@ -141,7 +164,7 @@ def _proven_mechanisms(study: Study, mechanisms: list[Mechanism]) -> _Known | No
     """By the kinematic theorem, the structure collapses whenever the load does more work than a mechanism takes."""
     kernel, terms = study.first_event.kernel, study.first_event.terms
     mechanics, faces = kernel.mechanics, kernel.faces
-    if not faces.linear:
+    if not faces.linear or not isinstance(kernel, Collapse):
         return None
     likeliest = np.argsort(study.intact.betas, kind="stable")[:_LIKELIEST].tolist()
     determinate = filter(None, (completed_mechanism(mechanics, [], face) for face in likeliest))
