@@ -76,6 +76,15 @@ def test_a_time_limit_gives_the_result_so_far(cli):
     assert found["interval"][0] <= found["pf"] <= found["interval"][1]
 
 
+@pytest.fixture
+def _keyboard():
+    """A shell starts a background job with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("_keyboard")
 def test_ctrl_c_gives_the_result_so_far():
     def interrupt(stage, fraction):
         if stage.startswith("Collapse: importance"):
