@@ -57,7 +57,7 @@ def test_shapes_are_chosen_for_the_least_weight():
         "rafter": ["IPE300", "IPE360", "IPE400", "IPE450"],
     }
     variables = {f"sections.{name}.shape": {"shapes": shapes} for name, shapes in lists.items()}
-    data = example("steel_portal").to_dict()
+    data = example("steel_portal", mechanics__order=1).to_dict()
     model = Model(**data | {"design": {"target_beta": 3.8, "criterion": "element", "variables": variables}})
     safe = {}
     for pair in itertools.product(*lists.values()):
@@ -71,7 +71,7 @@ def test_shapes_are_chosen_for_the_least_weight():
 
 
 def test_shapes_and_numbers_are_chosen_together():
-    data = example("steel_portal").to_dict()
+    data = example("steel_portal", mechanics__order=1).to_dict()
     data["members"]["tie"] = {"nodes": ["A", "C"], "E": 210e6, "A": 1e-3, "tension": "fy * member.A", "density": 7.85}
     variables = {"sections.rafter.shape": {"shapes": "IPE"}, "members.tie.A": {"lower": 1e-5, "upper": 1e-3}}
     design = {"target_beta": 3.0, "criterion": "element", "variables": variables}
@@ -92,6 +92,8 @@ def test_shapes_and_numbers_are_chosen_together():
     ],
 )
 def test_a_bad_list_of_shapes(path, variable, message):
-    data = example("steel_portal").to_dict() | {"design": {"target_beta": 3, "variables": {path: variable}}}
+    data = example("steel_portal", mechanics__order=1).to_dict() | {
+        "design": {"target_beta": 3, "variables": {path: variable}}
+    }
     with pytest.raises(ModelError, match=message):
         fereliab.design(Model(**data))

@@ -275,7 +275,7 @@ def test_a_period_moves_the_mean_as_maxima_do():
 
 
 def test_presets_work_with_settings_sweeps_tables_and_the_report(tmp_path):
-    model = example("steel_portal")
+    model = example("steel_portal", mechanics__order=1)
     betas = [point.beta for point in fereliab.sweep(model, {"S.characteristic": [1.2, 2.4]}, cov=0.1).points]
     assert betas[0] - betas[1] > 1
     mapped = fereliab.sweep(snow_on(3), {"S.period": [1, 50]}, method="form").points
