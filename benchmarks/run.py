@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +21,10 @@ from threadpoolctl import threadpool_limits
 
 import fereliab
 from fereliab.adapters import BuiltinSolver
+from fereliab.adapters.opensees_process import OpenSeesProcess
 from fereliab.limit_states.form import form_indices
 from fereliab.mechanics.damaged_states import DamagedStates
+from fereliab.mechanics.second_order.collapse import kernel_of
 from fereliab.model.model import problem_of
 from fereliab.probability import bivariate_cdf
 
@@ -132,6 +135,22 @@ def pairs(_: Arguments) -> Rows:
     yield "Φ₂ for a million pairs", ratio(100 * seconds, ours)
 
 
+def second_order(_: Arguments) -> Rows:
+    """The peer is the fibre model that the kernel is validated against."""
+    sys.path.append(str(Path(__file__).parents[1] / "validation"))
+    from fibre_model import fibre_pushover
+
+    model = fereliab.load("example:six_storey")
+    mechanics = problem_of(model).structural("the benchmark")
+    kernel, means = kernel_of(mechanics), mechanics.terms.means[:, None]
+    ours, (factors, _) = timed(lambda: kernel.factors(means, on_last_stage=True), 51)
+    with closing(OpenSeesProcess()) as process:
+        theirs, pushed = timed(lambda: fibre_pushover(model, process), 3)
+    agree(pushed.factor, factors[0], 0.03 * pushed.factor)
+    yield "One second-order pushover of six storeys", ratio(theirs, ours)
+    yield whole("six_storey to 2 %, whole command", "example:six_storey")
+
+
 def whole(label: str, model: object, *options: object) -> tuple[str, str]:
     seconds, megabytes, output = command("analyze", model, "--json", *options)
     result = json.loads(output)
@@ -167,7 +186,9 @@ def scale(_: Arguments) -> Rows:
 
 
 # A child's peak memory starts from its parent's, so the whole commands come before this process has grown.
-BENCHMARKS = {each.__name__: each for each in (start, commands, scale, bridge, frame, state, form, pairs, workers)}
+BENCHMARKS = {
+    each.__name__: each for each in (start, commands, scale, bridge, frame, state, form, pairs, workers, second_order)
+}
 
 
 def main() -> None:
