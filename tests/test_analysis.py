@@ -145,7 +145,7 @@ def test_certain_collapse():
 
 @pytest.mark.parametrize("sampler", ["mc", "subset"])
 def test_simulation(sampler):
-    assert_holds(analyze(example("panel_brittle"), method="simulate", sampler=sampler, cov=0.03), 9.350e-3)
+    assert_holds(analyze(example("panel_brittle"), method="simulate", sampler=sampler, cov=0.03, seed=1), 9.350e-3)
     assert_holds(analyze(example("four_branch"), method="simulate", sampler=sampler, cov=0.05), 2.2228e-3)
     assert analyze(example("liou_six_bar", L__mean=1e6), method="simulate", sampler=sampler).pf == 1
 

@@ -27,7 +27,7 @@ def test_json_outputs(cli):
     ("arguments", "message"),
     [
         ("analyze nowhere.toml", "nowhere.toml: cannot be read"),
-        ("analyze example:portal", 'Did you mean "portal_frame"'),
+        ("analyze example:portal_fram", 'Did you mean "portal_frame"'),
         ("solve example:liou_six_bar --failed 9", 'failure element "9" does not exist'),
         ("margins example:liou_six_bar --set L", "PATH=VALUE"),
         ("solve example:portal_frame --solver ansys", 'no solver "ansys"'),

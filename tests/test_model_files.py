@@ -63,7 +63,7 @@ def test_log_normal_is_lognormal():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("cov = 0.25", "cov = 0,25", "line 7: .*decimal comma"),
+        ("cov = 0.25", "cov = 0,25", "line 10: .*decimal comma"),
         ("cov = 0.25", 'cov = "0,25"', "variables.H.cov: .*decimal comma"),
         ('fx = "H"', 'fx = "0,5 * H"', r"loads\[1\].fx: .*decimal comma"),
         ("C = [1, 1]", "C = [1,5, 1]", "nodes.C: .*decimal comma"),

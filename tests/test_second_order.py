@@ -188,6 +188,7 @@ def stiffened(data, modulus, **mechanics):
 @pytest.mark.parametrize("seed", range(10))
 @pytest.mark.parametrize("build", [random_truss, random_frame])
 def test_a_very_stiff_structure_returns_to_first_order(build, seed):
+    """A cascade depends on its path, which steps of 8 % follow to about 1 %."""
     section = [
         {},
         {"residual": 0.4},
@@ -200,7 +201,7 @@ def test_a_very_stiff_structure_returns_to_first_order(build, seed):
     first, second = (mechanics_of(stiffened(data, 1e11, **each)) for each in ({}, PERFECT))
     terms = draws(first, 3)
     expected = Collapse(first).factors(terms)[0]
-    assert SecondOrderCollapse(second).factors(terms)[0] == pytest.approx(expected, rel=0.006, abs=0.004)
+    assert SecondOrderCollapse(second).factors(terms)[0] == pytest.approx(expected, rel=0.01, abs=0.004)
 
 
 def test_a_plane_frame_drawn_in_space_collapses_alike():
@@ -259,6 +260,18 @@ def test_a_margin_has_the_slopes_of_the_collapse_load(section):
     slopes = [(factor(on_surface * (1 + 0.02 * e)) - factor(on_surface * (1 - 0.02 * e))) / 0.04 for e in np.eye(5)]
     assert parts / -parts[2:4].sum() == pytest.approx(slopes, abs=0.05)
     assert row @ at[:, 0] == pytest.approx(0, abs=3e-3 * -parts[2:4].sum())
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_brittle_bar_whose_strength_is_drawn_below_zero_settles(seed):
+    data = random_truss(seed, E=1e7, residual=0.0)
+    first, second = mechanics_of(data), mechanics_of(data | {"mechanics": {"order": 2}})
+    x = np.tile(first.terms.variables.means, (len(first.members), 1))
+    x[:, -len(x) :] *= 1 - 2 * np.eye(len(x))
+    terms = first.terms.at_values(x)
+    expected = Collapse(first).factors(terms)[0]
+    found, nothing = SecondOrderCollapse(second).factors(terms)[0], 0.01 * expected.max() + 0.01
+    assert np.all((found > 0.75 * expected - nothing) & (found < 1.1 * expected + nothing))
 
 
 def test_a_draw_that_stalls_gets_no_verdict(monkeypatch):

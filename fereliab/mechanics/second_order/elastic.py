@@ -10,6 +10,7 @@ from fereliab.mechanics.second_order.structure import Deformable, Job, Wanted
 
 PRECISE, ROUGH = 1e-6, 1e-2  # tolerances: for finite differences, and for steering a sampler
 _FARTHEST = 2.0
+_LARGEST_ROTATION = 0.5  # A bowed strut nears its Euler load for ever. Beyond this it counts as buckled.
 
 
 class Elastic(NamedTuple):
@@ -36,7 +37,7 @@ def elastic_response(
         tolerance=tolerance,
         step=0.5,
         farthest=_FARTHEST if slips is None else math.inf,  # Nothing foresees how far a slip moves the structure.
-        largest_rotation=math.inf,
+        largest_rotation=_LARGEST_ROTATION,
         hanging=True,  # Without yielding, that is small, and it makes the state the same by any path.
         first_only=False,
         follows_faces=False,

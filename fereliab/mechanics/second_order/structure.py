@@ -20,7 +20,9 @@ from fereliab.mechanics.second_order.sparsity import mesh_of
 from fereliab.model.problem import Mechanics
 
 _CHUNK_NUMBERS = 1_000_000
-_WEAKEST = 1e-6  # A strength that is drawn below this part of its mean counts as that part.
+# A strength that is drawn below this part of its mean counts as that part, which is within the tolerance of zero.
+# A weaker member fails under so little load that the iteration only crawls along the mechanism that it leaves.
+_WEAKEST = 1e-3
 _WATCHED_ABOVE = 2e5  # unknowns times draws; below this, no batch outlasts a time limit
 # For a draw whose iteration has stalled: a factor on the usual step, and the least tolerance. A stall comes on the
 # verge of a mechanism, and a longer last step gets clear of it.
