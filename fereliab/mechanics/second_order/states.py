@@ -146,7 +146,8 @@ class SecondOrderStates(DamagedStates):
             return f"the structure {buckling}, so it has no equilibrium to show."
         if damage:
             return "once those elements have failed, the structure is unstable under its mean loads. Fail fewer."
-        return f"the structure snaps through, or turns too far, under its mean loads{f', at member {buckling.member}' if buckling else ''}."
+        where = f", at member {buckling.member}" if buckling else ""
+        return f"the structure snaps through, or turns too far, under its mean loads{where}."
 
     def reactions(self, forces: np.ndarray, displacements: np.ndarray) -> np.ndarray:
         """An axial force pulls along its piece as that now lies."""
