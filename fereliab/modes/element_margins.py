@@ -63,7 +63,11 @@ def _at_design_points(
         tangents = [states.margins_near(damage, None, states.end_of(stage, point)) for point in points.T]
         nearest = (found.alphas @ directions.T).argmax(axis=1)
         nearest[leaders] = np.arange(len(leaders))
-        rows = sparse.vstack(tangents, format="csr")[nearest * faces.count + np.arange(faces.count)]
+        own = np.arange(faces.count)
+        stacked = sparse.vstack([*tangents, rows], format="csr")
+        # On the side that the load relieves, a steep tangent can have the wrong sign back at the means.
+        turned = (stacked[nearest * faces.count + own] @ terms.means < 0) != (rows @ terms.means < 0)
+        rows = stacked[np.where(turned, len(tangents), nearest) * faces.count + own]
     return rows
 
 
