@@ -44,7 +44,8 @@ def margins(model: Model, failed: Failed = (), *, solver: str | Solver = "builti
     if problem.mechanics or failed:
         with damaged(model, failed, solver, "failing an element") as (states, state):
             found += element_margins(states, state.damage, state.failed, all_sides) if states.faces.count else []
-            found.warnings = [*state.warnings, *movement_warnings(states, state)]
+            _, displacements = states.at_means(state.damage)
+            found.warnings = [*state.warnings, *movement_warnings(states.mechanics, displacements)]
     if problem.limit_states and not failed:
         from fereliab.limit_states.formulas import limit_state_margins
         from fereliab.probability.first_order import form_of

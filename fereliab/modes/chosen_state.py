@@ -108,7 +108,7 @@ def solution(states: DamagedStates, state: State) -> Solution:
     forces, displacements = map(_without_rounding, states.at_means(state.damage))
     held = _without_rounding(states.reactions(forces, displacements) * supported)
     buckling = buckling_at_means(states.mechanics) if states.mechanics.order == 2 else None
-    warnings = [*state.warnings, *movement_warnings(states, state)]
+    warnings = [*state.warnings, *movement_warnings(states.mechanics, displacements)]
     warnings += _peak_warnings(states.mechanics, forces, states.mechanics.loads @ states.mechanics.terms.means)
     if hinges := hinged_nodes(structure, supported):
         warnings.append(f"nothing keeps node {listed(hinges)} from turning, so its rotation as listed means nothing.")
@@ -123,9 +123,9 @@ def solution(states: DamagedStates, state: State) -> Solution:
     )
 
 
-def movement_warnings(states: DamagedStates, state: State) -> list[str]:
-    _, displacements = states.at_means(state.damage)
-    movement = large_movement(states.mechanics, displacements)
+def movement_warnings(mechanics: Mechanics, displacements: np.ndarray) -> list[str]:
+    """For the `displacements` at the means."""
+    movement = large_movement(mechanics, displacements)
     return [f"at the means, {movement}, {ADVICE}"] if movement else []
 
 

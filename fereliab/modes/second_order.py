@@ -51,7 +51,7 @@ def second_order_sequences(
     draws = np.array(nearest_first, dtype=int)
     if not len(draws):
         return []
-    motions = clusters(_translations(event, pushovers)[draws], _SAME_MOTION)
+    motions = clusters(_translations(event, pushovers.motions[draws]), _SAME_MOTION)
     labels = np.unique([motions, _trigger_elements(event, pushovers)[draws]], axis=1, return_inverse=True)[1].ravel()
     groups = sorted((draws[labels == label] for label in np.unique(labels)), key=lambda group: -shares[group].sum())
     groups = groups[:max_modes]
@@ -62,10 +62,10 @@ def second_order_sequences(
     ]
 
 
-def _translations(event: CollapseEvent, pushovers: SecondOrderPushovers) -> np.ndarray:
+def _translations(event: CollapseEvent, motions: np.ndarray) -> np.ndarray:
     """As unit vectors."""
     structure = event.kernel.mechanics.layout.structure
-    moves = pushovers.motions.reshape(-1, *structure.restrained.shape)[..., : structure.dimension]
+    moves = motions.reshape(-1, *structure.restrained.shape)[..., : structure.dimension]
     moves = moves.reshape(len(moves), -1)
     return moves / np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), 1e-300)
 
@@ -96,7 +96,8 @@ def _at_design_points(event: CollapseEvent, examples: list[_Example], run: Run) 
         for row, (k, target) in enumerate(targets.items()):
             _, before, draw = examples[k]
             same_trigger = _trigger_elements(event, again)[row] == _trigger_elements(event, before)[draw]
-            if same_trigger and _translations(event, again)[row] @ _translations(event, before)[draw] > _SAME_MOTION:
+            new, old = _translations(event, np.array([again.motions[row], before.motions[draw]]))
+            if same_trigger and new @ old > _SAME_MOTION:
                 examples[k] = _Example(target, again, row)
                 moving.append(k)
     return examples
