@@ -54,7 +54,7 @@ class LinearChecks:
             return
         structure, elements = reference.structure, reference.mechanics.elements
         scale = factored(structure).scale[:, None]
-        gaps = _relative(ours.forces / scale, theirs.forces / scale).max(axis=1, initial=0)
+        gaps = relative_differences(ours.forces / scale, theirs.forces / scale).max(axis=1, initial=0)
         member, force = structure.basic_forces[worst := int(np.argmax(gaps))]
         label = next(
             (key for key, index in elements.force_ids.items() if index == worst),
@@ -64,7 +64,7 @@ class LinearChecks:
         lengths = np.where(np.arange(len(structure.directions)) < structure.dimension, 1.0, structure.lengths.mean())[
             :, None
         ]
-        gaps = _relative(
+        gaps = relative_differences(
             *((r.displacements * lengths).reshape(structure.restrained.size, -1) for r in (ours, theirs))
         ).max(axis=1, initial=0)
         displacements.note(gaps.max(), f"{name}, node {structure.node_ids[int(np.argmax(gaps)) // len(lengths)]}")
@@ -75,7 +75,7 @@ class LinearChecks:
             margins.note(gaps.max(), f"{name}, element {elements.id_of(int(np.argmax(gaps)))}")
 
 
-def _relative(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+def relative_differences(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
     """Differences over the largest entry of their case."""
     size = np.abs(ours).max(axis=0)
     return np.abs(ours - theirs) / np.where(size > 0, size, 1.0)

@@ -7,7 +7,7 @@ import numpy as np
 from fereliab.adapters import MechanismError
 from fereliab.adapters.elastic import factored
 from fereliab.checks.comparison import Check
-from fereliab.checks.linear import state_name
+from fereliab.checks.linear import relative_differences, state_name
 from fereliab.errors import ModelError
 from fereliab.mechanics.damaged_states import DamagedStates
 from fereliab.mechanics.second_order.states import SecondOrderStates
@@ -26,9 +26,9 @@ def second_order_checks(reference: DamagedStates, other: DamagedStates, steps: l
     with suppress(ModelError):  # It buckles at the means, and there is nothing to compare.
         ours, theirs = reference.at_means(()), other.at_means(())
         scale = factored(structure).scale
-        forces.note(_difference(ours[0] / scale, theirs[0] / scale), "the intact state")
-        moves = (each[1][:, : structure.dimension] for each in (ours, theirs))
-        displacements.note(_difference(*moves), "the intact state")
+        forces.note(relative_differences(ours[0] / scale, theirs[0] / scale).max(), "the intact state")
+        moves = (each[1][:, : structure.dimension].ravel() for each in (ours, theirs))
+        displacements.note(relative_differences(*moves).max(), "the intact state")
     for face, state, _, instant in steps:
         assert instant
         with suppress(MechanismError):
@@ -37,7 +37,3 @@ def second_order_checks(reference: DamagedStates, other: DamagedStates, steps: l
             where = f"{state_name(reference, state)}, element {reference.mechanics.elements.id_of(face)}"
             margins.note(abs((own - others) @ instant.terms) / size, where)
     return checks
-
-
-def _difference(ours: np.ndarray, theirs: np.ndarray) -> float:
-    return float(np.abs(ours - theirs).max() / (np.abs(ours).max() or 1.0))
