@@ -1,25 +1,21 @@
 """The intact structure, factored once. Every damaged state follows from its self-stress states."""
 
 from collections.abc import Sequence
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from .matrices import basic_stiffness, compatibility, fixed_end_forces, nodal_forces
+from .matrices import basic_stiffness, compatibility, factor_symmetric, fixed_end_forces, nodal_forces
+from .memo import once_for_each
 from .protocol import MechanismError, SolverError
 from .stability import describe_motion, mechanisms
 from .structure import Structure
 
-_factored: WeakKeyDictionary[Structure, "Elastic"] = WeakKeyDictionary()
 
-
+@once_for_each
 def factored(structure: Structure) -> "Elastic":
     """The factorisation of `structure`, kept for as long as the structure lives."""
-    if structure not in _factored:
-        _factored[structure] = Elastic(structure)
-    return _factored[structure]
+    return Elastic(structure)
 
 
 class Elastic:
@@ -45,7 +41,7 @@ class Elastic:
         self._factor = None
         if len(self._free):
             try:
-                self._factor = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+                self._factor = factor_symmetric(matrix)
             except RuntimeError:
                 raise _ill_conditioned() from None
         self._slips: dict[int, tuple[np.ndarray, np.ndarray]] = {}

@@ -6,8 +6,14 @@ along the members deform them by, and equilibrium is Bᵀ q = f.
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
 
 from .structure import BASIC_FORCES, DIRECTIONS, Structure
+
+
+def factor_symmetric(matrix: sparse.csc_array) -> SuperLU:
+    """Of a positive definite matrix: in an order of minimum degree, with every pivot on the diagonal."""
+    return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
 
 
 def force_layout(structure: Structure) -> tuple[np.ndarray, np.ndarray]:

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
 
-from .matrices import carried, compatibility, force_layout
+from .matrices import carried, compatibility, factor_symmetric, force_layout
 from .structure import Structure
 
 # A motion that deforms the members by less than this part of itself is a mechanism. A cantilever of
@@ -80,12 +79,7 @@ def _null_space(matrix: sparse.csc_array) -> np.ndarray:
     size = matrix.shape[1]
     if size == 0:
         return np.zeros((0, 0))
-    factor = splu(
-        sparse.csc_array(matrix.T @ matrix + 1e-13 * sparse.eye_array(size)),
-        "MMD_AT_PLUS_A",
-        0.0,
-        options={"SymmetricMode": True},
-    )
+    factor = factor_symmetric(sparse.csc_array(matrix.T @ matrix + 1e-13 * sparse.eye_array(size)))
     rng = np.random.default_rng(0)
     width = min(size, 8)
     while True:

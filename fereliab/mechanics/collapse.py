@@ -64,14 +64,13 @@ class Collapse:
 
     def _face_table(self) -> FaceTable:
         faces = self.faces
-        element_count = len(self.mechanics.elements.all)
         return FaceTable(
             forces=self._sections.of_term,
             influence_rows=np.searchsorted(self._slipping, faces.forces).astype(np.int64),
             coefficients=faces.coefficients * self._scale[faces.forces],
             strengths=faces.strength_of.astype(np.int64),
             element=faces.owner.astype(np.int64),
-            first_face=np.searchsorted(faces.owner, np.arange(element_count + 1)).astype(np.int64),
+            first_face=faces.first_of_elements,
             residual=faces.residual,
         )
 
@@ -177,11 +176,10 @@ class Collapse:
 
     def elastic_demands(self, terms: np.ndarray) -> np.ndarray:
         """(face, draw) in the intact structure, at the end of whichever stage makes each the largest."""
-        loads = self.mechanics.loads @ terms
-        if not self.loading.earlier_stages:
-            return self._demands(terms, loads)
-        stage_ends = (self.mechanics.stages[:, None] <= stage for stage in range(self.mechanics.stage_count))
-        return np.max([self._demands(terms, loads * on) for on in stage_ends], axis=0)
+        demands = self._demands(terms, self.mechanics.loads @ terms)
+        for stage in range(self.loading.earlier_stages):
+            demands = np.maximum(demands, self._demands(terms, self.mechanics.loads_up_to(stage) @ terms))
+        return demands
 
     def _demands(self, terms: np.ndarray, loads: np.ndarray) -> np.ndarray:
         if not self._solves_each_draw:

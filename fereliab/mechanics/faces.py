@@ -4,22 +4,19 @@ Face f holds while normals[f]·q + offsets[f]·loads ≤ capacities[f]·terms, w
 """
 
 from functools import cached_property
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 
 from fereliab.adapters.matrices import axial_drops, force_layout
+from fereliab.adapters.memo import once_for_each
 from fereliab.mechanics.kernel.tolerances import WEAKEST
 from fereliab.model.problem import Mechanics
 
-_built: WeakKeyDictionary[Mechanics, "Faces"] = WeakKeyDictionary()
 
-
+@once_for_each
 def faces_of(mechanics: Mechanics) -> "Faces":
-    if mechanics not in _built:
-        _built[mechanics] = Faces(mechanics)
-    return _built[mechanics]
+    return Faces(mechanics)
 
 
 class Faces:
@@ -72,6 +69,11 @@ class Faces:
 
     def _offsets(self, normals: np.ndarray) -> sparse.csr_array:
         return _scaled_rows(np.sum(normals * self.at_end, axis=1), self.end_changes)
+
+    @property
+    def first_of_elements(self) -> np.ndarray:
+        """Each element's first face, and one past the last."""
+        return np.r_[np.flatnonzero(np.diff(self.owner, prepend=-1)), self.count].astype(np.int64)
 
     @property
     def ductile(self) -> bool:

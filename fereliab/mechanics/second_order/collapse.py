@@ -10,13 +10,12 @@ from fereliab.mechanics.collapse import Collapse
 from fereliab.mechanics.pushovers import NEVER, LoadPath, Pushovers
 from fereliab.mechanics.second_order.elastic import ROUGH, elastic_response
 from fereliab.mechanics.second_order.kernel.records import Draw, Outcomes, Settings
-from fereliab.mechanics.second_order.structure import Job, Wanted, deformable
+from fereliab.mechanics.second_order.structure import FARTHEST, Job, Wanted, deformable
 from fereliab.mechanics.second_order.virtual_work import VirtualWork
 from fereliab.mechanics.stages import Loading
 from fereliab.model.problem import Mechanics
 
 LARGEST_ROTATION = 0.25  # The theory's own error is 1 % there. A structure that turns further counts as collapsed.
-_FARTHEST = 2.0
 # The shortest step, which is how well a collapse factor is known, and the usual one.
 _FOR_SAMPLING = 2e-3, 0.25
 _FOR_CASCADES = 2e-3, 0.08  # What fails next depends on the path, which long steps cut short.
@@ -53,20 +52,19 @@ class SecondOrderCollapse:
         self.typical_work = _TYPICAL_WORK * self.structure.mesh.pattern.multiplications
 
     def _job(self, loading: Loading, limit: float, wanted: Wanted) -> Job:
-        steps = (
-            _FOR_A_CURVE if wanted.steps else _FOR_SAMPLING if self.faces.ductile or self.first_only else _FOR_CASCADES
-        )
+        steps = _FOR_SAMPLING if self.faces.ductile or self.first_only else _FOR_CASCADES
+        if wanted.steps:
+            steps = _FOR_A_CURVE
         materials = self.structure.materials
         table = materials.table
         if self.first_only or wanted.steps:
             table = table._replace(is_watched=np.ones_like(table.is_watched))
-        elif (
-            wanted.log
-        ):  # A sharp hinge is at its face for the rest of its step, which would not show when it got there.
+        elif wanted.log:
+            # A sharp hinge is at its face for the rest of its step, which would not show when it got there.
             table = table._replace(is_watched=table.is_sharp)
         follows_faces = bool(wanted.log or table.is_watched.any())
         settings = Settings(
-            *steps, _FARTHEST, LARGEST_ROTATION, hanging=False, first_only=self.first_only, follows_faces=follows_faces
+            *steps, FARTHEST, LARGEST_ROTATION, hanging=False, first_only=self.first_only, follows_faces=follows_faces
         )
         return Job(materials.fibres, table, settings, limit + loading.earlier_stages, wanted)
 

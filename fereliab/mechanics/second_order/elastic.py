@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fereliab.mechanics.second_order.kernel.records import Draw, Settings
-from fereliab.mechanics.second_order.structure import Deformable, Job, Wanted
+from fereliab.mechanics.second_order.kernel.records import Settings
+from fereliab.mechanics.second_order.structure import FARTHEST, Deformable, Job, Wanted
 
 PRECISE, ROUGH = 1e-6, 1e-2  # tolerances: for finite differences, and for steering a sampler
-_FARTHEST = 2.0
 _LARGEST_ROTATION = 0.5  # A bowed strut nears its Euler load for ever. Beyond this it counts as buckled.
 
 
@@ -22,7 +21,6 @@ class Elastic(NamedTuple):
     forces: np.ndarray
     displacements: np.ndarray
     reached: np.ndarray
-    work: float
 
 
 def elastic_response(
@@ -36,7 +34,7 @@ def elastic_response(
     settings = Settings(
         tolerance=tolerance,
         step=0.5,
-        farthest=_FARTHEST if slips is None else math.inf,  # Nothing foresees how far a slip moves the structure.
+        farthest=FARTHEST if slips is None else math.inf,  # Nothing foresees how far a slip moves the structure.
         largest_rotation=_LARGEST_ROTATION,
         hanging=True,  # Without yielding, that is small, and it makes the state the same by any path.
         first_only=False,
@@ -46,13 +44,13 @@ def elastic_response(
     parts = []
     for start in range(0, terms.shape[1], structure.chunk):
         part = slice(start, start + structure.chunk)
-        draws: Draw = structure.draws(terms[:, part], np.ones((1, len(amounts))), amounts[:, part])
+        draws = structure.draws(terms[:, part], np.ones((1, len(amounts))), amounts[:, part])
         if slips is not None:
             draws.imposed[:] = (structure.to_basic_forces.T @ slips[:, part]).T / np.repeat(structure.chains.lengths, 3)
-        parts.append(structure.run(job, draws))
+        outcomes, _ = structure.run(job, draws)
+        parts.append(outcomes)
     return Elastic(
-        forces=np.hstack([structure.to_basic_forces @ outcomes.forces.T for outcomes, _ in parts]),
-        displacements=np.hstack([structure.to_nodes @ outcomes.displacements.T for outcomes, _ in parts]),
-        reached=np.concatenate([outcomes.factors for outcomes, _ in parts]),
-        work=sum(work for _, work in parts),
+        forces=np.hstack([structure.to_basic_forces @ outcomes.forces.T for outcomes in parts]),
+        displacements=np.hstack([structure.to_nodes @ outcomes.displacements.T for outcomes in parts]),
+        reached=np.concatenate([outcomes.factors for outcomes in parts]),
     )

@@ -1,13 +1,13 @@
 """The chains to first order at the mean stiffness, and the load at which they buckle."""
 
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, SuperLU, eigsh, splu
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
-from fereliab.adapters.matrices import force_layout, rigidities
+from fereliab.adapters.matrices import factor_symmetric, force_layout, rigidities
+from fereliab.adapters.memo import once_for_each
 from fereliab.errors import ConvergenceError
 from fereliab.mechanics.second_order.chains import NONE, chains_of
 from fereliab.model.problem import Mechanics
@@ -17,13 +17,10 @@ _DENSE_UP_TO = 200  # unknowns
 _NO_BUCKLING = 1e-9  # An eigenvalue below this part of the geometric stiffness is rounding.
 _BUCKLING_TOLERANCE = 1e-6
 
-_built: WeakKeyDictionary[Mechanics, "LinearChains"] = WeakKeyDictionary()
 
-
+@once_for_each
 def linear_chains(mechanics: Mechanics) -> "LinearChains":
-    if mechanics not in _built:
-        _built[mechanics] = LinearChains(mechanics)
-    return _built[mechanics]
+    return LinearChains(mechanics)
 
 
 class Buckling(NamedTuple):
@@ -61,7 +58,7 @@ class LinearChains:
         )
         self.displacements = np.zeros(chains.loads.shape)
         if chains.loads.size:
-            self.displacements = _factored(self._stiffness).solve(chains.loads.T).T
+            self.displacements = factor_symmetric(self._stiffness).solve(chains.loads.T).T
         self.strains = (chains.strains @ self.displacements.T).T.reshape(len(chains.loads), chains.section_count, 5)
         self.axial = self.strains[..., 0] * self.rigidities[:, 0] * ~chains.is_twist
 
@@ -116,16 +113,12 @@ def first_stage_warnings(mechanics: Mechanics) -> list[str]:
     return [f"{stage}the structure {buckling}. Brace it or stiffen it there, and check E and the units."]
 
 
-def _factored(stiffness: sparse.csc_array) -> SuperLU:
-    return splu(stiffness, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-
-
 def _largest_eigenvalue(matrix: sparse.csr_array, stiffness: sparse.csc_array) -> tuple[float, np.ndarray]:
     size = matrix.shape[0]
     if size <= _DENSE_UP_TO:
         values, vectors = linalg.eigh(matrix.toarray(), stiffness.toarray())
         return float(values[-1]), vectors[:, -1]
-    inverse = LinearOperator(matrix.shape, _factored(stiffness).solve, dtype=float)
+    inverse = LinearOperator(matrix.shape, factor_symmetric(stiffness).solve, dtype=float)
     start = np.random.default_rng(0).standard_normal(size)
     try:
         values, vectors = eigsh(matrix, 1, stiffness, Minv=inverse, which="LA", v0=start, tol=_BUCKLING_TOLERANCE)

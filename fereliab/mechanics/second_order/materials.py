@@ -62,14 +62,13 @@ class Materials:
         is_sharp = ~self.has_fibres[section]
         coefficients[~is_sharp] /= NEARLY_PLASTIC
 
-        element_count = len(mechanics.elements.all)
-        loses_strength = np.bincount(faces.owner, faces.residual < 1, element_count) > 0
+        loses_strength = np.bincount(faces.owner, faces.residual < 1) > 0
         return FaceTable(
             coefficients=coefficients,
             strengths=strengths,
             section=section.astype(np.int64),
             element=faces.owner.astype(np.int64),
-            first_face=np.searchsorted(faces.owner, np.arange(element_count + 1)).astype(np.int64),
+            first_face=faces.first_of_elements,
             residual=faces.residual,
             is_sharp=is_sharp,
             is_watched=loses_strength[faces.owner],

@@ -2,8 +2,8 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
+from fereliab.adapters.matrices import factor_symmetric
 from fereliab.mechanics.second_order.kernel.records import Matrix, Mesh, Pattern
 from fereliab.mechanics.second_order.linear import LinearChains
 
@@ -74,7 +74,7 @@ def _symbolic_factor(first: np.ndarray, second: np.ndarray, count: int) -> tuple
     if count:
         joined = sparse.csc_array((np.ones(len(first)), (first, second)), shape=(count, count))
         stand_in = sparse.csc_array(sparse.diags_array(joined.sum(axis=0) + _DOMINANCE) - joined)
-        factored = splu(stand_in, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+        factored = factor_symmetric(stand_in)
         order, lower = np.argsort(factored.perm_c), sparse.csc_array(factored.L)
         lower.eliminate_zeros()
         lower.sort_indices()

@@ -27,14 +27,8 @@ _STEP = 1e-3  # of a load or a term, for a finite difference
 _SLIP_STEP = 0.3  # of the slip that would unload a face if no node moved. The forces are all but linear in it.
 _SOFTEST = 1e-5  # With less stiffness against their slips than this part of their own, the faces are a mechanism.
 _CORRECTIONS, _HELD = 30, 1e-7  # of the slips, until the faces are this near to their capacities
-_LOWER_LOADS = (
-    1.0,
-    0.9,
-    0.75,
-    0.5,
-    0.25,
-    0.05,
-)  # A state that cannot stand under a draw is taken at these parts of it.
+# A state that cannot stand under a draw is taken at these parts of it.
+_LOWER_LOADS = (1.0, 0.9, 0.75, 0.5, 0.25, 0.05)
 _ROUNDING = 1e-4  # of the largest part of a margin
 
 
@@ -106,9 +100,8 @@ class SecondOrderStates(DamagedStates):
     def _held(self, damage: Damage, terms: np.ndarray, amounts: np.ndarray) -> _Held:
         faces = faces_in(damage)
         normals = self.faces.normals[faces].toarray()
-        wanted = [level for _, level in damage] * (self.faces.capacities[faces] @ terms) - self.faces.offsets[
-            faces
-        ] @ amounts
+        left = [level for _, level in damage] * (self.faces.capacities[faces] @ terms)
+        wanted = left - self.faces.offsets[faces] @ amounts
         capacities = np.abs(self.faces.capacities[faces] @ self.mechanics.terms.means) + 1e-100
         own_stiffness = np.sum((normals * self._scale.T) ** 2, axis=1)
 

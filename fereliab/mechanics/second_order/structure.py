@@ -2,15 +2,15 @@
 
 from functools import partial
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 
 from fereliab import deadline
+from fereliab.adapters.memo import once_for_each
 from fereliab.errors import ConvergenceError
 from fereliab.mechanics.random_stiffness import RandomStiffness
-from fereliab.mechanics.second_order.chains import NONE, basic_forces_map
+from fereliab.mechanics.second_order.chains import basic_forces_map
 from fereliab.mechanics.second_order.imperfect_shape import ImperfectShape
 from fereliab.mechanics.second_order.kernel.pushover import push
 from fereliab.mechanics.second_order.kernel.records import Draw, FaceTable, Fibres, Outcomes, Settings, new_workspace
@@ -19,6 +19,7 @@ from fereliab.mechanics.second_order.materials import Materials
 from fereliab.mechanics.second_order.sparsity import mesh_of
 from fereliab.model.problem import Mechanics
 
+FARTHEST = 2.0  # the usual `Settings.farthest`
 _CHUNK_NUMBERS = 1_000_000
 # A strength that is drawn below this part of its mean counts as that part, which is within the tolerance of zero.
 # A weaker member fails under so little load that the iteration only crawls along the mechanism that it leaves.
@@ -28,13 +29,10 @@ _WATCHED_ABOVE = 2e5  # unknowns times draws; below this, no batch outlasts a ti
 # verge of a mechanism, and a longer last step gets clear of it.
 _SECOND_TRIES = ((0.37, 0.0), (0.61, 3e-3), (0.23, 6e-3))
 
-_built: WeakKeyDictionary[Mechanics, "Deformable"] = WeakKeyDictionary()
 
-
+@once_for_each
 def deformable(mechanics: Mechanics) -> "Deformable":
-    if mechanics not in _built:
-        _built[mechanics] = Deformable(mechanics)
-    return _built[mechanics]
+    return Deformable(mechanics)
 
 
 class Wanted(NamedTuple):
@@ -91,7 +89,7 @@ class Deformable:
             rigidities=rigidities.reshape(terms.shape[1], -1),
             initial=(self.shape.slopes @ self.shape.sizes(terms)).T,
             imposed=np.zeros((terms.shape[1], 3 * self.chains.section_count)),
-            squash=strengths[:, squash_rows[: len(squash_rows) * (squash_rows != NONE).any()]],
+            squash=strengths[:, squash_rows] if strengths.size else strengths,
             strengths=strengths,
         )
         return Draw(*(np.array(each, order="C") for each in draws))
