@@ -17,7 +17,8 @@ _KNOTS = np.array([-9.0, -5.0, -3.0, -1.5, 0.0, 2.0, 5.0])
 _STRAIGHT_KNOTS = np.array([-3.0, 0.0])
 # Nominal seconds for one draw.
 _SECONDS_PER_LINK = 1e-7
-_SECONDS_PER_FACE = 5e-9  # at each knot
+_SECONDS_PER_FACE = 3e-9
+_SECONDS_PER_GROUP = 5e-9  # at each knot
 _ELASTIC_PART = 0.05  # of a second-order pushover, for the demands
 
 
@@ -33,14 +34,16 @@ class StrengthLinks:
         self._is_link = np.isin(np.arange(len(joint.names)), variables)
         self._marginals = [(kind, np.flatnonzero(np.isin(variables, places))) for kind, places in joint.kinds]
 
-        order = np.argsort(link_of_face, kind="stable")
-        self._others, self._faces = np.split(order, [np.count_nonzero(link_of_face < 0)])
-        self._link_of_face = link_of_face[self._faces]
-        self._first_faces = np.searchsorted(self._link_of_face, np.arange(len(variables)))
+        self._groups = _FaceGroups(kernel.faces.capacities, link_of_face)
+        self._others = np.count_nonzero(self._groups.links < 0)
+        self._link_of_group = self._groups.links[self._others :]
+        self._capacities = self._groups.capacities[self._others :]
+        self._first_groups = np.searchsorted(self._link_of_group, np.arange(len(variables)))
         self._knots = self._values_at(_KNOTS)
         if self._is_straight():
             self._knots = self._values_at(_STRAIGHT_KNOTS)
-        self.cost = _SECONDS_PER_LINK * len(variables) + _SECONDS_PER_FACE * kernel.faces.count * len(self._knots)
+        self.cost = _SECONDS_PER_LINK * len(variables) + _SECONDS_PER_FACE * kernel.faces.count
+        self.cost += _SECONDS_PER_GROUP * len(self._link_of_group) * len(self._knots)
         if isinstance(kernel, SecondOrderCollapse):
             self.cost += _ELASTIC_PART * SECONDS_PER_OPERATION * kernel.typical_work
 
@@ -58,8 +61,8 @@ class StrengthLinks:
     def _is_straight(self) -> bool:
         """Whether every capacity is linear in its link, as it is in `theta * fy * member.A`."""
         x = self._joint.to_physical(np.zeros((1, self._joint.dimension)))
-        capacities = np.hstack([self._kernel.faces.capacities @ self._terms(x, knot) for knot in self._knots])
-        slopes = np.diff(capacities[self._faces]) / np.diff(self._knots.T)[self._link_of_face]
+        capacities = np.hstack([self._capacities @ self._terms(x, knot) for knot in self._knots])
+        slopes = np.diff(capacities) / np.diff(self._knots.T)[self._link_of_group]
         return bool(np.allclose(slopes, slopes[:, -1:], rtol=1e-6, atol=0))
 
     def thresholds(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -79,22 +82,60 @@ class StrengthLinks:
 
     def _values_needed(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(link, draw): the least value at which all the link's faces hold; and whether a face with no link fails."""
-        capacities = self._kernel.faces.capacities
         terms = self._terms(x, self._knots[0])
-        demands = self._kernel.elastic_demands(terms)
-        margins = capacities @ terms - demands
-        failed_anyway = (margins[self._others] < 0).any(axis=0)
-        margins, demands, capacities = margins[self._faces], demands[self._faces], capacities[self._faces]
+        demands = self._groups.largest(self._kernel.elastic_demands(terms))
+        margins = self._groups.capacities @ terms - demands
+        failed_anyway = (margins[: self._others] < 0).any(axis=0)
+        margins, demands = margins[self._others :], demands[self._others :]
         for knot, (lower, upper) in enumerate(pairwise(self._knots)):
-            above = capacities @ self._terms(x, upper) - demands
+            above = self._capacities @ self._terms(x, upper) - demands
             rise = np.maximum(above - margins, 1e-300)
-            roots = lower[self._link_of_face, None] - margins / rise * (upper - lower)[self._link_of_face, None]
+            roots = lower[self._link_of_group, None] - margins / rise * (upper - lower)[self._link_of_group, None]
             if knot == 0:
                 needed = roots
             else:
                 np.copyto(needed, roots, where=margins < 0)
             margins = above
-        return np.maximum.reduceat(needed, self._first_faces), failed_anyway
+        return _largest_of_runs(needed, self._first_groups), failed_anyway
+
+
+class _FaceGroups:
+    """Faces whose capacities keep a fixed ratio, as most of a member's do. Only the most utilised one can fail first.
+
+    `capacities` has a row for each group, and `links` its link. They are in the order of their links.
+    """
+
+    def __init__(self, capacities: sparse.csr_array, link_of_face: np.ndarray) -> None:
+        sizes = abs(capacities).sum(axis=1)
+        sizes[sizes == 0] = 1.0
+        scaled = sparse.csr_array(capacities.multiply(1 / sizes[:, None]))
+        scaled.sort_indices()
+        rounded = np.round(scaled.data, 12)
+        numbers: dict[tuple[bytes, bytes], int] = {}
+        rows = (slice(start, stop) for start, stop in pairwise(scaled.indptr.tolist()))
+        keys = ((scaled.indices[row].tobytes(), rounded[row].tobytes()) for row in rows)
+        group_of_face = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+        self._order = np.lexsort((group_of_face, link_of_face))
+        self._starts = np.flatnonzero(np.diff(group_of_face[self._order], prepend=-1))
+        self._sizes = sizes[self._order, None]
+        self.capacities = scaled[self._order[self._starts]]
+        self.links = link_of_face[self._order[self._starts]]
+
+    def largest(self, demands: np.ndarray) -> np.ndarray:
+        """From (face, draw) to (group, draw), on the scale of `capacities`."""
+        return _largest_of_runs(demands[self._order] / self._sizes, self._starts)
+
+
+def _largest_of_runs(rows: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """`np.maximum.reduceat`, which is several times slower down the rows of a matrix."""
+    if len(starts) == len(rows):
+        return rows
+    lengths = np.diff(starts, append=len(rows))
+    largest = np.empty((len(starts), rows.shape[1]))
+    for length in np.unique(lengths):
+        runs = np.flatnonzero(lengths == length)
+        largest[runs] = rows[starts[runs, None] + np.arange(length)].max(axis=1)
+    return largest
 
 
 def strength_links(kernel: Kernel) -> StrengthLinks | None:
