@@ -14,6 +14,9 @@ from fereliab.mechanics.pushovers import SECONDS_PER_OPERATION, Pushovers
 from fereliab.mechanics.second_order.collapse import SecondOrderCollapse, kernel_of
 from fereliab.model.problem import Mechanics
 from fereliab.probability.first_failure import WeakLinks
+from fereliab.probability.shrinking import shrunk
+
+NUDGE = 1.002  # A design point lies on the surface; this puts it on the failing side.
 
 # Nominal seconds, fitted to timings.
 _SECONDS_PER_TERM = 3e-8
@@ -55,7 +58,15 @@ class CollapseEvent:
 
     def design_points(self, failing: np.ndarray, run: Run) -> np.ndarray:
         found = form_indices(self.terms, self.kernel.margins(self.trace(failing, run)), failing)
-        return found.design_points(np.flatnonzero(found.betas < np.inf))
+        known = np.flatnonzero(found.betas < np.inf)
+        if not self.cascades or self.kernel.first_only:
+            return found.design_points(known)
+        # At the design point of its deciding margin, a cascade may stop short of collapse.
+        points = failing.copy()
+        points[known] = NUDGE * found.design_points(known)
+        stopped = ~self.fails(points)[0]
+        points[stopped] = shrunk(self, failing[stopped], run)
+        return points
 
     def margins_at(self, u: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarray], bool, float]:
         if not isinstance(self.kernel, SecondOrderCollapse):

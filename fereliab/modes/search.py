@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fereliab.execution import Run
-from fereliab.limit_states.collapse import CollapseEvent
+from fereliab.limit_states.collapse import NUDGE, CollapseEvent
 from fereliab.limit_states.form import Indices, form_indices
 from fereliab.probability.mixture import clusters
 from fereliab.probability.polyhedron import nearest_point
@@ -15,7 +15,6 @@ _ROUNDS = 7  # pushovers from one start
 _MAX_STARTS = 400
 _MAX_GROUP = 200  # starts that are followed together
 _MAX_HINTS = 100
-_NUDGE = 1.002  # A design point lies on the surface; this puts it on the failing side.
 _DISTINCT, _ALIKE = 0.8, 0.98  # cosines between load directions: starts are taken from the distinct ones first
 _BEYOND_REACH = 16  # A point whose β² is larger than the nearest one's by this is 3,000 times less likely.
 _SETTLED = 0.005  # A step that brings β no lower than this ends a trail.
@@ -92,7 +91,7 @@ class _Follower:
         for number in range(_ROUNDS):
             if not trails:
                 break
-            pushovers = event.trace(_NUDGE * np.array([trail.point for trail in trails]), self._run)
+            pushovers = event.trace(NUDGE * np.array([trail.point for trail in trails]), self._run)
             cost = event.cost(pushovers.work, len(trails))
             self.cost += cost
             deciding = form_indices(event.terms, event.kernel.margins(pushovers))
@@ -106,7 +105,7 @@ class _Follower:
     ) -> _Trail | None:
         """Where the trail goes on to, given the margin (α, β) that decided its pushover."""
         if collapses and not self._ductile:
-            self.found.append(_NUDGE * trail.point)
+            self.found.append(NUDGE * trail.point)
         if not beta < np.inf or not len(alpha):
             return None
         target = max(beta, 0.0) * alpha
@@ -122,6 +121,6 @@ class _Follower:
             return None
         self._seen.add(key)
         if self._ductile or (last and not collapses):
-            self.found.append(_NUDGE * target)
+            self.found.append(NUDGE * target)
         settled = np.linalg.norm(target) > np.linalg.norm(trail.point) - _SETTLED
         return None if self._ductile and settled and not first else _Trail(target, margins)
