@@ -15,6 +15,9 @@ from fereliab.methods.study import open_study
 from fereliab.probability.estimate import Goal
 from fereliab.probability.first_failure import log_gain, make_one_fail
 from fereliab.probability.importance_sampling import estimate
+from fereliab.probability.mixture import mixture_on
+from fereliab.probability.proposal import Proposal
+from fereliab.probability.samplers import PointSampler
 
 from crude import count_collapses
 from random_structures import random_structure
@@ -100,3 +103,25 @@ def test_draws_given_a_first_failure_have_the_exact_conditional_distribution():
 
 def test_a_structure_with_no_random_strength():
     assert_holds(analyze(Model(**hangers(2, 10, gumbel(8, 0.2), behaviour="brittle"))), 3.73e-5, 0.002)
+
+
+def test_the_design_point_of_a_cascade_has_its_weak_members_and_no_noise():
+    # Of eight brittle hangers under 56, one fails below 7 and the next below 8. The rest then carry 9.33 each.
+    event = CollapseEvent(mechanics_of(hangers(8, normal(10, 0.1, per_member=True), 56, behaviour="brittle")))
+    noisy = np.array([[-3.4, -2.5, -1.2, 1.5, 0.7, -0.2, 1.9, 0.9]])
+    assert event.fails(noisy)[0].all()
+    point = event.design_points(noisy, Run())
+    assert event.fails(point)[0].all()
+    assert np.all(point[0, 3:] == 0)
+    assert np.linalg.norm(point) < 1.1 * np.linalg.norm([3, 2, 2 / 3])
+
+
+def test_roulette_spares_pushovers_and_adds_no_bias():
+    event = CollapseEvent(mechanics_of(hangers(1, normal(10, 0.1), 6)))
+    proposal = Proposal(np.array([1.0, 0.0, 0.0]), mixture_on(np.array([[-4.0]]), np.array([False])))
+    exact = stats.norm.cdf(-4)
+    plain, played = (
+        PointSampler(proposal, floor).sample(event, 200_000, np.random.default_rng(0)) for floor in (0.0, 10 * exact)
+    )
+    assert len(played.points) < len(plain.points) / 3
+    assert played.values.mean() == pytest.approx(exact, abs=3 * played.values.std() / np.sqrt(200_000))

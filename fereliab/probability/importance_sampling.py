@@ -17,7 +17,7 @@ from fereliab.probability.performance import Batch, Performance, Sampler, system
 from fereliab.probability.proposal import Part, Proposal, weights_of
 from fereliab.probability.samplers import POINTS_PER_LINE, LineSampler, PointSampler
 from fereliab.probability.simulation import by_crude_sampling, by_subsets
-from fereliab.probability.subset import AfterFirstFailure, subset_pilot
+from fereliab.probability.subset import AfterFirstFailure, OnWorkers, subset_pilot
 from fereliab.probability.tilting import Tilt
 from fereliab.probability.weight_bound import WeightBound
 
@@ -46,6 +46,8 @@ _FARTHER = 1.15  # After a round with no failure, the centres move out by this f
 _LEAST_SHARES = np.array([0.1, 0.1, 0.0])  # of each `Part`
 _SHARE_STEPS = 30
 _USEFUL_TILT = 0.1  # With a smaller share it is dropped.
+_ROULETTE_PART, _HIGHEST_FLOOR = 0.1, 10.0  # what roulette may add to the variance: as a part of it, and over pf²
+_TRIAL_POINTS = 64  # to learn what points would cost
 
 # The real run. One that stops as soon as its error looks small has often missed its large weights.
 _FEWEST_POINTS = 1000
@@ -63,18 +65,19 @@ class _Plan:
     by_lines: bool
     unit_cost: float
     least: int = 0
+    floor: float = 0.0  # of `PointSampler`
 
     @property
     def sampler(self) -> Sampler:
-        return LineSampler(self.proposal) if self.by_lines else PointSampler(self.proposal)
+        return LineSampler(self.proposal) if self.by_lines else PointSampler(self.proposal, self.floor)
 
     def arrays(self) -> Arrays:
-        return self.proposal.arrays() | {"plan": np.array([self.by_lines, self.unit_cost, self.least])}
+        return self.proposal.arrays() | {"plan": np.array([self.by_lines, self.unit_cost, self.least, self.floor])}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "_Plan":
-        by_lines, unit_cost, least = arrays["plan"]
-        return cls(Proposal.from_arrays(arrays), bool(by_lines), float(unit_cost), int(least))
+        by_lines, unit_cost, least, floor = arrays["plan"]
+        return cls(Proposal.from_arrays(arrays), bool(by_lines), float(unit_cost), int(least), float(floor))
 
 
 def estimate(
@@ -156,7 +159,7 @@ class _Planner:
             pf = float(batch.values.mean())
             variance = float(np.var(batch.values / pf, ddof=1)) if pf else math.inf
             needed = variance / self._goal.cov**2
-            plan = replace(plan, unit_cost=batch.cost / size)
+            plan = replace(plan, unit_cost=batch.cost / size, floor=self._floor(pf, variance))
             if plan.by_lines and pf and (by_points := self._by_points_if_quicker(plan, batch, variance)):
                 plan, size, needed = by_points, _FIRST_ROUND, math.inf
                 variance = 0.0
@@ -174,9 +177,17 @@ class _Planner:
         proposal = replace(plan.proposal, shares=_best_shares(plan.proposal, batch, self._performance))
         weights = proposal.weights(batch.points, self._performance.weak_links) / batch.values.mean()
         point_variance = np.average(weights, weights=batch.weights) - 1
-        point_cost = batch.cost / batch.draws
+        if _FEWEST_POINTS * batch.cost / batch.draws > _LINE_SECONDS:
+            return None
+        floor = self._floor(float(batch.values.mean()), point_variance)
+        trial = pilot(self._performance, PointSampler(proposal, floor), _TRIAL_POINTS, self._run, "cost of points")
+        point_cost = trial.cost / _TRIAL_POINTS
         quicker = point_variance * point_cost < variance * plan.unit_cost
-        return _Plan(proposal, False, point_cost) if quicker and _FEWEST_POINTS * point_cost < _LINE_SECONDS else None
+        return _Plan(proposal, False, point_cost, floor=floor) if quicker else None
+
+    def _floor(self, pf: float, variance: float) -> float:
+        """The weight below which draws play roulette. A first failure is judged sooner than it is weighed."""
+        return 0.0 if self._is_first_failure else pf * min(_ROULETTE_PART * variance, _HIGHEST_FLOOR)
 
     @cached_property
     def _first_failure_cost(self) -> float:
@@ -219,14 +230,25 @@ class _Planner:
         tilt = Tilt.fitted(performance.local, pooled.points, pooled.weights) if shares[Part.TILT] else None
         return Proposal(shares, modes.fitted(pooled.points, pooled.weights), proposal.loads, tilt)
 
+    @cached_property
+    def _explorer_cost(self) -> float:
+        """An explorer is pushed all the way to collapse, however far beyond its load that is."""
+        if not self._bound:
+            return self._performance.values(np.zeros((1, self._performance.dimension)))[1]
+        rng = np.random.default_rng(self._run.key("cost of explorers"))
+        u = self._bound.proposal.sample(_COST_DRAWS, self._performance.weak_links, rng)
+        return self._performance.values(u)[1] / _COST_DRAWS
+
     def _is_worth_exploring(self, plan: _Plan) -> bool:
-        """Where draws are dear, it is only for cascades, whose modes the search is apt to miss."""
-        level_cost = _FEWEST_EXPLORERS * plan.unit_cost / _PUSHOVERS_PER_LINE
-        return not plan.by_lines or (getattr(self._performance, "cascades", False) and level_cost < _DEAREST_LEVEL)
+        """More is spent on cascades, whose modes the search is apt to miss."""
+        level_cost = _FEWEST_EXPLORERS * self._explorer_cost
+        if getattr(self._performance, "cascades", True):
+            return not plan.by_lines or level_cost < _DEAREST_LEVEL
+        return level_cost < _EXPLORING_SECONDS
 
     def _with_explored(self, plan: _Plan) -> _Plan:
         """With the modes, and the tilt, that a subset simulation finds."""
-        explorers = min(_EXPLORING_SECONDS / plan.unit_cost, _MOST_EXPLORERS)
+        explorers = min(_EXPLORING_SECONDS / self._explorer_cost, _MOST_EXPLORERS)
         found = self._explore(int(max(explorers, _FEWEST_EXPLORERS)))
         if not len(found.points):
             return plan
@@ -244,6 +266,8 @@ class _Planner:
         performance, start = self._performance, None
         if self._bound and hasattr(performance, "margins_at") and not self._is_first_failure:
             performance, start = AfterFirstFailure(performance, self._bound.event), self._bound.proposal
+        if population * self._explorer_cost > _EXPLORING_SECONDS:
+            performance = OnWorkers(performance, self._run)
         return subset_pilot(performance, population, start, self._run, f"{self._stage} exploring")[1]
 
     def _centres_among(self, found: Batch) -> np.ndarray:

@@ -33,17 +33,31 @@ class CrudeSampler:
 
 @dataclass(frozen=True)
 class PointSampler:
+    """Draws deep inside failure weigh next to nothing, and have the longest pushovers.
+
+    One that is lighter than `floor` is therefore judged only by chance, and then counts for those that were not.
+    That is Russian roulette, which adds no bias, and at most `floor` times the probability to the variance.
+    """
+
     proposal: Proposal
+    floor: float = 0.0
     name: str = "importance sampling"
 
     def sample(self, performance: Performance, size: int, rng: np.random.Generator) -> Batch:
         links = performance.weak_links
         u = self.proposal.sample(size, links, rng)
-        failing, cost = performance.fails(u)
-        points = u[failing]
+        judged, chances, cost = np.arange(size), np.ones(size), 0.0
+        if self.floor:
+            log_bounds = -self.proposal.modes.log_ratio(u) - np.log(self.proposal.shares[Part.MODES])
+            chances = np.exp(np.minimum(log_bounds - np.log(self.floor), 0.0))
+            judged = np.flatnonzero(rng.random(size) < chances)
+            u, cost = u[judged], size * self.proposal.modes.cost
+        failing, judging_cost = performance.fails(u) if len(u) else (np.zeros(0, dtype=bool), 0.0)
+        points, rows = u[failing], judged[failing]
         values = np.zeros(size)
-        values[failing] = self.proposal.weights(points, links)
-        return Batch(values, points, values[failing], cost + self.proposal.cost(size, len(points), links), size)
+        values[rows] = self.proposal.weights(points, links) / chances[rows]
+        cost += judging_cost + self.proposal.cost(size, len(points), links)
+        return Batch(values, points, values[rows], cost, size)
 
 
 @dataclass(frozen=True)

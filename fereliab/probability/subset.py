@@ -19,6 +19,7 @@ from fereliab.probability.proposal import Proposal
 
 _CHAIN = 8  # points in a chain; each level is this many times less likely than the last
 _MAX_LEVELS = 60
+_TASKS = 4
 _FIRST_STEP = 0.6
 _ACCEPTANCE = 0.35  # the rate that the pilot steers its step towards
 
@@ -38,6 +39,26 @@ class AfterFirstFailure:
         values = np.full(len(u), np.inf)
         values[damaged], cost = self._collapse.values(u[damaged])
         return values, first_cost + cost
+
+
+class OnWorkers:
+    """The same event, whose values are worked out on all of a run's workers."""
+
+    def __init__(self, performance: Performance, run: Run) -> None:
+        self._performance = performance
+        self._run = run
+        self.dimension, self.local = performance.dimension, performance.local
+        self.weak_links: WeakLinks | None = performance.weak_links
+        self.fails, self.design_points = performance.fails, performance.design_points
+
+    def values(self, u: np.ndarray) -> tuple[np.ndarray, float]:
+        tasks = np.array_split(u, min(_TASKS, len(u)))
+        values, costs = zip(*self._run.map(_values_task, self._performance, tasks), strict=True)
+        return np.concatenate(values), sum(costs)
+
+
+def _values_task(performance: Performance, u: np.ndarray) -> tuple[np.ndarray, float]:
+    return performance.values(u)
 
 
 @dataclass(frozen=True)
