@@ -15,9 +15,10 @@ import zlib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from itertools import islice
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -94,7 +95,7 @@ class Run:
         if self.client is None and self._pool is None:
             yield from (function(shared, task) for task in tasks)
             return
-        ahead = 2 * (sum(self.client.nthreads().values()) or 1) + 2 if self.client else 2 * self.workers
+        ahead = 2 * self._threads + 2 * bool(self.client)
         waiting = iter(tasks)
         running = deque(self._submit(function, shared, task) for task in islice(waiting, ahead))
         try:
@@ -106,6 +107,36 @@ class Run:
         finally:
             for future in running:
                 future.cancel()
+
+    def map_unordered(self, function: Callable[[Any, Any], Any], shared: Any, tasks: Iterable[Any]) -> Iterator[Any]:
+        """For long tasks. Each result comes as soon as it is there, and a task is taken only when it can start."""
+        if self.client is None and self._pool is None:
+            yield from (function(shared, task) for task in tasks)
+            return
+        waiting = iter(tasks)
+        running: list[Any] = []
+        ended: SimpleQueue[Any] = SimpleQueue()
+        try:
+            while True:
+                for task in islice(waiting, max(self._threads - len(running), 0)):
+                    running.append(self._submit(function, shared, task))
+                    running[-1].add_done_callback(ended.put)
+                if not running:
+                    return
+                try:
+                    future = ended.get(timeout=deadline.POLL_SECONDS)
+                except Empty:
+                    deadline.check()
+                    continue
+                running.remove(future)
+                yield future.result()
+        finally:
+            for future in running:
+                future.cancel()
+
+    @property
+    def _threads(self) -> int:
+        return (sum(self.client.nthreads().values()) or 1) if self.client else self.workers
 
     def _submit(self, function: Callable[[Any, Any], Any], shared: Any, task: Any) -> Any:
         if self._pool:
@@ -119,6 +150,16 @@ class Run:
         with self.deadline.applied():
             return function(shared, task)
 
+    @contextmanager
+    def without_checkpoint(self) -> Iterator[None]:
+        checkpoint, self.checkpoint = self.checkpoint, None
+        if checkpoint:
+            checkpoint.flush()
+        try:
+            yield
+        finally:
+            self.checkpoint = checkpoint
+
     def remember(self, name: str, compute: Callable[[], Arrays]) -> Arrays:
         """The checkpoint's copy of a stage, or else the stage computed and, if it was not cut short, kept."""
         if self.checkpoint and name in self.checkpoint.stages:
@@ -131,13 +172,13 @@ class Run:
 
 def _result_of(future: Any) -> Any:
     """Wait for a thread's or Dask's future, but not beyond the deadline."""
-    while True:
-        try:
-            return future.result(timeout=deadline.POLL_SECONDS)
-        except TimeoutError:
-            if future.done():  # It has just ended, or the error is its own.
-                return future.result()
+    # Dask's own timeout can cancel the fetching of a result that has just arrived, and then raises at random.
+    if not future.done():
+        ended = threading.Event()
+        future.add_done_callback(lambda _: ended.set())
+        while not ended.wait(deadline.POLL_SECONDS):
             deadline.check()
+    return future.result()
 
 
 class _Parcel:
