@@ -8,8 +8,10 @@ import ctypes
 import importlib.util
 import json
 import os
+import runpy
 import sys
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -26,10 +28,17 @@ def import_opensees() -> Any:
     return ops
 
 
+@cache
+def _beside_this(name: str) -> dict[str, Any]:
+    return runpy.run_path(str(Path(__file__).with_name(name)))
+
+
 def _run(ops: Any, command: str, *arguments: Any) -> Any:
     if command == "each":
         name, tags, *rest = arguments
         return [getattr(ops, name)(tag, *rest) for tag in tags]
+    if command == "push over":
+        return _beside_this("opensees_pushover.py")["run"](ops, *arguments)
     return getattr(ops, command)(*arguments)
 
 

@@ -21,6 +21,7 @@ LAYERS = [
     "limit_states",
     "modes",
     "methods",
+    "judges",
     "analysis queries shape_properties",
     "checks exchange",
     "storage",

@@ -1,23 +1,21 @@
 """The second-order kernel against closed forms, published frames, first order and OpenSees."""
 
 import math
-from contextlib import closing
 
 import numpy as np
 import pytest
-from fibre_model import fibre_pushover
 from scipy import sparse
-from steel_frames import steel_frame
 
 import fereliab
 from fereliab import Model
-from fereliab.adapters.opensees_process import OpenSeesProcess
 from fereliab.mechanics.collapse import Collapse
 from fereliab.mechanics.second_order import structure as running
 from fereliab.mechanics.second_order.collapse import SecondOrderCollapse
 from fereliab.steel.catalogue import shape_named
 from fereliab.steel.fibres import fibres_of
 
+from against_fibres import fibre_pushover
+from steel_frames import steel_frame
 from structures import draws, example, lognormal, mechanics_of, random_frame, random_truss
 
 PERFECT = {"order": 2, "sway": 0, "bow": 0}
@@ -168,10 +166,7 @@ def test_vogels_portal_collapses_at_its_published_load():
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 7])
 def test_a_generated_frame_collapses_as_an_opensees_fibre_model_does(seed, opensees):
     model = steel_frame(seed)
-    with closing(OpenSeesProcess()) as process:
-        assert fereliab.pushover(model).collapse_factor == pytest.approx(
-            fibre_pushover(model, process).factor, rel=0.03
-        )
+    assert fereliab.pushover(model).collapse_factor == pytest.approx(fibre_pushover(model).progress, rel=0.03)
 
 
 def stiffened(data, modulus, **mechanics):

@@ -7,12 +7,18 @@ from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
-from fibre_model import fibre_pushover
-from steel_frames import KINDS, kind_of, steel_frame
 
 import fereliab
 from fereliab.adapters.opensees_process import OpenSeesProcess
+from fereliab.adapters.opensees_pushover import Ending
+from fereliab.judges.opensees.judge import OpenSeesJudge, pushed
+from fereliab.judges.opensees.model import nonlinear_model
+from fereliab.mechanics.stages import Loading
+from fereliab.model.model import problem_of
 
+from steel_frames import KINDS, RESERVE, kind_of, steel_frame
+
+_TIMEOUT = 900.0
 _CLOSE, _USUALLY, _HIGHEST = 0.05, 0.95, 1.06
 
 
@@ -25,12 +31,22 @@ class Comparison(NamedTuple):
     ending: str
 
 
+def fibre_pushover(model: fereliab.Model) -> Ending:
+    """The judge's model at the means."""
+    mechanics = problem_of(model).structural("a fibre model")
+    drawn = nonlinear_model(mechanics, mechanics.terms.means, Loading.of(mechanics))
+    with closing(OpenSeesProcess()) as process:
+        for care in range(OpenSeesJudge.attempts):
+            if (ending := pushed(process, drawn, RESERVE, care, _TIMEOUT)).how != "stalled":
+                break
+    return ending
+
+
 def compare(seed: int) -> Comparison:
     model = steel_frame(seed)
     ours = fereliab.pushover(model)
-    with closing(OpenSeesProcess()) as process:
-        theirs = fibre_pushover(model, process)
-    comparison = Comparison(seed, ours.critical_factor, ours.collapse_factor / theirs.factor, theirs.ending)
+    theirs = fibre_pushover(model)
+    comparison = Comparison(seed, ours.critical_factor, ours.collapse_factor / theirs.progress, theirs.how)
     print(kind_of(seed), *comparison, file=sys.stderr, flush=True)
     return comparison
 

@@ -53,6 +53,12 @@ class BoundMember:
         is_plain = not self.given & _OVERRIDES and all(residual == 1 for residual in self.residuals.values())
         return self.is_beam and self.steel is not None and self.yield_stress is not None and is_plain
 
+    @property
+    def buckles_by_shape(self) -> bool:
+        """Whether it is a bar whose shape and yield stress say all about its strength, before buckling and after."""
+        is_plain = not self.given & (_OVERRIDES | {f"residual {side}" for side in SIDES})
+        return not self.is_beam and self.steel is not None and self.yield_stress is not None and is_plain
+
     def attribute(self, leaf: Tree) -> Tree | None:
         """The meaning of `member.A` and the like."""
         known = self.properties | {"length": self.length}

@@ -11,7 +11,7 @@ from fereliab.steel.shapes import Box, IShape, Rectangle, Shape, Tube
 # Peaks in MPa, as parts of 235 whatever the grade. Those of I-shapes are from ECCS Publication 33 (1984).
 _WIDE_RESIDUAL, _DEEP_RESIDUAL = 0.5 * 235, 0.3 * 235
 _DEEP = 1.2  # h/b
-_HOLLOW_RESIDUAL = 0.15 * 235  # hot-finished: compression in the outer half of a wall, tension in the inner
+HOLLOW_RESIDUAL = 0.15 * 235  # hot-finished: compression in the outer half of a wall, tension in the inner
 _GAUSS = np.array([-1.0, 1.0]) / math.sqrt(3)
 _AROUND = 24
 _CORNER_INSET = 0.83  # of a box's wall: from its outer faces to the centroid of a corner
@@ -76,9 +76,14 @@ def _quarter(shape: Shape) -> list[Fibres]:
     return [_plate((0, shape.h / 2, 2), (0, shape.b / 2, 2))]
 
 
+def peak_residual(shape: IShape) -> float:
+    """In MPa. A welded shape, which has no root radius, counts as a wide one."""
+    return _DEEP_RESIDUAL if shape.r and shape.h / shape.b > _DEEP else _WIDE_RESIDUAL
+
+
 def _quarter_of_i(shape: IShape) -> list[Fibres]:
     """The residual stress is linear: compression at the flange tips and mid-web, tension where they meet."""
-    peak = _DEEP_RESIDUAL if shape.r and shape.h / shape.b > _DEEP else _WIDE_RESIDUAL
+    peak = peak_residual(shape)
     web_top = shape.web_depth / 2
     flange = _plate((web_top, shape.h / 2, 0), (0, shape.b / 2, 3))
     web = _plate((0, web_top, 2), (0, shape.tw / 2, 0))
@@ -95,7 +100,7 @@ def _quarter_of_i(shape: IShape) -> list[Fibres]:
 def _quarter_of_box(shape: Box) -> list[Fibres]:
     t, top, side = shape.t, shape.h / 2, shape.b / 2
     parts = []
-    for inset, residual in ((0.0, -_HOLLOW_RESIDUAL), (t / 2, _HOLLOW_RESIDUAL)):
+    for inset, residual in ((0.0, -HOLLOW_RESIDUAL), (t / 2, HOLLOW_RESIDUAL)):
         parts.append(_plate((top - inset - t / 2, top - inset, 0), (0, max(side - 1.5 * t, 0), 2), residual))
         parts.append(_plate((0, max(top - 1.5 * t, 0), 2), (side - inset - t / 2, side - inset, 0), residual))
     corner = shape.area / 4 - sum(part.areas.sum() for part in parts)
@@ -105,7 +110,7 @@ def _quarter_of_box(shape: Box) -> list[Fibres]:
 def _quarter_of_tube(shape: Tube) -> list[Fibres]:
     angles = (np.arange(_AROUND // 4) + 0.5) * 2 * math.pi / _AROUND
     radii = _points(shape.bore / 2, shape.d / 2, 1 if shape.bore else 2)
-    residuals = [_HOLLOW_RESIDUAL, -_HOLLOW_RESIDUAL] if shape.bore else np.zeros(len(radii))
+    residuals = [HOLLOW_RESIDUAL, -HOLLOW_RESIDUAL] if shape.bore else np.zeros(len(radii))
     return [
         Fibres(np.full(len(angles), r), r * np.cos(angles), r * np.sin(angles), np.full(len(angles), residual))
         for r, residual in zip(radii, residuals, strict=True)

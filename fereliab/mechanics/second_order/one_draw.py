@@ -13,6 +13,8 @@ from fereliab.model.problem import Mechanics
 
 def initial_offsets(mechanics: Mechanics, terms: np.ndarray) -> np.ndarray:
     """(node, coordinate)"""
+    if mechanics.order == 1:
+        return np.zeros(mechanics.layout.structure.coordinates.shape)
     shape = deformable(mechanics).shape
     return (shape.offsets @ shape.sizes(terms[:, None])).reshape(mechanics.layout.structure.coordinates.shape)
 

@@ -1,0 +1,1 @@
+"""The probability of collapse as an outside program sees it."""

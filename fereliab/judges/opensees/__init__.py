@@ -1,0 +1,1 @@
+"""A nonlinear OpenSees model of one draw."""
