@@ -39,10 +39,17 @@ def test_random_structures_agree_with_opensees(opensees, generate, dimension, se
     assert outcome.checks[-1].check in ("elements that yield", "sequence by removal")
 
 
-def test_what_cannot_be_checked_is_listed(opensees):
+def test_interaction_surfaces_are_pushed_over(opensees):
     outcome = crosscheck(example("braced_frame"))
     assert outcome.agree
-    assert any("interaction" in note for note in outcome.unchecked)
+    assert {(check.check, check.tolerance) for check in outcome.checks[-2:]} == {
+        ("collapse load", 5e-3),
+        ("elements that yield", 0.03),
+    }
+
+
+def test_what_cannot_be_checked_is_listed(opensees):
+    assert any("sheds force" in note for note in crosscheck(example("panel_brittle"), ["opensees"]).unchecked)
 
 
 def test_a_wrong_solver_is_caught_with_its_state_and_element():

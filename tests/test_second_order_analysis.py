@@ -146,11 +146,11 @@ def test_a_damaged_state_holds_its_hinge_and_is_the_same_from_opensees(opensees)
     assert total[:2] == pytest.approx([-35, 3900], rel=2e-3)
 
 
-def test_the_cross_check_agrees_and_says_what_it_leaves_out(opensees):
+def test_the_cross_check_agrees_on_states_and_collapse_loads(opensees):
     checked = fereliab.crosscheck(example("vogel_portal"), ["opensees"])
     assert checked.agree
-    assert {check.check for check in checked.checks} >= {"second-order forces", "second-order margins"}
-    assert any("collapse loads" in note for note in checked.unchecked)
+    assert {check.check for check in checked.checks} >= {"second-order forces", "second-order margins", "collapse load"}
+    assert checked.unchecked == []
 
 
 def test_an_export_is_of_second_order(opensees, tmp_path):

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from fereliab.adapters import MechanismError, Solver, SolverError, open_solver, solver_names
-from fereliab.adapters.opensees_process import OpenSeesProcess
 from fereliab.checks.comparison import Check, CrossCheck
 from fereliab.checks.linear import LinearChecks, comparable
 from fereliab.checks.nonlinear import Draw
+from fereliab.checks.pushover import PushoverChecks
 from fereliab.checks.second_order import second_order_checks
 from fereliab.errors import ModelError, OutOfTimeError
 from fereliab.execution import Progress, Run
+from fereliab.judges.opensees.model import check_modelled
 from fereliab.limit_states.form import form_indices
-from fereliab.mechanics.collapse import Collapse
 from fereliab.mechanics.damaged_states import Damage, DamagedStates
 from fereliab.mechanics.pushovers import NEVER
 from fereliab.mechanics.second_order.states import damaged_states
@@ -61,8 +61,8 @@ def crosscheck(
                 session.compare_second_order(others, sequences[:modes], max_states)
             else:
                 session.compare_states(others, sequences, max_states)
-                if not study.cannot_fail:
-                    session.compare_collapses(others, _draws(study, sequences[:modes], draws))
+            if not study.cannot_fail:
+                session.compare_collapses(others, _draws(study, sequences[:modes], draws))
         if run.stopped:
             session.errors.append(f"{run.stopped}, so the checks are incomplete.")
     checks = [check for check in session.checks if check.count]
@@ -101,7 +101,6 @@ def _draws(study: Study, sequences: list[FailureSequence], count: int) -> list[D
             points[f"the design point of mode {number}"] = found.design_points(np.array([0]))[
                 0
             ] + 1e-2 * rng.standard_normal(event.dimension)
-    assert isinstance(event.kernel, Collapse)
     draws = [Draw(event.kernel, event.terms.at(u[None])[:, 0], name) for name, u in points.items()]
     return [draw for draw in draws if 1e-9 < draw.factor < NEVER]
 
@@ -169,7 +168,6 @@ class _Session:
     def compare_second_order(
         self, others: list[tuple[DamagedStates, str | None]], sequences: list[FailureSequence], max_states: int | None
     ) -> None:
-        self.unchecked.append("collapse loads under order 2, since no other solver is run past yield to second order.")
         steps = [failure for each in sequences for failure in each.failures[:LISTED_STEPS] if failure.instant]
         for states, _ in others:
             try:
@@ -178,47 +176,41 @@ class _Session:
                 self.errors.append(str(error))
 
     def compare_collapses(self, others: list[tuple[DamagedStates, str | None]], draws: list[Draw]) -> None:
-        faces, run = self._reference.faces, self._study.run
-        staged = self._reference.mechanics.stage_count > 1
-        if not faces.ductile and staged:
-            return self.unchecked.append("collapse loads, since neither removal nor OpenSees is run in stages.")
-        if not faces.ductile:
-            return self._by_removal([states for states, _ in others], draws)
-        programme = self._check("collapse load", "limit analysis", 1e-4)
-        for draw in () if self._study.event.kernel.by_programme else draws:
-            draw.against_limit_analysis(programme)
-        if staged:
-            return self.unchecked.append("a pushover, since OpenSees is not run in stages.")
-        if faces.compound.any():
-            return self.unchecked.append("a pushover, since OpenSees has no hinge with these interaction surfaces.")
-        if not any(name == "opensees" for _, name in others):
-            return self.unchecked.append("a pushover, which needs opensees.")
-        load, yielding = (
-            self._check("collapse load", "opensees", 5e-3),
-            self._check("elements that yield", "opensees", 0.03),
-        )
+        mechanics, faces = self._reference.mechanics, self._reference.faces
+        if mechanics.order == 1 and faces.ductile:
+            programme = self._check("collapse load", "limit analysis", 1e-4)
+            for draw in () if self._study.event.kernel.by_programme else draws:
+                draw.against_limit_analysis(programme)
+        is_plain = mechanics.order == mechanics.stage_count == 1 and mechanics.rigidities is None
+        if is_plain and not faces.ductile and not faces.compound.any():
+            self._by_removal([states for states, _ in others], draws)
+        elif any(name == "opensees" for _, name in others):
+            self._by_pushover(draws)
+        else:
+            self.unchecked.append("a pushover, which needs opensees.")
+
+    def _by_pushover(self, draws: list[Draw]) -> None:
+        try:
+            check_modelled(self._reference.mechanics)
+        except ModelError as error:
+            self.unchecked.append(f"a pushover, since {error}")
+            return
+        checks, run = PushoverChecks(self._study.event.kernel), self._study.run
+        self.checks += checks.rows
         for done, draw in enumerate(draws):
             if run.stopped:
                 break
             run.report("Pushing an OpenSees model to collapse", done / len(draws))
-            process = OpenSeesProcess()
             try:
-                self.unchecked += filter(None, [draw.against_pushover(process, load, yielding)])
+                self.unchecked += filter(None, [checks.compare(draw)])
             except SolverError as error:
                 self.errors.append(f"the pushover at {draw.name}: {error}")
-            finally:
-                process.close()
-        return None
 
     def _by_removal(self, others: list[DamagedStates], draws: list[Draw]) -> None:
         self.unchecked.append(
             "the order in which a cascade sheds force, since OpenSees has no such material; "
             "its sequences are checked by removal."
         )
-        if self._reference.mechanics.rigidities is not None or self._reference.faces.compound.any():
-            return self.unchecked.append(
-                "brittle sequences, since removal takes neither random stiffness nor interaction."
-            )
         if unloading := [draw.name for draw in draws if (draw.log < 0).any()]:
             self.unchecked.append(
                 f"the sequence at {', '.join(unloading)}, where a yielded element unloads, which removal cannot show."
@@ -236,4 +228,3 @@ class _Session:
                 except SolverError as error:
                     self.errors.append(str(error))
                     break
-        return None
