@@ -57,11 +57,12 @@ def export(
     settings: o.Settings = None,
     removed: o.Removed = "",
     as_json: o.Json = False,
+    nonlinear: Annotated[bool, Option("--nonlinear", help="Write the pushover that --judge opensees runs.")] = False,
 ) -> None:
     """Write the intact or a damaged structure for another program."""
     with clear_errors():
         opened = o.open_model(model, settings, removed)
-        fereliab.export_model(opened, output, o.listed(failed), format=kind)
+        fereliab.export_model(opened, output, o.listed(failed), format=kind, nonlinear=nonlinear)
         finish(as_json, lambda: {"output": str(output)}, lambda: [str(output)], opened.warnings)
 
 

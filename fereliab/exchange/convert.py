@@ -17,8 +17,9 @@ from fereliab.exchange.apdl_reader import read_apdl
 from fereliab.exchange.draft import draft_of, to_model_data
 from fereliab.exchange.tables import read_tables, write_tables
 from fereliab.files import read_text, write_atomically
+from fereliab.judges.opensees.script import pushover_script
 from fereliab.mechanics.second_order.one_draw import drawn_structure, moment_signs
-from fereliab.model.model import Model, source_of, spec_of
+from fereliab.model.model import Model, problem_of, source_of, spec_of
 from fereliab.model.scope import at
 from fereliab.model.syntax import model_text
 from fereliab.queries import Failed, damaged
@@ -89,15 +90,22 @@ def write_imported(model: Model, notes: dict[str, list[str]], source: Path, outp
 
 
 def export_model(
-    model: Model, output: str | os.PathLike[str], failed: Failed = (), *, format: str | None = None
+    model: Model,
+    output: str | os.PathLike[str],
+    failed: Failed = (),
+    *,
+    format: str | None = None,
+    nonlinear: bool = False,
 ) -> None:
     """Write the structure at the means, less the `failed` elements, whose residual forces become loads.
 
     The tables of an intact model hold all of it, with its variables and strengths. Under order 2 the
-    nodes carry the imperfections.
+    nodes carry the imperfections. A `nonlinear` OpenSeesPy script is the judge's model, and pushes it to collapse.
     """
     path = Path(output)
     kind, failed = format_of(path, format, reading=False), failed if isinstance(failed, str) else list(failed)
+    if nonlinear:
+        return write_atomically(path, _nonlinear_script(model, kind, failed))
     if kind == "tables" and not failed:
         return write_tables(model.to_dict(), path)
     order = spec_of(model).mechanics.order or 1
@@ -108,6 +116,17 @@ def export_model(
             deformed = {"mechanics": {"order": 2, "sway": 0, "bow": 0}}  # The imperfections are in its nodes.
             return write_tables(data | (deformed if order == 2 else {}), path)
         return write_atomically(path, _WRITERS[kind](structure, model.title, order))
+
+
+def _nonlinear_script(model: Model, kind: str, failed: Failed) -> str:
+    if kind != "opensees":
+        raise ModelError("the nonlinear model is an OpenSeesPy script. Name the file *.py.")
+    if failed:
+        raise ModelError(
+            "the nonlinear model starts intact, and finds its own failures. To take members out, use removed."
+        )
+    with at(source_of(model)):
+        return pushover_script(problem_of(model).structural("export"), model.title)
 
 
 def _uncut(model: Model) -> Model:
