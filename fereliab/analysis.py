@@ -5,7 +5,7 @@ import json
 import math
 import os
 import platform
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from importlib import metadata
@@ -17,6 +17,7 @@ from fereliab.adapters import MechanismError, Solver
 from fereliab.errors import OutOfTimeError
 from fereliab.execution import Checkpoint, Progress, Run
 from fereliab.graphs.sets import minimal_sets
+from fereliab.judges.findings import check_options, judged, open_runs
 from fereliab.methods.assumptions import assumptions
 from fereliab.methods.consistency import checked
 from fereliab.methods.findings import Findings, chance_of
@@ -57,13 +58,19 @@ def analyze(
     epsilon3: float | None = None,
     multipliers: Sequence[float] | None = None,
     sampler: str | None = None,
+    judge: str | Callable[[dict[str, float]], float] | None = None,
+    max_runs: int | None = None,
+    judge_timeout: float | None = None,
 ) -> Result:
     """How the structure collapses, and how likely that is.
 
     The same `seed` gives the same result for any `workers` or Dask `client`. A run that meets `max_time`,
     `max_draws` or Ctrl-C returns what it has, as not converged; with a `checkpoint` folder, the same call
     later goes on from there. `progress` is called with a stage and the fraction done, or None. The
-    arguments from `level` on belong to one method each; see docs/methods.md.
+    arguments from `level` to `sampler` belong to one method each; see docs/methods.md.
+
+    With a `judge`, the probability is that of "opensees", or of a function from one draw's values to its collapse load
+    factor. It gets at most `max_runs` draws, each for `judge_timeout` seconds; see docs/judge.md.
     """
     given = {
         "level": int(level) if isinstance(level, str) and level.isdecimal() else level,
@@ -78,6 +85,7 @@ def analyze(
         "sampler": sampler,
     }
     own = options_of(method, given)
+    check_options(judge, method, max_runs, judge_timeout)
     if max_time is not None or max_draws is not None:
         budget = math.inf
     else:
@@ -86,7 +94,14 @@ def analyze(
     options = {"cov": cov, **own} | ({"max_draws": max_draws} if max_draws else {})
     saved = None if checkpoint is None else Checkpoint(Path(checkpoint) / _fingerprint(model, method, seed, options))
     with Run(seed, workers, client, max_time, progress, saved) as run, open_study(model, solver, goal, run) as study:
-        result = _result(model, study, _findings(study, method, own), method, options, solver)
+        if judge is None:
+            found = _findings(study, method, own)
+        else:
+            file = None if checkpoint is None else Path(checkpoint) / f"judge-runs-{_fingerprint(model)}.jsonl"
+            with open_runs(study, judge, file, max_runs, judge_timeout) as runs:
+                found = judged(study, _findings(study, method, own), runs)
+            options |= {"judge": runs.judge.name} | ({"max_runs": max_runs} if max_runs else {})
+        result = _result(model, study, found, method, options, solver)
         if saved and not run.stopped:
             saved.discard()
     return result if target_beta is None else result.against(target_beta)
@@ -133,6 +148,7 @@ def _result(
         by_solver = found.approximate or options.get("loading") == "sudden"
         tree = f"{name}, then builtin" if study.states.breakdown else name
         solvers = {"margins": tree, "probability": tree if by_solver else "builtin"}
+        solvers |= {"probability": found.judge.name} if found.judge else {}
         if study.states.breakdown:
             breakdown = study.states.breakdown.rstrip(".")
             reason = reason or f"{breakdown}. The built-in solver derived the remaining margins"
@@ -173,9 +189,10 @@ def _result(
         geometry=geometry_of(model),
         model=jsonable(model.to_dict()),
         options=jsonable(options),
-        versions=_versions(name),
+        versions=_versions([name, *solvers.values()]),
         presets=presets_of(study.problem.scope),
         trusted_beta=found.trusted_beta,
+        judge=found.judge,
     )
 
 
@@ -204,9 +221,9 @@ def _fingerprint(model: Model, *settings: object) -> str:
     return hashlib.sha256(json.dumps([__version__, jsonable(model.to_dict()), settings]).encode()).hexdigest()[:16]
 
 
-def _versions(solver: str) -> dict[str, str]:
+def _versions(solvers: list[str]) -> dict[str, str]:
     versions = {"fereliab": __version__, "python": platform.python_version()}
-    for package in ("numpy", "scipy", "numba", "sympy", *["openseespy"] * (solver == "opensees")):
+    for package in ("numpy", "scipy", "numba", "sympy", *["openseespy"] * ("opensees" in solvers)):
         with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
     return versions

@@ -198,6 +198,31 @@ class Target(Record):
 
 
 @dataclass(frozen=True)
+class FailedRun(Record):
+    """A draw for which the judge gave no load factor, however carefully it was tried."""
+
+    values: dict[str, float]
+    reason: str
+
+
+@dataclass(frozen=True)
+class JudgeRecord(Record):
+    """The outside program that `pf` comes from, beside the kernel.
+
+    `factors` has the kernel's collapse load factor and the judge's for each run that gave one. `ratio` is the median of
+    the second over the first, near collapse.
+    """
+
+    name: str
+    runs: int
+    builtin_pf: float
+    builtin_interval: tuple[float, float]
+    ratio: float | None
+    factors: list[tuple[float | None, float | None]] = field(repr=False)
+    failed: list[FailedRun] = field(repr=False)
+
+
+@dataclass(frozen=True)
 class Result(Record):
     """The fields are the keys of the JSON, which docs/results.md describes."""
 
@@ -234,6 +259,7 @@ class Result(Record):
     versions: dict[str, str] = field(default_factory=dict, repr=False)
     trusted_beta: float | None = field(default=None, repr=False)
     presets: dict[str, Preset] = field(default_factory=dict, repr=False)
+    judge: JudgeRecord | None = field(default=None, repr=False)
 
     @property
     def beta(self) -> float:

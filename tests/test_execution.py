@@ -57,6 +57,16 @@ def test_dask_gives_the_same_result_also_when_a_worker_is_killed(client):
 
 
 @pytest.mark.xdist_group("dask")
+@pytest.mark.parametrize("judge", ["opensees", lambda values: 2.4 * 100 / values["H"]], ids=["opensees", "function"])
+def test_dask_takes_a_judges_runs(client, opensees, judge):
+    model = example("panel_ductile")
+    with get_task_stream(client) as stream:
+        remote = analyze(model, judge=judge, cov=0.2, max_runs=40, client=client)
+    assert len(stream.data) > 40
+    assert remote.judge == analyze(model, judge=judge, cov=0.2, max_runs=40).judge
+
+
+@pytest.mark.xdist_group("dask")
 def test_dask_takes_external_solves_and_sweeps(client, opensees, cli):
     model, vary = example("portal_frame"), {"S1.mean": [40, 60]}
     with get_task_stream(client) as stream:

@@ -43,6 +43,13 @@ def analyze(
         str | None, Option(help="mechanisms: as in 1,2,3; by default those that close a hinge.")
     ] = None,
     sampler: Annotated[str | None, Option(help="simulate: subset (default) or mc.")] = None,
+    judge: Annotated[
+        str | None, Option(metavar="NAME", help="opensees: take the probability from its nonlinear pushovers.")
+    ] = None,
+    max_runs: Annotated[int | None, Option(help="The most runs of the judge; 1000 by default.")] = None,
+    judge_timeout: Annotated[
+        float | None, Option(metavar="SECONDS", help="When one of its runs counts as hung.")
+    ] = None,
 ) -> None:
     """Find how the structure collapses, and how likely that is."""
     with clear_errors():
@@ -76,6 +83,9 @@ def analyze(
                 if multipliers is None
                 else [o.number("--multipliers", text) for text in o.listed(multipliers)],
                 sampler=sampler,
+                judge=judge,
+                max_runs=max_runs,
+                judge_timeout=judge_timeout,
             )
         good = result.converged and (result.target is None or result.target.verdict == "pass")
         try:

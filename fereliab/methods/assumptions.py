@@ -19,6 +19,11 @@ def assumptions(problem: Problem, method: str, options: dict[str, Any]) -> list[
         notes.append(f"Loads that vary are maxima, and are taken to act together: {each} years. β is for that time.")
     if (mechanics := problem.mechanics) is None:
         return notes
+    if "judge" in options:
+        notes.append(
+            f"The probability of collapse is that of the judge {options['judge']}. All else is the kernel's, as are "
+            "the assumptions that follow."
+        )
     faces = faces_of(mechanics)
     if mechanics.order == 2:
         notes += _of_second_order(mechanics)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from fereliab.mechanics.kinematics import Mechanism
 from fereliab.probability.estimate import Estimate
-from fereliab.result import Chance, Influence, LimitState, Mode, Step, finite
+from fereliab.result import Chance, Influence, JudgeRecord, LimitState, Mode, Step, finite
 
 
 @dataclass
@@ -35,6 +35,7 @@ class Findings:
     mechanisms: list[Mechanism] = field(default_factory=list)
     holds_collapse: bool = True
     trusted_beta: float | None = None
+    judge: JudgeRecord | None = None
 
 
 def chance_of(estimate: Estimate) -> Chance:

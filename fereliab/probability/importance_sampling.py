@@ -84,17 +84,24 @@ def estimate(
     performance: Performance, design_points: np.ndarray, bound: WeightBound | None, goal: Goal, run: Run, stage: str
 ) -> Estimate:
     """The probability of failure. `bound` is for the first failure of the structure, if there is one."""
+    return estimate_and_proposal(performance, design_points, bound, goal, run, stage)[0]
+
+
+def estimate_and_proposal(
+    performance: Performance, design_points: np.ndarray, bound: WeightBound | None, goal: Goal, run: Run, stage: str
+) -> tuple[Estimate, Proposal | None]:
+    """With the density that it was drawn from, if one was fitted."""
     origin = np.zeros((1, performance.dimension))
     if not performance.dimension:
-        return certain(float(performance.fails(origin)[0][0]))
+        return certain(float(performance.fails(origin)[0][0])), None
     radii = np.linalg.norm(design_points, axis=1)
     if (not len(radii) or radii.min() < _NEAR_THE_MEDIANS) and performance.fails(origin)[0][0]:
-        return by_crude_sampling(performance, goal, run, stage)
+        return by_crude_sampling(performance, goal, run, stage), None
 
     planner = _Planner(performance, bound, goal, run, stage)
     arrays = run.remember(f"{stage} plan", lambda: planner.first_plan(design_points))
     if "plan" not in arrays:  # No failure is known, and the levels of a subset simulation can at least bound it.
-        return by_subsets(performance, goal, run, stage)
+        return by_subsets(performance, goal, run, stage), None
     for number in range(_MAX_RUNS):
         plan = _Plan.from_arrays(arrays)
         patience = _PATIENCE * plan.least if number < _MAX_RUNS - 1 else math.inf
@@ -102,7 +109,7 @@ def estimate(
         if found.doubt != POOR_PROPOSAL:
             break
         arrays = run.remember(f"{stage} plan {number + 1}", lambda: planner.next_plan(plan, found))  # noqa: B023
-    return found
+    return found, plan.proposal
 
 
 class _Planner:
