@@ -11,6 +11,7 @@ import fereliab
 from fereliab import Model, ModelError, analyze, load_result, plot, write_report
 from fereliab.report import folder
 
+from cheap_judges import portal, weaker
 from structures import example
 
 NAMES = ["<script>alert(1)</script>", "=1+1", 'a"b', r"$\frac{$", "__proto__", "</script><img src=x onerror=alert(1)>"]
@@ -52,6 +53,18 @@ def open_report(browser, tmp_path):
     yield open_
     page.close()
     assert trouble == []
+
+
+@pytest.mark.xdist_group("browser")
+def test_a_judges_runs_are_plotted_against_the_kernels(open_report):
+    result = analyze(portal(), judge=weaker, cov=0.2, workers=1)
+    shown = [pair for pair in result.judge.factors if min(pair) >= 0.3 and max(pair) <= 3]
+    differing = [(own, other) for own, other in shown if other < 1 <= own]
+    page = open_report(result)
+    assert page.locator("#factors circle").count() == len(shown)
+    assert page.locator('#factors circle[fill="#d55e00"]').count() == len(differing) > 0
+    assert "weaker gives 0.900 times" in page.inner_text("#answer")
+    assert len(plot.judge(result, Figure().add_subplot()).collections[1].get_offsets()) == len(differing)
 
 
 @pytest.mark.xdist_group("browser")

@@ -1,13 +1,15 @@
 """What the page and the plots agree on: the scale of colours, and what each member and mode shows."""
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
-from fereliab.result import Mode, Result
+from fereliab.result import JudgeRecord, Mode, Result
 
 # Viridis without its pale end, which a thin line on white paper would lose. The darkest is the most critical.
 COLOURS = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39"]
 QUIET, FAILED = "#b9bfc7", "#d55e00"
 BETA_SPAN = 3.0
+_FACTORS_SHOWN = 0.3, 3.0
 
 
 def member_betas(result: Result) -> dict[str, float]:
@@ -40,3 +42,20 @@ def view_angles(geometry: dict[str, Any]) -> tuple[float, float]:
     """Azimuth and elevation in degrees; a flat structure is seen more from above."""
     spans = [max(axis) - min(axis) for axis in zip(*geometry["nodes"].values(), strict=True)]
     return 28.0, 32.0 if spans[-1] < 0.3 * max(spans) else 14.0
+
+
+class FactorPlot(NamedTuple):
+    """The (kernel's, judge's) load factors that lie within the `limits` of both axes."""
+
+    limits: tuple[float, float]
+    agreeing: list[tuple[float, float]]
+    differing: list[tuple[float, float]]
+
+
+def factor_plot(judge: JudgeRecord) -> FactorPlot:
+    pairs = [(own, other) for own, other in judge.factors if own is not None and other is not None]
+    shown = [pair for pair in pairs if min(pair) >= _FACTORS_SHOWN[0] and max(pair) <= _FACTORS_SHOWN[1]]
+    values = [0.9, 1.1, *(value for pair in shown for value in pair)]
+    limits = math.floor(10 * min(values)) / 10, math.ceil(10 * max(values)) / 10
+    agreeing = [(own, other) for own, other in shown if (own < 1) == (other < 1)]
+    return FactorPlot(limits, agreeing, [(own, other) for own, other in shown if (own < 1) != (other < 1)])

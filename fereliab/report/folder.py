@@ -11,7 +11,7 @@ from fereliab.result import Result
 
 
 def write_report(result: Result, folder: str | os.PathLike[str]) -> None:
-    """Write report.html, result.json, elements.csv, modes.csv, tree.graphml and tree.dot.
+    """Write report.html, result.json, elements.csv, modes.csv, tree.graphml, tree.dot and, with a judge, judge.csv.
 
     All of them are made before any is written, so a failure leaves an earlier report as it was.
     """
@@ -35,5 +35,7 @@ def write_report(result: Result, folder: str | os.PathLike[str]) -> None:
         "tree.dot": to_dot(tree),
         "report.html": page(result),
     }
+    if result.judge:
+        contents["judge.csv"] = csv_text([["builtin", result.judge.name], *result.judge.factors])
     for name, content in contents.items():
         write_atomically(Path(folder) / name, content)

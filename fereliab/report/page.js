@@ -112,6 +112,23 @@ function drawHistory(svg) {
   for (const n of [0, rows.at(-1)[0] / 2, rows.at(-1)[0]]) svgElement(svg, "text", { x: x(n), y: 188, "text-anchor": "middle" }, Math.round(n).toLocaleString("en"));
 }
 
+function drawFactors(svg) {
+  const [low, high] = data.judge.limits;
+  const x = (factor) => 60 + (330 * (factor - low)) / (high - low);
+  const y = (factor) => 340 - (330 * (factor - low)) / (high - low);
+  svgElement(svg, "path", { d: "M60,10V340H390", fill: "none", stroke: "#8f98a3" });
+  svgElement(svg, "path", { d: `M60,340L390,10M${x(1)},10V340M60,${y(1)}H390`, fill: "none", stroke: "#dde2e8" });
+  for (const [pairs, fill] of [[data.judge.agreeing, "#365c8d"], [data.judge.differing, data.colours.failed]]) {
+    for (const [own, other] of pairs) svgElement(svg, "circle", { cx: x(own), cy: y(other), r: 2.5, fill, "fill-opacity": 0.7 });
+  }
+  for (const factor of [low, 1, high]) {
+    svgElement(svg, "text", { x: x(factor), y: 355, "text-anchor": "middle" }, factor.toFixed(1));
+    svgElement(svg, "text", { x: 54, y: y(factor) + 4, "text-anchor": "end" }, factor.toFixed(1));
+  }
+  svgElement(svg, "text", { x: 225, y: 374, "text-anchor": "middle" }, "collapse load factor by the kernel");
+  svgElement(svg, "text", { transform: "translate(20,175) rotate(-90)", "text-anchor": "middle" }, `by ${data.judge.name}`);
+}
+
 document.querySelectorAll(".mode").forEach((row, mode) => (row.onclick = () => choose({ mode, step: 0 })));
 document.querySelectorAll(".cut-set").forEach((button, index) => {
   button.onclick = () => (choose(null), showDamage({ failed: data.cutSets[index], current: [] }, "A minimal cut set, in orange."));
@@ -130,5 +147,6 @@ for (const [position, step] of Object.entries(data.steps)) children.set(step.par
 addBranches(byId("branches"), null, children, true);
 if (data.hiddenSteps) add(byId("branches"), "p", "hint", `${data.hiddenSteps} more steps are in tree.graphml.`);
 if (byId("history")) drawHistory(byId("history"));
+if (byId("factors")) drawFactors(byId("factors"));
 choose(null);
 showDamage(null);

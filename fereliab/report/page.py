@@ -7,6 +7,7 @@ from typing import Any
 import jinja2
 
 from fereliab.model.syntax import to_toml
+from fereliab.probability.normal import beta_of
 from fereliab.report import drawing, words
 from fereliab.report.mathml import mathml
 from fereliab.result import Mode, Result
@@ -32,6 +33,7 @@ def page(result: Result) -> str:
     return environment.from_string((files / "page.html").read_text(encoding="utf-8")).render(
         result=result,
         words=words,
+        builtin_beta=beta_of(result.judge.builtin_pf) if result.judge else None,
         modes=modes,
         brittle=any(mode.decided_by for mode in modes),
         other_share=max(0.0, 1 - sum(mode.share for mode in modes)),
@@ -96,4 +98,5 @@ def _data(result: Result, modes: list[Mode]) -> dict[str, Any]:
         ],
         "cutSets": result.cut_sets[:_CUT_SETS],
         "history": result.history,
+        "judge": result.judge and {"name": result.judge.name, **drawing.factor_plot(result.judge)._asdict()},
     }

@@ -12,7 +12,7 @@ from fereliab.model.geometry import geometry_of
 from fereliab.model.model import Model
 from fereliab.report import words
 from fereliab.report.canvas import Canvas, axes_or_new, literal
-from fereliab.report.drawing import COLOURS, FAILED, QUIET, criticality, failures_of
+from fereliab.report.drawing import COLOURS, FAILED, QUIET, criticality, factor_plot, failures_of
 from fereliab.result import Result
 
 _LABELLED_UP_TO = 30
@@ -139,5 +139,21 @@ def importance(result: Result, ax: Axes | None = None, *, count: int = 15) -> Ax
     ax.barh(range(len(leading)), [100 * influence.importance for _, influence in leading], color=COLOURS[2])
     ax.set_yticks(range(len(leading)), [literal(name) for name, _ in leading])
     ax.set_xlabel("importance (%)")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def judge(result: Result, ax: Axes | None = None) -> Axes:
+    """The judge's collapse load factor against the kernel's, in each run. Orange runs collapse by only one."""
+    if result.judge is None:
+        raise ModelError('this result has no judge. Make one with: analyze(model, judge="opensees")')
+    ax, plot = axes_or_new(ax), factor_plot(result.judge)
+    for line in ((plot.limits, plot.limits), (plot.limits, (1, 1)), ((1, 1), plot.limits)):
+        ax.plot(*line, color=QUIET, linewidth=0.8, zorder=1)
+    for pairs, colour in ((plot.agreeing, COLOURS[2]), (plot.differing, FAILED)):
+        own, other = np.reshape(pairs, (-1, 2)).T
+        ax.scatter(own, other, s=12, color=colour, alpha=0.7, linewidths=0, zorder=2)
+    ax.set(xlim=plot.limits, ylim=plot.limits, aspect="equal")
+    ax.set(xlabel="collapse load factor by the kernel", ylabel=literal(f"by {result.judge.name}"))
     ax.spines[["top", "right"]].set_visible(False)
     return ax

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
 
+from fereliab.probability.normal import beta_of
 from fereliab.report import words
 from fereliab.report.words import index, percent, probability, span
 from fereliab.result import Margin, Result
@@ -46,6 +47,9 @@ def summary(result: Result, modes: int | None = None) -> list[str]:
         + "   NOT CONVERGED" * (not result.converged)
     ]
     lines += [f"{'':<15}{words.certainty(result)}"]
+    if result.judge:
+        own = result.judge.builtin_pf
+        lines += [f"{'By the kernel':<15}Pf = {probability(own)}   β = {index(beta_of(own))}"]
     if result.elements:
         first, element = result.first_failure, result.elements[0]
         sign = "≤" if first.cov is None else "="
@@ -53,7 +57,7 @@ def summary(result: Result, modes: int | None = None) -> list[str]:
         lines += [f"{'':<15}likeliest in {element.element} ({element.side}, β = {index(element.beta, element.pf)})"]
     if result.target:
         lines += [f"{'Target':<15}β = {result.target.beta:g}: {result.target.verdict}"]
-    lines += filter(None, [words.redundancy(result)])
+    lines += filter(None, [words.judge_ratio(result), words.redundancy(result)])
     if result.limit_states:
         rows = (
             [["collapse", probability(result.collapse.pf), index(result.collapse.beta, result.collapse.pf), ""]]

@@ -72,6 +72,8 @@ def certainty(result: Result) -> str:
         return f"bounds {ends}, counting every unexplored branch"
     if result.cov is None:
         return f"only a bound: {ends}"
+    if result.judge and result.cov:
+        return f"95 % interval {ends}, c.o.v. {result.cov:.1%}, {result.judge.runs:,} runs"
     if not result.draws:
         return "exact" if result.pf else "zero, or too small for a float"
     return f"95 % interval {ends}, c.o.v. {result.cov:.1%}, {result.draws:,} draws"
@@ -79,7 +81,7 @@ def certainty(result: Result) -> str:
 
 def redundancy(result: Result) -> str | None:
     """What the structure gains after its first failure."""
-    collapse = result.collapse.pf if result.collapse else result.pf
+    collapse = result.collapse.pf if result.collapse else result.judge.builtin_pf if result.judge else result.pf
     if not result.elements or result.approximate or not result.converged or not collapse > 0:
         return None
     gain = result.first_failure.pf / collapse
@@ -89,6 +91,12 @@ def redundancy(result: Result) -> str | None:
         f"Redundancy makes collapse {f'{gain:,.0f}' if 10 <= gain < 1e6 else f'{gain:.2g}'} times less "
         "likely than a first failure."
     )
+
+
+def judge_ratio(result: Result) -> str | None:
+    if result.judge is None or result.judge.ratio is None:
+        return None
+    return f"Near collapse, {result.judge.name} gives {result.judge.ratio:.3f} times the kernel's load factor."
 
 
 def verdict_reason(result: Result) -> str:
