@@ -29,6 +29,18 @@ def _marginal(variable: Data) -> ot.Distribution:
     ).getDistribution()
 
 
+def subset_simulation(load_factor: Callable[[np.ndarray], float], size: int, per_level: int) -> tuple[float, float]:
+    """Pf, and the c.o.v. that OpenTURNS claims for it."""
+    margin = ot.PythonFunction(size, 1, lambda u: [load_factor(np.array(u))])
+    event = ot.ThresholdEvent(ot.CompositeRandomVector(margin, ot.RandomVector(ot.Normal(size))), ot.Less(), 1.0)
+    ot.RandomGenerator.SetSeed(0)
+    algorithm = ot.SubsetSampling(event)
+    algorithm.setBlockSize(100)
+    algorithm.setMaximumOuterSampling(per_level // 100)
+    algorithm.run()
+    return algorithm.getResult().getProbabilityEstimate(), algorithm.getResult().getCoefficientOfVariation()
+
+
 class Peer:
     """A model as arrays: `patterns` is (load variable, node, direction)."""
 
@@ -61,16 +73,8 @@ class Peer:
         return np.tensordot(sizes, self.patterns, 1), fy["mean"] * np.exp(math.sqrt(variance) * z - variance / 2)
 
     def subset_simulation(self, load_factor: Callable[..., float], per_level: int) -> tuple[float, float]:
-        """Pf, and the c.o.v. that OpenTURNS claims for it."""
         size = len(self.loads) + 1 + len(self.members)
-        margin = ot.PythonFunction(size, 1, lambda u: [load_factor(*self.draw(np.array(u)))])
-        event = ot.ThresholdEvent(ot.CompositeRandomVector(margin, ot.RandomVector(ot.Normal(size))), ot.Less(), 1.0)
-        ot.RandomGenerator.SetSeed(0)
-        algorithm = ot.SubsetSampling(event)
-        algorithm.setBlockSize(100)
-        algorithm.setMaximumOuterSampling(per_level // 100)
-        algorithm.run()
-        return algorithm.getResult().getProbabilityEstimate(), algorithm.getResult().getCoefficientOfVariation()
+        return subset_simulation(lambda u: load_factor(*self.draw(u)), size, per_level)
 
     def build_truss(self, without: tuple[int, ...] = ()) -> None:
         ops.wipe()

@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 
 import fereliab
 from fereliab.adapters import BuiltinSolver
-from fereliab.adapters.opensees_process import OpenSeesProcess
+from fereliab.judges.opensees.judge import OpenSeesJudge
 from fereliab.limit_states.form import form_indices
 from fereliab.mechanics.damaged_states import DamagedStates
 from fereliab.mechanics.second_order.collapse import kernel_of
@@ -29,7 +29,7 @@ from fereliab.model.model import problem_of
 from fereliab.probability import bivariate_cdf
 
 from grids import roof_grid
-from peers import COMPRESSION, Peer, bivariate_by_scipy, ops
+from peers import COMPRESSION, Peer, bivariate_by_scipy, ops, subset_simulation
 
 Rows = Iterator[tuple[str, str]]
 Arguments = argparse.Namespace
@@ -136,19 +136,39 @@ def pairs(_: Arguments) -> Rows:
 
 
 def second_order(_: Arguments) -> Rows:
-    """The peer is the fibre model that the kernel is validated against."""
-    sys.path.append(str(Path(__file__).parents[1] / "validation"))
-    from fibre_model import fibre_pushover
-
+    """The peer is the judge's fibre model."""
     model = fereliab.load("example:six_storey")
     mechanics = problem_of(model).structural("the benchmark")
     kernel, means = kernel_of(mechanics), mechanics.terms.means[:, None]
     ours, (factors, _) = timed(lambda: kernel.factors(means, on_last_stage=True), 51)
-    with closing(OpenSeesProcess()) as process:
-        theirs, pushed = timed(lambda: fibre_pushover(model, process), 3)
-    agree(pushed.factor, factors[0], 0.03 * pushed.factor)
+    with closing(OpenSeesJudge(mechanics)) as judge:
+        theirs, factor = timed(lambda: judge.factor(mechanics.terms.variables.means, factors[0], 0, 60), 3)
+    agree(factor, factors[0], 0.03 * factor)
     yield "One second-order pushover of six storeys", ratio(theirs, ours)
     yield whole("six_storey to 2 %, whole command", "example:six_storey")
+
+
+def judge(_: Arguments) -> Rows:
+    """Both sides count pushovers of the same OpenSees model. The peer's are scaled by the square of the c.o.v."""
+    model = fereliab.load("example:vogel_portal")
+    result = fereliab.analyze(model, judge="opensees", cov=0.05)
+    assert result.judge and result.cov
+    mechanics = problem_of(model).structural("the benchmark")
+    variables, calls = mechanics.terms.variables, []
+    with closing(OpenSeesJudge(mechanics)) as opensees:
+
+        def load_factor(u: np.ndarray) -> float:
+            calls.append(u)
+            return opensees.factor(variables.to_physical(u), 1.3, 0, 60)
+
+        pf, cov = subset_simulation(load_factor, variables.dimension, 1000)
+    agree(np.log(pf), np.log(result.pf), 5 * cov)
+    yield "Portal judged by OpenSees, the peer", f"pf {pf:.3g}, c.o.v. {cov:.1%} in {len(calls):,} pushovers"
+    needed = len(calls) * (cov / result.cov) ** 2
+    yield (
+        f"The same to our {result.cov:.1%}",
+        f"{needed:,.0f} pushovers against {result.judge.runs}: {needed / result.judge.runs:,.0f} ×",
+    )
 
 
 def whole(label: str, model: object, *options: object) -> tuple[str, str]:
@@ -187,7 +207,8 @@ def scale(_: Arguments) -> Rows:
 
 # A child's peak memory starts from its parent's, so the whole commands come before this process has grown.
 BENCHMARKS = {
-    each.__name__: each for each in (start, commands, scale, bridge, frame, state, form, pairs, workers, second_order)
+    each.__name__: each
+    for each in (start, commands, scale, bridge, frame, state, form, pairs, workers, second_order, judge)
 }
 
 
