@@ -28,8 +28,10 @@ def wording(output):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.name)
 def test_a_page_runs_as_written(page, cli, tmp_path, monkeypatch, request):
-    if "--solver opensees\n" in text_of(page):
+    if re.search("--solver opensees\n|--judge opensees --", text_of(page)):
         request.getfixturevalue("opensees")
+    if '["ccx"' in text_of(page):
+        request.getfixturevalue("calculix")
     monkeypatch.chdir(tmp_path)
     names = {}
     for kind, body in BLOCK.findall(text_of(page)):

@@ -11,7 +11,6 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import count
 
 import numpy as np
-from steel_frames import steel_frame
 
 import fereliab
 from fereliab import Model
@@ -20,6 +19,7 @@ from fereliab.model.model import problem_of
 
 from crude import count_collapses
 from random_structures import random_structure
+from steel_frames import steel_frame
 
 _MOST_MEMBERS = 8
 _CALIBRATION_DRAWS, _PF = 1000, 0.012
