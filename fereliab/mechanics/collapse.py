@@ -11,7 +11,7 @@ from fereliab.adapters.matrices import carried
 from fereliab.errors import ConvergenceError, ModelError
 from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.kernel.pushover import push
-from fereliab.mechanics.kernel.records import Elasticity, FaceTable, Outcomes, new_workspace
+from fereliab.mechanics.kernel.records import Elasticity, Outcomes, new_workspace
 from fereliab.mechanics.kernel.tolerances import WEAKEST
 from fereliab.mechanics.pushovers import NEVER, FirstOrderPushovers, LoadPath, Pushovers
 from fereliab.mechanics.random_stiffness import RandomStiffness
@@ -45,38 +45,26 @@ class Collapse:
         self.demands = faces.normals @ elastic.forces + faces.offsets.toarray()  # (face, load pattern)
         self.redundancy = int(carried(structure).sum() - (~structure.restrained).sum())
         self.typical_work = faces.count * min(self.redundancy, 50) ** 2
-        self._scale = elastic.scale
-        self._slipping = np.unique(faces.forces)
-        self._sections = Sections(faces, [face.end for face in mechanics.elements.faces], self._scale)
-        self._table = self._face_table()
+        self._sections = sections = Sections(mechanics)
+        self._scale = sections.scale
+        self._slipping = sections.kept[sections.slipping]
+        self._table = sections.face_table()
 
         # Plastic collapse depends neither on the path nor on stiffness.
         plastic = faces.ductile and not first_only
-        self.by_programme = plastic and not by_events and len(self._scale) * self.redundancy**2 > _PROGRAMME_ABOVE
+        self.by_programme = plastic and not by_events and len(sections.kept) * self.redundancy**2 > _PROGRAMME_ABOVE
         self._stiffness = RandomStiffness(mechanics)
         self._solves_each_draw = self._stiffness.random and not plastic
         needs_influence = not (first_only or self._solves_each_draw or self.by_programme)
         self._mean_elasticity = Elasticity(
-            patterns=self._sections.of_loads((elastic.forces / self._scale[:, None]).T[None]),
+            patterns=sections.of_loads(elastic.forces.T[None]),
             influence=self._mean_influence() if needs_influence else np.zeros((1, 1, 1)),
-            flexibility=self._sections.padded(_scaled_flexibility(elastic.stiffness)[None]),
-        )
-
-    def _face_table(self) -> FaceTable:
-        faces = self.faces
-        return FaceTable(
-            forces=self._sections.of_term,
-            influence_rows=np.searchsorted(self._slipping, faces.forces).astype(np.int64),
-            coefficients=faces.coefficients * self._scale[faces.forces],
-            strengths=faces.strength_of.astype(np.int64),
-            element=faces.owner.astype(np.int64),
-            first_face=faces.first_of_elements,
-            residual=faces.residual,
+            flexibility=sections.flexibility()[None],
         )
 
     def _mean_influence(self) -> np.ndarray:
         elastic = factored(self.mechanics.layout.structure)
-        shape = (1, len(self._slipping), self._sections.count)
+        shape = (1, len(self._slipping), len(self._sections.kept))
         if np.prod(shape) > _MAX_INFLUENCE_NUMBERS:
             raise ModelError(f"{len(self._slipping)} failure elements are more than the collapse kernel can hold.")
         influence = np.empty(shape)
@@ -84,8 +72,8 @@ class Collapse:
             deadline.check()
             rows = slice(start, start + _SLIPS_PER_SOLVE)
             block = self._slipping[rows]
-            forces, _ = elastic.balance(elastic.stiffness[block].toarray().T / self._scale[block])
-            influence[0, rows] = self._sections.of_slips(forces.T / self._scale)
+            forces, _ = elastic.balance(-elastic.stiffness[block].toarray().T)
+            influence[0, rows] = self._sections.of_slips(forces, block)
         return influence
 
     def factors(self, terms: np.ndarray, limit: float = NEVER, on_last_stage: bool = False) -> tuple[np.ndarray, float]:
@@ -131,7 +119,7 @@ class Collapse:
         They are (node, direction), at the mean stiffness. By programme, they are only the elastic ones.
         """
         loading = Loading.of(self.mechanics, on_last_stage)
-        outcomes = _blank_outcomes(1, slipping=len(self._slipping))
+        outcomes = _blank_outcomes(1, slots=len(self._sections.of_slot))
         outcomes.factors[0] = limit
         if not self.by_programme:
             self._run(terms[:, None], loading, limit, outcomes)
@@ -144,7 +132,7 @@ class Collapse:
         traced = self._trace_chunk(terms[:, None], loading, logs=True)
         log = traced.logs[0]
         steps = 3 * len(log) + len(loading.legs) + 10  # one for each event, and some to finish shedding
-        outcomes = _blank_outcomes(1, slipping=len(self._slipping), steps=steps)
+        outcomes = _blank_outcomes(1, slots=len(self._sections.of_slot), steps=steps)
         self._run(terms[:, None], loading, NEVER, outcomes)
         rows = outcomes.path[0]
         rows = np.vstack([np.zeros(rows.shape[1]), rows[~np.isnan(rows[:, 0])]])
@@ -159,11 +147,11 @@ class Collapse:
         )
 
     def _displaced(self, terms: np.ndarray, applied: np.ndarray, deformations: np.ndarray) -> np.ndarray:
-        """(case, node, direction) for the `applied` loads and the kernel's `deformations` (case, slipping force)."""
+        """(case, node, direction) for the `applied` loads and the kernel's `deformations` (case, slot)."""
         structure = self.mechanics.layout.structure
         elastic = factored(structure)
         plastic = np.zeros((len(self._scale), len(deformations)))
-        plastic[self._slipping] = (deformations / self._scale[self._slipping]).T
+        np.add.at(plastic, self._sections.of_slot, (deformations / self._scale[self._sections.of_slot]).T)
         by_load = (applied.T * (self.mechanics.loads @ terms)) @ elastic.displacements.T
         return (by_load + elastic.slip(plastic)[1].T).reshape(-1, *structure.restrained.shape)
 
@@ -227,12 +215,13 @@ class Collapse:
 
     def _push(self, terms: np.ndarray, legs: np.ndarray, limit: float, outcomes: Outcomes) -> float:
         deadline.check()
-        space = new_workspace(self._table, self._sections.count, self.redundancy)
+        space = new_workspace(self._table, len(self._sections.kept), self.redundancy)
         strengths = np.ascontiguousarray((self.mechanics.strengths @ terms).T)
         loads = np.ascontiguousarray((self.mechanics.loads @ terms).T)
         elasticity = self._elasticity(terms)
+        tables = self._table, self._sections.table
         compute = partial(
-            push, self._table, elasticity, space, strengths, loads, legs, float(limit), self.first_only, outcomes
+            push, *tables, elasticity, space, strengths, loads, legs, float(limit), self.first_only, outcomes
         )
         if self.first_only or self.faces.count * self.redundancy < _WATCHED_ABOVE:
             return compute()
@@ -267,20 +256,17 @@ class Collapse:
         if not self._solves_each_draw:
             return mean
         ratios = self._stiffness.ratios(terms)
-        patterns = self._stiffness.patterns(ratios)[0].transpose(0, 2, 1) / self._scale
+        patterns = self._stiffness.patterns(ratios)[0].transpose(0, 2, 1)
         if self.first_only:
             influence = np.zeros((len(ratios), 1, 1))
         else:
-            slips = self._stiffness.slips(ratios, self._slipping).transpose(0, 2, 1)
-            influence = self._sections.of_slips(-slips / self._scale / self._scale[self._slipping, None])
-        flexibility = mean.flexibility[..., : len(self._scale)] / ratios[:, None]
-        return Elasticity(
-            self._sections.of_loads(patterns), influence, np.ascontiguousarray(self._sections.padded(flexibility))
-        )
+            influence = self._sections.of_slips(self._stiffness.slips(ratios, self._slipping), self._slipping)
+        flexibility = mean.flexibility / ratios[:, None, self._sections.kept]
+        return Elasticity(self._sections.of_loads(patterns), influence, np.ascontiguousarray(flexibility))
 
 
 def _blank_outcomes(
-    draws: int, face_count: int = 0, log_length: int = 0, slipping: int = 0, steps: int = 0, staged: bool = False
+    draws: int, face_count: int = 0, log_length: int = 0, slots: int = 0, steps: int = 0, staged: bool = False
 ) -> Outcomes:
     return Outcomes(
         factors=np.empty(draws),
@@ -288,18 +274,8 @@ def _blank_outcomes(
         deciding=np.zeros((draws, face_count)),
         resisting=np.zeros((draws, face_count)),
         mechanism=np.zeros((draws, face_count)),
-        deformations=np.zeros((draws, slipping)),
-        path=np.full((draws, steps, 2 + slipping), np.nan),
+        deformations=np.zeros((draws, slots)),
+        path=np.full((draws, steps, 2 + slots), np.nan),
         logs=np.zeros((draws, log_length), np.int32),
         log_factors=np.zeros((draws, log_length if staged else 0)),
     )
-
-
-def _scaled_flexibility(stiffness: sparse.csr_array) -> np.ndarray:
-    """The diagonal, and the one above it, of the inverse of the scaled basic stiffness.
-
-    That is 1, except for the two end moments of a beam, where it is the inverse of [[1, -1/2], [-1/2, 1]].
-    """
-    first_of_pair = np.r_[stiffness.diagonal(1) != 0, False]
-    in_pair = first_of_pair | np.roll(first_of_pair, 1)
-    return np.array([np.where(in_pair, 4 / 3, 1.0), first_of_pair * 2 / 3])

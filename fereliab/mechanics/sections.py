@@ -1,39 +1,122 @@
-"""The forces that the kernel follows: the basic forces, then the axial force at each end that a face bounds."""
+"""The forces that the kernel follows.
+
+A self-stress is linear along a member, however finely that is cut. So the kernel keeps it as the *member forces*: the
+axial force, the end moments and the torque. The forces that faces bound are those at *sections*. Each element has a
+*slot* for each of its own, and every element has as many slots as any.
+"""
 
 import numpy as np
 
-from fereliab.adapters.matrices import axial_drops
-from fereliab.mechanics.faces import Faces
+from fereliab.adapters.matrices import axial_drops, force_layout, rigidities
+from fereliab.mechanics.faces import faces_of
+from fereliab.mechanics.kernel.records import FaceTable, SectionTable
 from fereliab.model.problem import Mechanics
+
+# For each kind of basic force: N, Mzi, Mzj, Myi, Myj and T.
+_IS_MOMENT = np.array([False, True, True, True, True, False])
+_AT_SECOND_END = np.array([0, 0, 1, 0, 1, 0])
 
 
 class Sections:
-    """An end force slips with its basic force, and differs from it only by the load along the member.
+    """`kept` are the basic forces that serve as member forces, and `of_slot` the one that slips with each slot.
 
-    `of_term` (face, term of the face) is the section that each term bounds. All forces are divided by `scale`.
+    The kernel has each basic force divided by its `scale`, the root of its whole member's stiffness. `slipping` are the
+    positions in `kept` that a slip deforms.
     """
 
-    def __init__(self, faces: Faces, ends: list[int | None], scale: np.ndarray) -> None:
-        rows, terms = np.nonzero(faces.at_end)
-        keys = 2 * faces.forces[rows, terms] + np.array([ends[row] for row in rows], dtype=int)
-        distinct, example, number = np.unique(keys, return_index=True, return_inverse=True)
-        self._basic = distinct // 2
-        self._changes = faces.end_changes[rows[example]].toarray().T / scale[self._basic]
-        self.count = len(scale) + len(distinct)
-        self.of_term = faces.forces.copy()
-        self.of_term[rows, terms] = len(scale) + number
+    def __init__(self, mechanics: Mechanics) -> None:
+        structure = mechanics.layout.structure
+        self._faces = faces_of(mechanics)
+        piece, kind = force_layout(structure)
+        members = list(mechanics.layout.pieces.values())
+        counts = np.array([len(pieces) for pieces in members])
+        first_piece = np.repeat([pieces[0] for pieces in members], counts)[piece]
+        count = np.repeat(counts, counts)[piece]
+        self.scale = np.sqrt(
+            rigidities(structure) * np.where(_IS_MOMENT[kind], 4, 1) / (structure.lengths[piece] * count)
+        )
+
+        # The member force of each basic force's kind; for a moment, the one at the member's first end.
+        first_force = np.searchsorted(piece, np.arange(len(structure.members)))
+        own = np.flatnonzero(piece == first_piece)
+        self.kept = first_force[piece[own] + _AT_SECOND_END[kind[own]] * (count[own] - 1)] + kind[own]
+        member_force = np.searchsorted(own, first_force[first_piece] + kind - _AT_SECOND_END[kind])
+        along = _IS_MOMENT[kind] * (piece - first_piece + _AT_SECOND_END[kind]) / count
+        self._is_moment, self._starts_pair = (
+            _IS_MOMENT[kind[own]],
+            (_IS_MOMENT & ~_AT_SECOND_END.astype(bool))[kind[own]],
+        )
+
+        used = self._assign_slots(np.array([face.end or 0 for face in mechanics.elements.faces], dtype=int))
+        along, first = along[self.of_slot], member_force[self.of_slot]
+        first, along = first + (along == 1), along % 1
+        both = np.column_stack([first, first + (along > 0)])
+        self.slipping = np.unique(both[used])
+        self.table = SectionTable(
+            forces=first.astype(np.uint64),
+            influence_rows=np.searchsorted(self.slipping, both).astype(np.int64) * used[:, None],
+            parts=np.column_stack([1 - along, along]) * used[:, None],
+        )
+        self._used = used
+
+    def _assign_slots(self, ends: np.ndarray) -> np.ndarray:
+        """Returns which slots are in use. The axial force at each end of a piece is a section of its own."""
+        faces = self._faces
+        self._terms = rows, terms = np.nonzero(faces.coefficients)
+        keys = 3 * faces.forces[rows, terms] + faces.at_end[rows, terms] * (1 + ends[rows])
+        owners = faces.owner[rows]
+        _, example, number = np.unique(owners * 3 * len(self.scale) + keys, return_index=True, return_inverse=True)
+        place = np.arange(len(example)) - np.searchsorted(owners[example], owners[example])
+        self._width = int(place.max(initial=0)) + 1
+        self._place_of_term = place[number]
+        slots = owners[example] * self._width + place
+        size = (len(faces.first_of_elements) - 1) * self._width
+        self.of_slot = np.zeros(size, dtype=np.int64)
+        self.of_slot[slots] = faces.forces[rows, terms][example]
+        self._changes = np.zeros((faces.end_changes.shape[1], size))
+        self._changes[:, slots] = faces.end_changes[rows[example]].toarray().T * faces.at_end[rows, terms][example]
+        return np.isin(np.arange(size), slots)
+
+    def face_table(self) -> FaceTable:
+        faces, (rows, terms), places = self._faces, self._terms, self._place_of_term
+        coefficients, strengths = np.zeros((faces.count, self._width)), np.zeros((faces.count, self._width), np.uint64)
+        scaled = faces.coefficients[rows, terms] * self.scale[faces.forces[rows, terms]]
+        coefficients[rows, places], strengths[rows, places] = scaled, faces.strength_of[rows, terms]
+        slots = faces.owner[rows] * self._width + places
+        largest = np.zeros(len(self.of_slot))
+        np.maximum.at(largest, slots, np.abs(scaled))
+        slot_strengths = np.zeros((len(self.of_slot), 2), np.uint64)
+        slot_strengths[slots] = faces.strength_of[rows, terms, None]
+        slot_strengths[slots, (scaled < 0).astype(int)] = faces.strength_of[rows, terms]
+        return FaceTable(
+            coefficients=coefficients,
+            strengths=strengths,
+            leading=places[terms == 0].astype(np.int64),
+            element=faces.owner.astype(np.int64),
+            residual=faces.residual,
+            first_face=faces.first_of_elements,
+            loses_strength=np.bincount(faces.owner, faces.residual < 1) > 0,
+            slots_used=self._used.reshape(-1, self._width).sum(axis=1).astype(np.int64),
+            largest_coefficients=largest,
+            slot_strengths=slot_strengths,
+        )
 
     def of_loads(self, forces: np.ndarray) -> np.ndarray:
-        """From the basic forces (..., load pattern, force) that the loads cause."""
-        return np.ascontiguousarray(np.concatenate([forces, forces[..., self._basic] + self._changes], axis=-1))
+        """From the basic forces (..., load pattern, force) of the loads: each slot's, then the member forces."""
+        at_slots = (forces[..., self.of_slot] + self._changes) / self.scale[self.of_slot] * self._used
+        return np.ascontiguousarray(np.concatenate([at_slots, (forces / self.scale)[..., self.kept]], axis=-1))
 
-    def of_slips(self, forces: np.ndarray) -> np.ndarray:
-        """From self-stresses (..., force)."""
-        return np.ascontiguousarray(np.concatenate([forces, forces[..., self._basic]], axis=-1))
+    def of_slips(self, forces: np.ndarray, slipping: np.ndarray) -> np.ndarray:
+        """From the basic forces (..., force, slip) that a unit slip in each of the basic forces `slipping` causes."""
+        scaled = -forces[..., self.kept, :] / self.scale[self.kept, None] / self.scale[slipping]
+        return np.ascontiguousarray(np.swapaxes(scaled, -1, -2))
 
-    def padded(self, flexibility: np.ndarray) -> np.ndarray:
-        """The energy is all in the basic forces."""
-        return np.pad(flexibility, [(0, 0), (0, 0), (0, len(self._basic))])
+    def flexibility(self) -> np.ndarray:
+        """The diagonal, and the one above it, of the scaled flexibility of the members.
+
+        That is 1, except for the two end moments of a beam, where it is the inverse of [[1, -1/2], [-1/2, 1]].
+        """
+        return np.array([np.where(self._is_moment, 4 / 3, 1.0), self._starts_pair * 2 / 3])
 
 
 def end_changes(mechanics: Mechanics) -> dict[str, np.ndarray]:

@@ -19,12 +19,29 @@ _UNDRIVEN = 1e-9  # Less work than this part of what the driver could do on a me
 
 @inlined
 def along_normal(p: Pushover, face: int, forces: np.ndarray) -> float:
-    """n·q"""
-    normals, which = p.faces.normals, p.table.forces
-    total = normals[face, 0] * forces[which[face, 0]]
-    for term in range(1, normals.shape[1]):
-        total += normals[face, term] * forces[which[face, term]]
+    """n·q, for `forces` in the slots."""
+    normals, width = p.faces.normals, p.faces.normals.shape[1]
+    total = 0.0
+    for k in range(width):
+        total += normals[face, k] * forces[p.table.element[face] * width + k]
     return total
+
+
+@inlined
+def _stress_along_normal(p: Pushover, face: int, stress: np.ndarray) -> float:
+    """n·s, for a self-stress."""
+    normals, width, parts = p.faces.normals, p.faces.normals.shape[1], p.sections.parts
+    total = 0.0
+    for k in range(width):
+        slot = p.table.element[face] * width + k
+        first = p.sections.forces[slot]
+        total += normals[face, k] * (parts[slot, 0] * stress[first] + parts[slot, 1] * stress[first + 1])
+    return total
+
+
+@inlined
+def _fall(p: Pushover, face: int) -> float:
+    return p.elements.fall[p.table.element[face]] * p.faces.capacity[face]
 
 
 @inlined
@@ -37,18 +54,19 @@ def solve_rates(p: Pushover) -> None:
     while True:
         for i in range(now.active):
             face = active.faces[i]
-            active.right_side[i] = p.faces.fall[face] if now.shedding else along_normal(p, face, p.forces.elastic)
+            active.right_side[i] = _fall(p, face) if now.shedding else along_normal(p, face, p.forces.elastic)
         cholesky.solve(active.factor, now.active, active.right_side, active.slip_rates)
         now.work += 3 * now.active**2
         leaving = _most_reversed(p)
         if leaving < 0:
             break
         unload(p, leaving)
-    rates = p.forces.rates
-    for i in range(len(rates)):
-        rates[i] = 0.0 if now.shedding else p.forces.elastic[i]
-    cholesky.subtract_stresses(rates, active.stresses, active.slots, active.slip_rates, now.active)
-    now.work += len(rates) * now.active
+    relief = p.forces.relief[:-1]
+    relief[:] = 0.0
+    cholesky.subtract_stresses(relief, active.stresses, active.slots, active.slip_rates, now.active)
+    for i in range(len(relief)):
+        relief[i] = -relief[i]
+    now.work += len(relief) * now.active
 
 
 @inlined
@@ -67,7 +85,7 @@ def _most_reversed(p: Pushover) -> int:
 def add_face(p: Pushover, face: int) -> int:
     """Let `face` slip faster and faster until it no longer loses slack. Returns JOINS, STAYS_OUT or COLLAPSES."""
     now = p.now
-    excess = p.faces.approach[face]
+    excess = now.approach
     slip_rate = 0.0
     started_with = now.active
     # Where strength is lost, the cascade that follows may end in collapse, and this face's margin then decides.
@@ -124,9 +142,9 @@ def _project(p: Pushover, face: int) -> tuple[float, float]:
     pivot = size = 1.0
     for _ in range(_PROJECTIONS):
         for i in range(count):
-            active.right_side[i] = along_normal(p, active.faces[i], entering.remainder)
+            active.right_side[i] = _stress_along_normal(p, active.faces[i], entering.remainder)
         cholesky.solve(active.factor, count, active.right_side, active.solution)
-        cholesky.subtract_stresses(entering.remainder, active.stresses, active.slots, active.solution, count)
+        cholesky.subtract_stresses(entering.remainder[:-1], active.stresses, active.slots, active.solution, count)
         squares = 1.0
         for i in range(count):
             entering.factor_row[i] += active.right_side[i]
@@ -134,7 +152,7 @@ def _project(p: Pushover, face: int) -> tuple[float, float]:
             squares += entering.coupling[i] ** 2
         size = math.sqrt(squares)
         previous = pivot
-        pivot = math.sqrt(cholesky.energy(entering.remainder, p.flexibility))
+        pivot = math.sqrt(cholesky.energy(entering.remainder[:-1], p.flexibility))
         p.now.work += len(stress) * (count + 6) + 2 * count**2
         clearly_independent = pivot > min(_NEARLY_DEPENDENT * size, previous / 2)
         clearly_dependent = pivot < DEPENDENT * size / 10
@@ -146,12 +164,15 @@ def _project(p: Pushover, face: int) -> tuple[float, float]:
 @inlined
 def _write_self_stress(p: Pushover, face: int, stress: np.ndarray) -> None:
     stress[:] = 0.0
-    for term in range(p.faces.normals.shape[1]):
-        weight = p.faces.normals[face, term]
-        if weight != 0:
-            source = p.influence[p.table.influence_rows[face, term]]
-            for i in range(len(stress)):
-                stress[i] += weight * source[i]
+    width = p.faces.normals.shape[1]
+    for k in range(width):
+        slot = p.table.element[face] * width + k
+        for end in range(2):
+            weight = p.faces.normals[face, k] * p.sections.parts[slot, end]
+            if weight != 0:
+                source = p.influence[p.sections.influence_rows[slot, end]]
+                for i in range(len(stress)):
+                    stress[i] += weight * source[i]
 
 
 @inlined
@@ -177,10 +198,10 @@ def _work_of(p: Pushover, face: int, elastic: np.ndarray) -> float:
 def _driver_does_work(p: Pushover, face: int, size: float) -> bool:
     if not p.now.shedding:
         return _load_does_work(p, face, size)
-    work = p.faces.fall[face]
+    work = _fall(p, face)
     for i in range(p.now.active):
         if abs(p.entering.coupling[i]) > DEPENDENT * size:  # A smaller slip is no part of the mechanism.
-            work -= p.entering.coupling[i] * p.faces.fall[p.active.faces[i]]
+            work -= p.entering.coupling[i] * _fall(p, p.active.faces[i])
     return work > _UNDRIVEN * size * p.now.rate_unit
 
 
@@ -190,12 +211,17 @@ def _finish_shedding(p: Pushover, face: int, negligible: float) -> None:
 
     The load's work on a mechanism equals the strength left in it, so all that these faces still carry is rounding.
     """
-    level, target = p.faces.level, p.faces.target
-    level[face] = target[face]
+    _drop_to_target(p, p.table.element[face])
     for i in range(p.now.active):
         if abs(p.entering.coupling[i]) > negligible:
-            level[p.active.faces[i]] = target[p.active.faces[i]]
+            _drop_to_target(p, p.table.element[p.active.faces[i]])
     p.now.new_driver = True
+
+
+@inlined
+def _drop_to_target(p: Pushover, element: int) -> None:
+    p.elements.level[element] = p.elements.target[element]
+    p.elements.clearance[element] = 0.0
 
 
 @inlined
@@ -216,9 +242,9 @@ def _take_dual_step(p: Pushover, step: float, is_mechanism: bool) -> None:
     for i in range(p.now.active):
         p.active.slip_rates[i] -= step * p.entering.coupling[i]
     if not is_mechanism:  # A mechanism moves without changing any force.
-        rates, remainder = p.forces.rates, p.entering.remainder
-        for i in range(len(rates)):
-            rates[i] -= step * remainder[i]
+        relief, remainder = p.forces.relief, p.entering.remainder
+        for i in range(len(relief)):
+            relief[i] += step * remainder[i]
 
 
 @inlined
@@ -230,6 +256,7 @@ def _append(p: Pushover, face: int, pivot: float, slip_rate: float) -> None:
     active.faces[last] = face
     active.slip_rates[last] = slip_rate
     p.faces.status[face] = YIELDING
+    p.elements.free_forces[p.table.element[face]] -= 1
     p.now.active += 1
 
 
@@ -238,7 +265,8 @@ def unload(p: Pushover, position: int) -> None:
     """Take a face out of the set."""
     active, count = p.active, p.now.active
     tracing.log_unloading(p, active.faces[position])
-    p.faces.status[active.faces[position]] = ELASTIC
+    _make_elastic(p, active.faces[position])
+    p.elements.free_forces[p.table.element[active.faces[position]]] += 1
     cholesky.delete_row(active.factor, count, position, active.right_side, active.solution)
     freed = active.slots[position]
     for i in range(position, count - 1):
@@ -252,7 +280,20 @@ def unload(p: Pushover, position: int) -> None:
 @inlined
 def reconsider_passed_over(p: Pushover) -> None:
     """With another set or another driver, the mechanism that kept a face out may be gone."""
-    status = p.faces.status
-    for face in range(len(status)):
-        if status[face] == PASSED_OVER:
-            status[face] = ELASTIC
+    for face in p.faces.passed_over[: p.now.passed_over]:
+        if p.faces.status[face] == PASSED_OVER:
+            _make_elastic(p, face)
+    p.now.passed_over = 0
+
+
+@inlined
+def pass_over(p: Pushover, face: int) -> None:
+    p.faces.status[face] = PASSED_OVER
+    p.faces.passed_over[p.now.passed_over] = face
+    p.now.passed_over += 1
+
+
+@inlined
+def _make_elastic(p: Pushover, face: int) -> None:
+    p.faces.status[face] = ELASTIC
+    p.elements.clearance[p.table.element[face]] = 0.0

@@ -62,6 +62,6 @@ def delete_row(factor: np.ndarray, count: int, position: int, cosines: np.ndarra
         for j in range(position, i):
             row[j] = cosines[j] * carry + sines[j] * below[j + 1]
             carry = cosines[j] * below[j + 1] - sines[j] * carry
-        row[i] = math.hypot(carry, below[i + 1])
+        row[i] = math.sqrt(carry**2 + below[i + 1] ** 2)
         cosines[i] = carry / row[i]
         sines[i] = below[i + 1] / row[i]

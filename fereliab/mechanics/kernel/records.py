@@ -13,23 +13,34 @@ GONE = 4  # Another face of its element is broken.
 
 
 class FaceTable(NamedTuple):
-    """Face f holds while Σ coefficient × force / strength ≤ 1. The first four arrays are (face, term)."""
+    """Face f holds while Σ coefficient × force / strength ≤ 1, over the slots of its element."""
 
-    forces: np.ndarray  # which force
-    influence_rows: np.ndarray  # that force's row in `Elasticity.influence`
-    coefficients: np.ndarray
-    strengths: np.ndarray  # which of a draw's strengths
+    coefficients: np.ndarray  # (face, slot of its element)
+    strengths: np.ndarray  # the same: which of a draw's strengths
+    leading: np.ndarray  # the slot in whose unit the face's margin is
     element: np.ndarray  # of each face
-    first_face: np.ndarray  # of each element, and one past the last
     residual: np.ndarray  # the level that the element keeps after failing on this face
+    first_face: np.ndarray  # of each element, and one past the last
+    loses_strength: np.ndarray  # whether the element can
+    slots_used: np.ndarray  # by each element
+    largest_coefficients: np.ndarray  # on each slot
+    slot_strengths: np.ndarray  # (slot, sign)
+
+
+class SectionTable(NamedTuple):
+    """In a self-stress, the force in a slot is `parts` of two member forces that lie side by side."""
+
+    forces: np.ndarray  # the first of them
+    influence_rows: np.ndarray  # (slot, 2): their rows in `Elasticity.influence`
+    parts: np.ndarray  # (slot, 2)
 
 
 class Elasticity(NamedTuple):
     """The intact structure. The first axis has one entry, or one for each draw if stiffness is random."""
 
-    patterns: np.ndarray  # (·, load pattern, force): elastic forces
-    influence: np.ndarray  # (·, slipping force, force): the self-stress of a unit slip
-    flexibility: np.ndarray  # (·, 2, force): the members' flexibility, as its diagonal and the one above
+    patterns: np.ndarray  # (·, load pattern, force): elastic forces in the slots, then the member forces
+    influence: np.ndarray  # (·, slipping member force, member force): the self-stress of a unit slip
+    flexibility: np.ndarray  # (·, 2, member force): as its diagonal and the one above
 
 
 class Loads(NamedTuple):
@@ -48,7 +59,7 @@ class Outcomes(NamedTuple):
     deciding: np.ndarray  # each face's multiplier in the margin that set the collapse load
     resisting: np.ndarray  # the same, times the face's level then
     mechanism: np.ndarray  # each face's slip in the mechanism
-    deformations: np.ndarray  # the plastic deformation of each slipping force, at the end
+    deformations: np.ndarray  # the plastic deformation of each slot, at the end
     path: np.ndarray  # (draw, step, ·): λ, the length of the log so far, and those deformations
     logs: np.ndarray  # face + 1 when it starts to yield, and -(face + 1) when it unloads
     log_factors: np.ndarray  # λ at each of those
@@ -67,24 +78,34 @@ class Trace(NamedTuple):
 
 
 class FaceState(NamedTuple):
-    """Every face during one draw."""
+    """Every face during one draw. An element's are filled in when they are first looked at."""
 
-    normals: np.ndarray  # n, as (face, term)
+    normals: np.ndarray  # n, as (face, slot of its element)
     capacity: np.ndarray  # c
-    slack: np.ndarray
-    approach: np.ndarray  # the rate at which the slack is used up
+    status: np.ndarray
+    reached: np.ndarray  # the face of the latest event, then those that lose strength in the same instant
+    passed_over: np.ndarray  # the faces with that status
+
+
+class ElementState(NamedTuple):
     level: np.ndarray
     target: np.ndarray  # the level that it is shedding towards
-    fall: np.ndarray
-    status: np.ndarray
-    failed: np.ndarray  # for each element, whether it has reached its strength before
-    reached: np.ndarray  # the face of the latest event, then those that lose strength in the same instant
+    fall: np.ndarray  # the rate at which its level falls
+    failed: np.ndarray  # whether it has reached its strength before
+    free_forces: np.ndarray  # its slots in use, less its active faces
+    clearance: np.ndarray  # no more than the least slack of its elastic faces
+    speed: np.ndarray  # no less than the rate at which any of them is used up
+    largest_capacity: np.ndarray  # negative until its faces have been looked at
 
 
 class Forces(NamedTuple):
-    elastic: np.ndarray  # qₑ
+    """In the slots, but for `relief`."""
+
+    now: np.ndarray  # q
     rates: np.ndarray  # q'
-    held: np.ndarray  # the elastic forces of the earlier legs
+    elastic: np.ndarray  # qₑ, and then its member forces
+    held: np.ndarray  # the same, of the earlier legs
+    relief: np.ndarray  # Σ γ' s as member forces, and a spare zero
 
 
 class ActiveSet(NamedTuple):
@@ -102,7 +123,7 @@ class ActiveSet(NamedTuple):
 class Entering(NamedTuple):
     """The face that is joining the set. Its self-stress is Σ coupling_a s_a + remainder."""
 
-    remainder: np.ndarray
+    remainder: np.ndarray  # with a spare zero
     coupling: np.ndarray
     factor_row: np.ndarray  # its row of L, but for the diagonal
 
@@ -116,10 +137,12 @@ _PROGRESS = np.dtype(
         ("largest_held", float),
         ("rate_unit", float),  # the largest rate that the driver causes directly
         ("left_to_shed", float),  # from 1 down to 0
+        ("approach", float),  # the rate at which the slack of the face that is reached falls
         ("work", float),  # arithmetic operations, over all draws
         ("leg", np.int64),
         ("active", np.int64),  # faces in the active set
         ("reached", np.int64),  # entries of `FaceState.reached`
+        ("passed_over", np.int64),  # and of `FaceState.passed_over`
         ("logged", np.int64),
         ("steps", np.int64),
         ("shedding", bool),
@@ -134,7 +157,10 @@ class Pushover(NamedTuple):
     """All that one draw needs."""
 
     table: FaceTable
+    sections: SectionTable
+    strengths: np.ndarray
     faces: FaceState
+    elements: ElementState
     forces: Forces
     active: ActiveSet
     entering: Entering
@@ -148,6 +174,7 @@ class Workspace(NamedTuple):
     """The arrays of a `Pushover`. They are made once, and serve draw after draw."""
 
     faces: FaceState
+    elements: ElementState
     forces: Forces
     active: ActiveSet
     entering: Entering
@@ -155,19 +182,25 @@ class Workspace(NamedTuple):
 
 
 def new_workspace(table: FaceTable, force_count: int, redundancy: int) -> Workspace:
-    face_count = len(table.element)
+    """`force_count` is that of the member forces."""
+    face_count, element_count, slot_count = len(table.element), len(table.loses_strength), len(table.slot_strengths)
     room = min(redundancy, face_count) + 1  # One more slip than the redundancy is always a mechanism.
     faces = FaceState(
-        normals=np.empty(table.forces.shape),
+        normals=np.empty(table.coefficients.shape),
         capacity=np.empty(face_count),
-        slack=np.empty(face_count),
-        approach=np.empty(face_count),
-        level=np.empty(face_count),
-        target=np.empty(face_count),
-        fall=np.empty(face_count),
         status=np.empty(face_count, np.int8),
-        failed=np.empty(len(table.first_face), bool),
         reached=np.empty(face_count + 1, np.int64),
+        passed_over=np.empty(face_count, np.int64),
+    )
+    elements = ElementState(
+        level=np.empty(element_count),
+        target=np.empty(element_count),
+        fall=np.empty(element_count),
+        failed=np.empty(element_count, bool),
+        free_forces=np.empty(element_count, np.int64),
+        clearance=np.empty(element_count),
+        speed=np.empty(element_count),
+        largest_capacity=np.empty(element_count),
     )
     active = ActiveSet(
         faces=np.empty(room, np.int64),
@@ -178,6 +211,12 @@ def new_workspace(table: FaceTable, force_count: int, redundancy: int) -> Worksp
         right_side=np.empty(room),
         solution=np.empty(room),
     )
-    forces = Forces(elastic=np.empty(force_count), rates=np.empty(force_count), held=np.empty(force_count))
-    entering = Entering(remainder=np.empty(force_count), coupling=np.empty(room), factor_row=np.empty(room))
-    return Workspace(faces, forces, active, entering, np.zeros(1, _PROGRESS))
+    forces = Forces(
+        now=np.empty(slot_count),
+        rates=np.empty(slot_count),
+        elastic=np.empty(slot_count + force_count),
+        held=np.empty(slot_count + force_count),
+        relief=np.zeros(force_count + 1),
+    )
+    entering = Entering(remainder=np.zeros(force_count + 1), coupling=np.empty(room), factor_row=np.empty(room))
+    return Workspace(faces, elements, forces, active, entering, np.zeros(1, _PROGRESS))

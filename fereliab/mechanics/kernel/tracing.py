@@ -28,7 +28,7 @@ def _log(p: Pushover, event: int) -> None:
 @inlined
 def trace_first_failure(p: Pushover, face: int) -> None:
     if len(p.trace.deciding):
-        p.trace.deciding[face] = p.trace.resisting[face] = abs(p.faces.normals[face, 0])
+        p.trace.deciding[face] = p.trace.resisting[face] = _per_leading_force(p, face)
 
 
 @inlined
@@ -37,8 +37,9 @@ def trace_slips(p: Pushover, step: float) -> None:
     for i in range(p.now.active if len(p.trace.deformations) else 0):
         face = p.active.faces[i]
         slip = step * p.active.slip_rates[i]
-        for term in range(p.faces.normals.shape[1]):
-            p.trace.deformations[p.table.influence_rows[face, term]] += slip * p.faces.normals[face, term]
+        width = p.faces.normals.shape[1]
+        for k in range(width):
+            p.trace.deformations[p.table.element[face] * width + k] += slip * p.faces.normals[face, k]
 
 
 @inlined
@@ -57,7 +58,7 @@ def trace_margin(p: Pushover, face: int, negligible: float) -> None:
     if len(p.trace.deciding):
         _write_multipliers(p, face, negligible, p.trace.deciding)
         for each in range(len(p.trace.deciding)):
-            p.trace.resisting[each] = p.trace.deciding[each] * p.faces.level[each]
+            p.trace.resisting[each] = p.trace.deciding[each] * p.elements.level[p.table.element[each]]
 
 
 @inlined
@@ -68,10 +69,15 @@ def trace_mechanism(p: Pushover, face: int, negligible: float) -> None:
 
 @inlined
 def _write_multipliers(p: Pushover, face: int, negligible: float, row: np.ndarray) -> None:
-    """They are per unit of each face's leading force."""
     row[:] = 0.0
-    row[face] = abs(p.faces.normals[face, 0])
+    row[face] = _per_leading_force(p, face)
     for i in range(p.now.active):
         if abs(p.entering.coupling[i]) > negligible:
             other = p.active.faces[i]
-            row[other] = -p.entering.coupling[i] * abs(p.faces.normals[other, 0])
+            row[other] = -p.entering.coupling[i] * _per_leading_force(p, other)
+
+
+@inlined
+def _per_leading_force(p: Pushover, face: int) -> float:
+    """Multipliers are written per unit of each face's leading force."""
+    return abs(p.faces.normals[face, p.table.leading[face]])

@@ -1,0 +1,144 @@
+"""Finding the next face to be reached, without looking at most of them.
+
+Each element has a *clearance*: no more than the least slack of its elastic faces. Normals are unit vectors, so no slack
+falls faster than the element's forces move. Its faces are looked at only when the clearance could run out.
+"""
+
+import math
+
+from fereliab.jit import inlined
+from fereliab.mechanics.kernel.records import ELASTIC, Pushover
+from fereliab.mechanics.kernel.tolerances import ROUNDING, TIE, WEAKEST
+
+_WORK_PER_SLOT, _WORK_PER_TERM = 10, 8  # of an element that is passed, and of a face that is looked at
+
+
+@inlined
+def clear_all(p: Pushover) -> None:
+    """With no load, each element's clearance is that of a box that fits inside its faces."""
+    table, elements, width = p.table, p.elements, p.table.coefficients.shape[1]
+    for element in range(len(elements.clearance)):
+        squares = 0.0
+        for slot in range(element * width, (element + 1) * width):
+            weakest = min(p.strengths[table.slot_strengths[slot, 0]], p.strengths[table.slot_strengths[slot, 1]])
+            squares += (table.largest_coefficients[slot] / max(weakest, WEAKEST)) ** 2
+            p.forces.now[slot] = 0.0
+        elements.clearance[element] = 1 / math.sqrt(squares)
+        elements.level[element] = elements.target[element] = 1.0
+        elements.largest_capacity[element] = -1.0
+        elements.failed[element] = False
+        elements.free_forces[element] = table.slots_used[element]
+
+
+@inlined
+def _place_faces(p: Pushover, element: int) -> None:
+    """Their unit normals and capacities. A strength drawn below zero counts as zero."""
+    table, normals = p.table, p.faces.normals
+    largest = 0.0
+    for face in range(table.first_face[element], table.first_face[element + 1]):
+        p.faces.status[face] = ELASTIC
+        if normals.shape[1] == 1:
+            coefficient = table.coefficients[face, 0]
+            normals[face, 0] = math.copysign(1.0, coefficient)
+            capacity = max(p.strengths[table.strengths[face, 0]], 0.0) / abs(coefficient)
+        else:
+            squares = 0.0
+            for k in range(normals.shape[1]):
+                normals[face, k] = table.coefficients[face, k] / max(p.strengths[table.strengths[face, k]], WEAKEST)
+                squares += normals[face, k] ** 2
+            capacity = 1 / math.sqrt(squares)
+            for k in range(normals.shape[1]):
+                normals[face, k] *= capacity
+        p.faces.capacity[face] = capacity
+        largest = max(largest, capacity)
+    p.elements.largest_capacity[element] = largest
+
+
+@inlined
+def _slack_and_approach(p: Pushover, element: int, face: int) -> tuple[float, float]:
+    """The second is the rate at which the first is used up."""
+    normals, width = p.faces.normals, p.faces.normals.shape[1]
+    slack = p.elements.level[element] * p.faces.capacity[face]
+    approach = p.elements.fall[element] * p.faces.capacity[face]
+    for k in range(width):
+        slack -= normals[face, k] * p.forces.now[element * width + k]
+        approach += normals[face, k] * p.forces.rates[element * width + k]
+    return slack, approach
+
+
+@inlined
+def _speed(p: Pushover, element: int) -> float:
+    """Works out the rates of the element's forces, and returns the most that any of its slacks can fall by."""
+    sections, forces, width = p.sections, p.forces, p.faces.normals.shape[1]
+    squares = 0.0
+    for slot in range(element * width, (element + 1) * width):
+        first = sections.forces[slot]
+        relief = sections.parts[slot, 0] * forces.relief[first] + sections.parts[slot, 1] * forces.relief[first + 1]
+        rate = forces.rates[slot] = (0.0 if p.now.shedding else forces.elastic[slot]) - relief
+        squares += rate * rate
+    return math.sqrt(squares) + p.elements.fall[element] * p.elements.largest_capacity[element]
+
+
+@inlined
+def next_event(p: Pushover, limit: float) -> tuple[float, int]:
+    """How far the driver goes until an elastic face has no slack, and that face; -1 if the driver ends first."""
+    table, elements, now = p.table, p.elements, p.now
+    step = now.left_to_shed * (1 - TIE) if now.shedding else limit - now.load_factor
+    standstill = ROUNDING * now.rate_unit
+    reached, looked_at = -1, 0
+    for element in range(len(elements.clearance)):
+        speed = elements.speed[element] = _speed(p, element)
+        # In a corner of its faces an element cannot move, and only rounding would bring it to another.
+        if elements.clearance[element] > step * speed or not elements.free_forces[element]:
+            continue
+        if elements.largest_capacity[element] < 0:
+            _place_faces(p, element)
+        clearance = math.inf
+        for face in range(table.first_face[element], table.first_face[element + 1]):
+            if p.faces.status[face] == ELASTIC:
+                slack, approach = _slack_and_approach(p, element, face)
+                clearance = min(clearance, slack)
+                if slack < step * approach and approach > standstill and (slack > 0 or step > 0):
+                    step = max(slack, 0.0) / approach
+                    reached, now.approach = face, approach
+        elements.clearance[element] = clearance
+        looked_at += table.first_face[element + 1] - table.first_face[element]
+    now.work += _WORK_PER_SLOT * len(p.forces.now) + _WORK_PER_TERM * looked_at * p.faces.normals.shape[1]
+    if reached < 0 and now.shedding:
+        step = now.left_to_shed
+    return step, reached
+
+
+@inlined
+def advance(p: Pushover, step: float, reached: int) -> None:
+    """Move on to the event, and list the faces that lose strength there."""
+    elements, forces, now = p.elements, p.forces, p.now
+    for slot in range(len(forces.now)):
+        forces.now[slot] += step * forces.rates[slot]
+    if now.shedding:
+        still_to_go = 1 - step / now.left_to_shed
+        for element in range(len(elements.level)):
+            target = elements.target[element]
+            elements.level[element] = target + (elements.level[element] - target) * still_to_go
+        now.left_to_shed -= step
+    else:
+        now.load_factor += step
+    p.faces.reached[0] = reached
+    now.reached = 1
+    for element in range(len(elements.clearance)):
+        elements.clearance[element] -= step * elements.speed[element]
+        is_at_a_face = elements.clearance[element] <= TIE * abs(elements.largest_capacity[element])
+        if is_at_a_face and p.table.loses_strength[element] and not elements.failed[element]:
+            _list_ties(p, element)
+
+
+@inlined
+def _list_ties(p: Pushover, element: int) -> None:
+    if p.elements.largest_capacity[element] < 0:
+        _place_faces(p, element)
+    for face in range(p.table.first_face[element], p.table.first_face[element + 1]):
+        if p.table.residual[face] < 1 and p.faces.status[face] == ELASTIC:
+            slack, approach = _slack_and_approach(p, element, face)
+            if slack <= TIE * p.faces.capacity[face] and approach > ROUNDING * p.now.rate_unit:
+                p.faces.reached[p.now.reached] = face
+                p.now.reached += 1
