@@ -22,7 +22,7 @@ from fereliab.mechanics.second_order.states import damaged_states
 from fereliab.methods.study import Study, open_study
 from fereliab.model.model import Model
 from fereliab.modes.sequences import LISTED_STEPS, FailureSequence
-from fereliab.modes.shares import mode_shares, resample
+from fereliab.modes.shares import mode_shares, resample, tracing_cost
 from fereliab.modes.tree import tree_states
 from fereliab.probability.estimate import Goal
 
@@ -85,7 +85,7 @@ def crosscheck(
 def _sequences(study: Study) -> list[FailureSequence]:
     if study.cannot_fail or not len((estimate := study.collapse).weights):
         return []
-    unit_cost = estimate.cost / estimate.draws
+    unit_cost = tracing_cost(study.event, estimate)
     picks, shares = resample(estimate.weights, unit_cost, study.run)
     return mode_shares(study.event, estimate.points[picks], shares, study.design_points, unit_cost, study.run).sequences
 

@@ -20,7 +20,6 @@ from fereliab.result import LimitState, Mode, Step, finite
 
 _NEGATIVE_STRENGTH_SHARE = 0.05  # of pf; more gets a warning
 _COARSE_SHARE = 0.05  # Shares that come in larger steps than this get a warning.
-_UNKNOWN_DRAW_SECONDS = 1e-3
 _RESPONSE_GRADIENT_SECONDS = 2e-3  # for one draw of a random stiffness
 
 
@@ -76,7 +75,7 @@ def _limit_state(system: SampledSystem, name: str) -> LimitState:
 def _explain(system: SampledSystem, total: Estimate, found: Findings) -> None:
     """Add the modes, the tree and the variables' importance, from draws that failed."""
     study = system.study
-    unit_cost = total.cost / total.draws if total.draws else _UNKNOWN_DRAW_SECONDS
+    unit_cost = system.tracing_cost(total)
     gradient_cost = _RESPONSE_GRADIENT_SECONDS if system.solve_work else 0.0
     picks, shares = resample(total.weights, unit_cost + gradient_cost, study.run, study.goal.cov)
     points = total.points[picks]

@@ -8,12 +8,14 @@ import numpy as np
 from fereliab.limit_states.formulas import SystemEvent, limit_state_margins
 from fereliab.limit_states.responses import responses_of
 from fereliab.methods.study import Study
-from fereliab.modes.shares import mode_shares, resample
+from fereliab.modes.shares import mode_shares, resample, tracing_cost
 from fereliab.probability.estimate import Estimate, certain
 from fereliab.probability.performance import Performance
+from fereliab.probability.samplers import PointSampler
 
 CutSets = list[list[str]]  # of limit states
 
+_UNKNOWN_DRAW_SECONDS = 1e-3
 _GOVERNING_DRAW_SECONDS = 3e-3  # Pricing a draw at no less keeps to a few hundred, enough to name one cut set.
 
 
@@ -69,12 +71,19 @@ class SampledSystem(ABC):
         event = self.event_of(study.problem.cut_sets, with_collapse=True)
         return self.estimate(event, lambda: np.vstack([event.form_design_points(), study.design_points]), "System")
 
+    def tracing_cost(self, total: Estimate) -> float:
+        """Of one of its failing draws."""
+        if not total.draws:
+            return _UNKNOWN_DRAW_SECONDS
+        is_spared = not self.study.cannot_fail and total.sampler == PointSampler.name and not self.study.run.stopped
+        return tracing_cost(self.study.event, total) if is_spared else total.cost / total.draws
+
     def governing(self, total: Estimate) -> str | None:
         """The cut set, of elements or of limit states, that most of the failing draws go by."""
         study = self.study
         if not len(total.weights):
             return None
-        unit_cost = total.cost / total.draws
+        unit_cost = self.tracing_cost(total)
         picks, shares = resample(total.weights, max(unit_cost, _GOVERNING_DRAW_SECONDS), study.run)
         points = total.points[picks]
         collapsed = np.zeros(len(points), dtype=bool) if study.cannot_fail else study.event.fails(points)[0]

@@ -14,6 +14,7 @@ from fereliab.mechanics.pushovers import NEVER, FirstOrderPushovers
 from fereliab.mechanics.second_order.collapse import SecondOrderPushovers
 from fereliab.modes.second_order import second_order_sequences
 from fereliab.modes.sequences import FailureSequence, sequence_of
+from fereliab.probability.estimate import Estimate
 from fereliab.probability.mixture import clusters
 from fereliab.probability.performance import systematic
 
@@ -21,6 +22,7 @@ _DRAW_SECONDS = 0.7  # nominal, for tracing draws again
 _DESIGN_POINT_SECONDS = 0.3 * _DRAW_SECONDS
 _MIN_DRAWS, _MAX_DRAWS = 8, 3000
 _USUAL_COV, _MOST_CARE = 0.02, 4  # A smaller c.o.v. buys up to this many times those seconds and draws.
+_PRICED_DRAWS, _SPARED_PART = 2, 0.3
 _CARE_IF_STOPPED = 0.3
 _MAX_DESIGN_POINTS = 100
 _ON_THE_SURFACE = 1.01  # A design point counts as collapsing up to this load factor.
@@ -52,6 +54,12 @@ class _Group(NamedTuple):
     share: float
     trigger: int  # the side whose failure sets off a cascade, if one does
     variants: int = 1
+
+
+def tracing_cost(event: CollapseEvent, estimate: Estimate) -> float:
+    """Of one of its failing draws. Most of those that were sampled may have been spared a whole collapse."""
+    some = estimate.points[:_PRICED_DRAWS]
+    return max(estimate.cost / estimate.draws, _SPARED_PART * event.values(some)[1] / len(some))
 
 
 def resample(weights: np.ndarray, unit_cost: float, run: Run, cov: float = _USUAL_COV) -> tuple[np.ndarray, np.ndarray]:

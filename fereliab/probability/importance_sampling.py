@@ -46,7 +46,8 @@ _FARTHER = 1.15  # After a round with no failure, the centres move out by this f
 _LEAST_SHARES = np.array([0.1, 0.1, 0.0])  # of each `Part`
 _SHARE_STEPS = 30
 _USEFUL_TILT = 0.1  # With a smaller share it is dropped.
-_ROULETTE_PART, _HIGHEST_FLOOR = 0.1, 10.0  # what roulette may add to the variance: as a part of it, and over pf²
+_ROULETTE_PART, _HIGHEST_FLOOR = 0.4, 50.0  # what roulette may add to the variance: as a part of it, and over pf²
+_DRAW_COST = 5e-6
 _TRIAL_POINTS = 64  # to learn what points would cost
 
 # The real run. One that stops as soon as its error looks small has often missed its large weights.
@@ -193,8 +194,14 @@ class _Planner:
         return _Plan(proposal, False, point_cost, floor=floor) if quicker else None
 
     def _floor(self, pf: float, variance: float) -> float:
-        """The weight below which draws play roulette. A first failure is judged sooner than it is weighed."""
-        return 0.0 if self._is_first_failure else pf * min(_ROULETTE_PART * variance, _HIGHEST_FLOOR)
+        """The weight below which draws play roulette. A first failure is judged sooner than it is weighed.
+
+        A floor of c pf adds c to the relative variance, and leaves one collapse in c draws. This c is the quickest.
+        """
+        if self._is_first_failure or not self._bound:
+            return 0.0
+        quickest = math.sqrt(variance * self._explorer_cost / (self._first_failure_cost + _DRAW_COST))
+        return pf * min(quickest, _ROULETTE_PART * variance, _HIGHEST_FLOOR) if pf else 0.0
 
     @cached_property
     def _first_failure_cost(self) -> float:
