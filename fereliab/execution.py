@@ -16,6 +16,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -111,7 +112,7 @@ class Run:
     def map_unordered(self, function: Callable[[Any, Any], Any], shared: Any, tasks: Iterable[Any]) -> Iterator[Any]:
         """For long tasks. Each result comes as soon as it is there, and a task is taken only when it can start."""
         if self.client is None and self._pool is None:
-            yield from (function(shared, task) for task in tasks)
+            yield from (deadline.watched(partial(function, shared, task)) for task in tasks)
             return
         waiting = iter(tasks)
         running: list[Any] = []

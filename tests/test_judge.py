@@ -185,8 +185,9 @@ def test_kept_runs_serve_only_a_judge_that_agrees_with_them(tmp_path):
     assert judged(equal, checkpoint=tmp_path).pf == judged(equal).pf
 
 
-def test_the_time_limit_ends_a_run_under_way():
-    result = judged(lambda values: time.sleep(600), workers=2, max_time=2)
+@pytest.mark.parametrize("workers", [1, 2])
+def test_the_time_limit_ends_a_run_under_way(workers):
+    result = judged(lambda values: time.sleep(20), workers=workers, max_time=1.5)
     assert (result.reason.split(",")[0], result.cov, result.judge.runs) == ("the time limit was reached", None, 0)
 
 
