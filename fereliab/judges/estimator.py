@@ -50,6 +50,7 @@ _KERNEL_PART = 0.65  # of the c.o.v. goes to sampling the corrected kernel
 _FIRST_WAVE, _LEAST_WAVE, _MOST_WAVE = 60, 20, 120
 _MOST_RESTARTS = 2
 _TOLERABLE_UNSETTLED = 0.6  # of the c.o.v. More cannot be made up for by sampling.
+_ANOTHER_MODE = 0.1  # Where the first branch is this far from failing, another is more than a bend in the correction.
 _TRACED = 200  # failing draws, to tell which branch they fail by
 _Z95 = 1.96
 
@@ -146,11 +147,12 @@ class _Estimator:
         return (levels - values)[is_close if is_close.any() else slice(None)]
 
     def _unexplained(self, event: CorrectedKernel, least: float) -> np.ndarray:
-        """The draws at which the judge is far weaker than the corrected kernel."""
+        """The draws at which the judge is far weaker than the corrected kernel, unless that is deep in failure too."""
         u, builtin, levels = self._settled()
-        errors = levels - event.given(u, builtin)
+        values = event.given(u, builtin)
+        errors = levels - values
         least = max(least, _UNEXPLAINED_MEDIANS * float(np.median(np.abs(errors))))
-        return u[errors < -least * np.maximum(levels / _CLOSE / 2, 1.0)]
+        return u[(errors < -least * np.maximum(levels / _CLOSE / 2, 1.0)) & (values > -_CLOSE / 2)]
 
     def _sampled(self, event: CorrectedKernel, goal: Goal) -> tuple[Estimate, Proposal | None]:
         study = self._study
@@ -280,7 +282,7 @@ def _further_modes(event: CorrectedKernel, sampled: Estimate) -> tuple[float, li
     picks = systematic(sampled.weights, _TRACED, np.random.default_rng(0))
     u = sampled.points[picks]
     levels = correction.levels(u, event.kernel.level(event.kernel.at(u)[0]))
-    further = levels[:, 0] > _UNEXPLAINED
+    further = levels[:, 0] > _ANOTHER_MODE
     if not further.any():
         return 0.0, []
     branch = np.bincount(levels[further].argmin(axis=1)).argmax()
