@@ -39,6 +39,7 @@ _EXPLORED_POINTS, _EXPLORED_SHARE = 60, 0.3
 # Fitting the proposal.
 _ROUND_SECONDS = 0.8
 _FEWEST_IN_A_ROUND, _FIRST_ROUND = 12, 3000
+_FIRST_ROUND_OF_FIRST_FAILURE = 600  # Its proposal is nearly exact from the start.
 _MAX_ROUNDS = 8
 _PILOT_SHARE = 0.25  # Rounds go on until all of them come to this part of the draws that the real run will need.
 _NEW_CENTRES, _NEW_CENTRES_SHARE = 30, 0.1  # from the heaviest draws of a round
@@ -155,7 +156,7 @@ class _Planner:
     def _fitted(self, plan: _Plan, earlier: list[Batch], name: str, may_explore: bool) -> _Plan:
         """Rounds of drawing and refitting. The plan then says how many draws the real run needs."""
         rounds = list(earlier)
-        size = _FIRST_ROUND
+        size = _FIRST_ROUND_OF_FIRST_FAILURE if self._is_first_failure else _FIRST_ROUND
         spent, pf, variance = 0, 0.0, 0.0
         for number in range(_MAX_ROUNDS):
             size = int(min(size, _ROUND_SECONDS / plan.unit_cost))
