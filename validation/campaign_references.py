@@ -13,7 +13,7 @@ from crude import count_collapses
 from random_structures import is_rare, random_structure
 
 FILE = Path(__file__).with_name("campaign.csv")
-FIRST, COUNT = 1000, 240
+FIRST, COUNT = 3000, 240
 _MOST_COLLAPSES = 2500  # a c.o.v. of 2 %
 _MOST_DRAWS = 5_000_000
 
