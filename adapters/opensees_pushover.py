@@ -22,7 +22,7 @@ NO_LIMIT = 1e30
 HARDENING = 1e-10  # A trace of it keeps the tangent regular.
 BANDED_UP_TO = 200  # nodes
 
-# Under first order: the part of the initial stiffness that is added to the tangent, and how relaxation changes it.
+# Relaxation: the part of the initial stiffness that is added to the tangent, and how it changes.
 FIRST_DAMPING, LEAST_DAMPING = 0.1, 1e-6
 EASING, BRAKING = 2.5, 4.0
 SETBACK, STEADY = 1.2, 1.02  # by how much the unbalance may grow in one iteration, and vary in a steady flow
@@ -180,6 +180,33 @@ class Path:
         self._ops.integrator(*integrator)
         return bool(self._ops.analyze(1) == 0)
 
+    def _stands_at(self, progress: float) -> bool | None:
+        """True in equilibrium, False if the structure flows, and None if neither can be shown.
+
+        Newton's method is thrown off when a hinge moves on. Relaxation then takes over: damped iterations, each of
+        which is kept. If less and less damping leaves the unbalanced load as it is, that load drives a mechanism.
+        """
+        ops = self._ops
+        if self._analyse(["Newton", "-hall", LEAST_DAMPING, 1.0], "LoadControl", progress - self._leg - ops.getTime()):
+            return True
+        damping, unbalances = FIRST_DAMPING, [1e300]
+        for _ in range(MOST_RELAXATIONS):
+            rise = progress - self._leg - ops.getTime()
+            allowed = SETBACK * unbalances[-1] if damping < 1 else 1e300
+            if not self._analyse(["Newton", "-hall", damping, 1.0], "LoadControl", rise, unbalance=allowed):
+                if damping >= 1:
+                    break
+                damping *= BRAKING
+                continue
+            unbalances.append(ops.testNorm()[ops.testIter() - 1])
+            if unbalances[-1] < self._tolerance:
+                return True
+            latest = unbalances[-STEADY_ITERATIONS:]
+            if damping <= LEAST_DAMPING * BRAKING**2 and max(latest) < STEADY * min(latest):
+                return False
+            damping = max(damping / EASING, LEAST_DAMPING)
+        return None
+
     def _note_point(self) -> Ending | None:
         """Keep the state of equilibrium that has been found. Returns an ending if an element has failed on the way."""
         ops, plan, before = self._ops, self._plan, self._points[-1]
@@ -223,33 +250,6 @@ class FirstOrderPath(Path):
                 return ending
         return Ending(self._peak.progress, "stalled")
 
-    def _stands_at(self, progress: float) -> bool | None:
-        """True in equilibrium, False if the structure flows, and None if neither can be shown.
-
-        Newton's method is thrown off when a hinge moves on. Relaxation then takes over: damped iterations, each of
-        which is kept. If less and less damping leaves the unbalanced load as it is, that load drives a mechanism.
-        """
-        ops = self._ops
-        if self._analyse(["Newton", "-hall", LEAST_DAMPING, 1.0], "LoadControl", progress - self._leg - ops.getTime()):
-            return True
-        damping, unbalances = FIRST_DAMPING, [1e300]
-        for _ in range(MOST_RELAXATIONS):
-            rise = progress - self._leg - ops.getTime()
-            allowed = SETBACK * unbalances[-1] if damping < 1 else 1e300
-            if not self._analyse(["Newton", "-hall", damping, 1.0], "LoadControl", rise, unbalance=allowed):
-                if damping >= 1:
-                    break
-                damping *= BRAKING
-                continue
-            unbalances.append(ops.testNorm()[ops.testIter() - 1])
-            if unbalances[-1] < self._tolerance:
-                return True
-            latest = unbalances[-STEADY_ITERATIONS:]
-            if damping <= LEAST_DAMPING * BRAKING**2 and max(latest) < STEADY * min(latest):
-                return False
-            damping = max(damping / EASING, LEAST_DAMPING)
-        return None
-
 
 class SecondOrderPath(Path):
     """Each step controls whichever displacement grew most in the last one, and so can pass any peak."""
@@ -260,17 +260,36 @@ class SecondOrderPath(Path):
     def follow(self) -> Ending:
         for _ in range(round(MOST_STEPS * CARE**self._steps.care)):
             if not self._step(QUICK_TRIES):
-                # An unstable frame that cannot go on is at its peak. One with struts may still find more strength,
-                # which matters only if it has not carried its full load yet.
-                may_recover = self._plan.has_struts and self._peak.progress < self._plan.full_load
-                if not may_recover and not self._is_stable():
+                if self._is_over_the_top():
                     return Ending(self._peak.progress, "peak")
-                if not self._step(MORE_TRIES):
+                if not self._step(MORE_TRIES) and not self._raised_by_relaxation():
                     break
             highest_before = self._peak
             if ending := self._note_point() or self._ending(highest_before):
                 return ending
         return Ending(self._peak.progress, "stalled")
+
+    def _is_over_the_top(self) -> bool:
+        """An unstable tangent alone does not show it, since a hinge that is about to unload gives one too.
+
+        A structure with struts may still find more strength, which matters until it has carried its full load.
+        """
+        may_recover = self._plan.has_struts and self._peak.progress < self._plan.full_load
+        has_levelled = len(self._points) > 1 and self._stiffness() < FLAT
+        return has_levelled and not may_recover and not self._is_stable()
+
+    def _raised_by_relaxation(self) -> bool:
+        left_of_leg, last = self._left_of_leg(), self._points[-1]
+        rise = min(self._steps.rise(last.progress) * CLOSER, left_of_leg)
+        return last is self._peak and rise > 0 and bool(self._stands_at(last.progress + rise))
+
+    def _stiffness(self) -> float:
+        """In the last step, as a part of the secant's, where the structure moved most."""
+        before, last = self._points[-2:]
+        places = [(node, k) for node in self._nodes for k in range(self._plan.dimension)]
+        change = max(abs(last.moved[node][k] - before.moved[node][k]) for node, k in places)
+        size = max(abs(last.moved[node][k]) for node, k in places)
+        return (1 - before.progress / last.progress) * size / change if change and last.progress else math.inf
 
     def _step(self, tries: list[Any]) -> bool:
         left_of_leg, last = self._left_of_leg(), self._points[-1]
@@ -317,7 +336,7 @@ class SecondOrderPath(Path):
             return Ending(highest_before.progress, "rotation")
         if last is self._peak:
             is_rising_on = before is highest_before and rotation > FLAT_ROTATION and not self._plan.has_struts
-            return self._buckling(before, last) or (self._plateau(before, last) if is_rising_on else None)
+            return self._buckling(before, last) or (self._plateau(last) if is_rising_on else None)
         self._flattest, self._lost_stability = (math.inf, 0.0), None
         patience = PATIENCE_WITH_STRUTS if self._plan.has_struts else PATIENCE
         has_gone_on = last.displacement > (1 + patience) * self._peak.displacement
@@ -325,10 +344,8 @@ class SecondOrderPath(Path):
             return Ending(self._peak.progress, "peak")
         return None
 
-    def _plateau(self, before: Point, last: Point) -> Ending | None:
-        if last.displacement <= before.displacement:
-            return None
-        stiffness = (1 - before.progress / last.progress) / (1 - before.displacement / last.displacement)
+    def _plateau(self, last: Point) -> Ending | None:
+        stiffness = self._stiffness()
         self._flattest = flattest, progress = min(self._flattest, (stiffness, last.progress))
         if flattest < PLATEAU or (flattest < FLAT and stiffness > STIFFENING * flattest):
             return Ending(progress, "plateau")

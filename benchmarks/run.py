@@ -12,7 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -159,7 +159,10 @@ def judge(_: Arguments) -> Rows:
 
         def load_factor(u: np.ndarray) -> float:
             calls.append(u)
-            return opensees.factor(variables.to_physical(u), 1.3, 0, 60)
+            for attempt in range(opensees.attempts - 1):
+                with suppress(fereliab.SolverError):
+                    return opensees.factor(variables.to_physical(u), 1.3, attempt, 60)
+            return opensees.factor(variables.to_physical(u), 1.3, opensees.attempts - 1, 60)
 
         pf, cov = subset_simulation(load_factor, variables.dimension, 1000)
     agree(np.log(pf), np.log(result.pf), 5 * cov)
