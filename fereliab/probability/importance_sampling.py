@@ -25,6 +25,7 @@ from fereliab.probability.weight_bound import WeightBound
 _COSTLY_DRAW = 1e-4  # A dearer draw is worth integrating along a line.
 _PUSHOVERS_PER_LINE = 2.5
 _FIRST_FAILURES_PER_LINE = 0.1
+_GOOD_LINES = 0.5  # With a smaller relative variance, points are never quicker.
 _NEAR_THE_MEDIANS = 3.0  # Only with a design point within this β can the medians themselves fail.
 
 # Making sure that no mode is missed.
@@ -157,6 +158,7 @@ class _Planner:
         """Rounds of drawing and refitting. The plan then says how many draws the real run needs."""
         rounds = list(earlier)
         size = _FIRST_ROUND_OF_FIRST_FAILURE if self._is_first_failure else _FIRST_ROUND
+        size //= POINTS_PER_LINE if plan.by_lines else 1
         spent, pf, variance = 0, 0.0, 0.0
         for number in range(_MAX_ROUNDS):
             size = int(min(size, _ROUND_SECONDS / plan.unit_cost))
@@ -183,11 +185,11 @@ class _Planner:
 
     def _by_points_if_quicker(self, plan: _Plan, batch: Batch, variance: float) -> _Plan | None:
         """Lines gain little where a weak member matters more than the load. Their draws tell what points would do."""
+        if variance < _GOOD_LINES or _FEWEST_POINTS * batch.cost / batch.draws > _LINE_SECONDS:
+            return None
         proposal = replace(plan.proposal, shares=_best_shares(plan.proposal, batch, self._performance))
         weights = proposal.weights(batch.points, self._performance.weak_links) / batch.values.mean()
         point_variance = np.average(weights, weights=batch.weights) - 1
-        if _FEWEST_POINTS * batch.cost / batch.draws > _LINE_SECONDS:
-            return None
         floor = self._floor(float(batch.values.mean()), point_variance)
         trial = pilot(self._performance, PointSampler(proposal, floor), _TRIAL_POINTS, self._run, "cost of points")
         point_cost = trial.cost / _TRIAL_POINTS
