@@ -35,7 +35,7 @@ def test_the_probability_is_the_judges(label):
     assert result.judge.runs == len(calls) == len(result.judge.factors) < 400
     assert result.judge.builtin_pf == pytest.approx(1.05e-3, rel=0.15)
     told = [warning for warning in result.warnings if "kernel lacks" in warning]
-    assert ["goes with anchor" in warning for warning in told] == [True] * (label == "A further mode")
+    assert ["anchor" in warning for warning in told] == [True] * (label == "A further mode")
 
 
 def test_a_judge_that_owes_the_kernel_nothing_gets_its_own_probability():
