@@ -10,6 +10,10 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from .structure import BASIC_FORCES, DIRECTIONS, Structure
 
+# For each kind of basic force: its place among a section's N, Mz, My and T, and whether it acts at the second end.
+COMPONENT = np.array([0, 1, 1, 2, 2, 3])
+END = np.array([0, 0, 1, 0, 1, 0])
+
 
 def factor_symmetric(matrix: sparse.csc_array) -> SuperLU:
     """Of a positive definite matrix: in an order of minimum degree, with every pivot on the diagonal."""

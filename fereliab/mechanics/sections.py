@@ -7,14 +7,12 @@ axial force, the end moments and the torque. The forces that faces bound are tho
 
 import numpy as np
 
-from fereliab.adapters.matrices import axial_drops, force_layout, rigidities
+from fereliab.adapters.matrices import COMPONENT, END, axial_drops, force_layout, rigidities
 from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.kernel.records import FaceTable, SectionTable
 from fereliab.model.problem import Mechanics
 
-# For each kind of basic force: N, Mzi, Mzj, Myi, Myj and T.
-_IS_MOMENT = np.array([False, True, True, True, True, False])
-_AT_SECOND_END = np.array([0, 0, 1, 0, 1, 0])
+_IS_MOMENT = np.isin(COMPONENT, (1, 2))  # for each kind of basic force
 
 
 class Sections:
@@ -39,13 +37,11 @@ class Sections:
         # The member force of each basic force's kind; for a moment, the one at the member's first end.
         first_force = np.searchsorted(piece, np.arange(len(structure.members)))
         own = np.flatnonzero(piece == first_piece)
-        self.kept = first_force[piece[own] + _AT_SECOND_END[kind[own]] * (count[own] - 1)] + kind[own]
-        member_force = np.searchsorted(own, first_force[first_piece] + kind - _AT_SECOND_END[kind])
-        along = _IS_MOMENT[kind] * (piece - first_piece + _AT_SECOND_END[kind]) / count
-        self._is_moment, self._starts_pair = (
-            _IS_MOMENT[kind[own]],
-            (_IS_MOMENT & ~_AT_SECOND_END.astype(bool))[kind[own]],
-        )
+        self.kept = first_force[piece[own] + END[kind[own]] * (count[own] - 1)] + kind[own]
+        member_force = np.searchsorted(own, first_force[first_piece] + kind - END[kind])
+        along = _IS_MOMENT[kind] * (piece - first_piece + END[kind]) / count
+        self._is_moment = _IS_MOMENT[kind[own]]
+        self._starts_pair = self._is_moment & (END[kind[own]] == 0)
 
         used = self._assign_slots(np.array([face.end or 0 for face in mechanics.elements.faces], dtype=int))
         along, first = along[self.of_slot], member_force[self.of_slot]

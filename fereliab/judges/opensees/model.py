@@ -10,7 +10,7 @@ import numpy as np
 
 from fereliab.adapters import Structure
 from fereliab.adapters.elastic import factored
-from fereliab.adapters.matrices import force_layout, nodal_forces
+from fereliab.adapters.matrices import COMPONENT, END, force_layout, nodal_forces
 from fereliab.adapters.opensees_process import Command
 from fereliab.errors import ModelError
 from fereliab.judges.opensees import fibres
@@ -31,7 +31,6 @@ _LOBATTO = ((0.0, 1 / 6), (0.5, 2 / 3), (1.0, 1 / 6))
 _STRUT_ELEMENTS = 6
 _WEAKEST = 1e-3  # of its mean, for a strength that is drawn lower
 _ELEMENT_TOLERANCE = 1e-15  # of the loads' work
-_COMPONENT, _END = (0, 1, 1, 2, 2), (0, 0, 1, 0, 1)  # for each kind of basic force
 
 
 class NonlinearModel(NamedTuple):
@@ -112,11 +111,11 @@ class _Builder:
             for force, coefficient, strength in zip(
                 face.forces, face.coefficients, faces.strength_of[row], strict=False
             ):
-                coefficients[_COMPONENT[kind[force]]] = coefficient / self._strengths[strength]
+                coefficients[COMPONENT[kind[force]]] = coefficient / self._strengths[strength]
             coefficients *= [1.0, self._facing(own), -1.0]
             if self._second_order or self._perfect.members[own].type == "bar":
                 coefficients /= max(1 - coefficients[0] * changes[row], _WEAKEST)
-            end = (face.end or 0) if leading == 0 else _END[leading]
+            end = (face.end or 0) if leading == 0 else int(END[leading])
             limits[own, end].append(Limit(row, mechanics.elements.id_of(row), face.residual, coefficients))
         return limits
 

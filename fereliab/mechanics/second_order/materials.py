@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fereliab.adapters.matrices import force_layout
+from fereliab.adapters.matrices import COMPONENT, END, force_layout
 from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.second_order.chains import NONE, Chains
 from fereliab.mechanics.second_order.kernel.records import FaceTable, Fibres
@@ -10,8 +10,6 @@ from fereliab.model.problem import Mechanics
 
 # Fibres come ever nearer to the plastic surface without reaching it. At this part of it, the section has failed.
 NEARLY_PLASTIC = 0.98
-_COMPONENT = np.array([0, 1, 1, 2, 2])  # of a section's forces, for each kind of basic force
-_END = np.array([0, 0, 1, 0, 1])
 
 
 class Materials:
@@ -52,11 +50,11 @@ class Materials:
         piece, kind = force_layout(mechanics.layout.structure)
         leading = faces.forces[:, 0]
         axial_ends = np.array([face.end or 0 for face in mechanics.elements.faces], dtype=int)
-        section = chains.stations[piece[leading], np.where(kind[leading] == 0, axial_ends, _END[kind[leading]])]
+        section = chains.stations[piece[leading], np.where(kind[leading] == 0, axial_ends, END[kind[leading]])]
 
         coefficients, strengths = np.zeros((faces.count, 3)), np.zeros((faces.count, 3), dtype=np.int64)
         face, term = np.nonzero(faces.coefficients)
-        component = _COMPONENT[kind[faces.forces[face, term]]]
+        component = COMPONENT[kind[faces.forces[face, term]]]
         coefficients[face, component] = faces.coefficients[face, term]
         strengths[face, component] = faces.strength_of[face, term]
         is_sharp = ~self.has_fibres[section]
