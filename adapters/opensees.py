@@ -196,13 +196,18 @@ def load_commands(structure: Structure, nodal: np.ndarray, along: np.ndarray) ->
         if member.type == "bar" or not is_present(member):
             nodal[list(member.nodes), : structure.dimension] += along[index] * structure.lengths[index] / 2
             continue
-        x, y, z = (structure.axes[index, :, : structure.dimension] @ along[index]).tolist()
-        local = [y, z, x] if structure.dimension == 3 else [y * _facing(structure)[index], x]
-        commands.append(["eleLoad", "-ele", index + 1, "-type", "-beamUniform", *map(float, local)])
+        commands.append(uniform_load(structure, index, index + 1, along[index]))
     return [["load", node + 1, *nodal[node].tolist()] for node in np.flatnonzero(nodal.any(axis=1)).tolist()] + commands
 
 
-def _facing(structure: Structure) -> np.ndarray:
+def uniform_load(structure: Structure, index: int, element: int, load: np.ndarray) -> Command:
+    """`load`, in global axes, on the `element` that stands for the beam `index`."""
+    x, y, z = (structure.axes[index, :, : structure.dimension] @ load).tolist()
+    local = [y, z, x] if structure.dimension == 3 else [y * facing(structure)[index], x]
+    return ["eleLoad", "-ele", element, "-type", "-beamUniform", *map(float, local)]
+
+
+def facing(structure: Structure) -> np.ndarray:
     """-1 for a plane member whose local y, which points up, is opposite to that of OpenSees."""
     return structure.axes[:, 2, 2] if structure.dimension == 2 else np.ones(len(structure.members))
 
@@ -210,7 +215,7 @@ def _facing(structure: Structure) -> np.ndarray:
 def _in_our_signs(structure: Structure, forces: np.ndarray) -> np.ndarray:
     """OpenSees has moments anticlockwise on both ends, and a beam's axial force at its second end."""
     forces = forces * np.array([1, -1, 1, 1, -1, 1])[:, None]
-    forces[:, 1:3] *= _facing(structure)[:, None, None]
+    forces[:, 1:3] *= facing(structure)[:, None, None]
     loaded = np.array([member.type == "beam" and is_present(member) for member in structure.members])
     axial = np.einsum("pmd,md->mp", structure.member_loads, structure.axes[:, 0, : structure.dimension])
     forces[:, 0] += axial * (loaded * structure.lengths / 2)[:, None]

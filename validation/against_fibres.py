@@ -11,7 +11,7 @@ import numpy as np
 import fereliab
 from fereliab.adapters.opensees_process import OpenSeesProcess
 from fereliab.adapters.opensees_pushover import Ending
-from fereliab.judges.opensees.judge import OpenSeesJudge, pushed
+from fereliab.judges.opensees.judge import pushed_until_settled
 from fereliab.judges.opensees.model import nonlinear_model
 from fereliab.mechanics.stages import Loading
 from fereliab.model.model import problem_of
@@ -36,10 +36,7 @@ def fibre_pushover(model: fereliab.Model) -> Ending:
     mechanics = problem_of(model).structural("a fibre model")
     drawn = nonlinear_model(mechanics, mechanics.terms.means, Loading.of(mechanics))
     with closing(OpenSeesProcess()) as process:
-        for care in range(OpenSeesJudge.attempts):
-            if (ending := pushed(process, drawn, RESERVE, care, _TIMEOUT)).how != "stalled":
-                break
-    return ending
+        return pushed_until_settled(process, drawn, RESERVE, _TIMEOUT)
 
 
 def compare(seed: int) -> Comparison:

@@ -9,7 +9,7 @@ from fereliab.adapters.opensees_process import OpenSeesProcess
 from fereliab.checks.comparison import Check
 from fereliab.checks.nonlinear import Draw
 from fereliab.judges.opensees.hinges import MOST_FACES
-from fereliab.judges.opensees.judge import OpenSeesJudge, pushed
+from fereliab.judges.opensees.judge import pushed_until_settled
 from fereliab.judges.opensees.model import NonlinearModel, nonlinear_model
 from fereliab.mechanics.second_order.collapse import Kernel
 
@@ -48,9 +48,8 @@ class PushoverChecks:
         model = nonlinear_model(mechanics, draw.terms, loading, struts=False, load_factor=scale)
         ours = draw.factor / scale + loading.earlier_stages
         with closing(OpenSeesProcess()) as process:
-            attempts = (pushed(process, model, ours, care, default_timeout()) for care in range(OpenSeesJudge.attempts))
-            ending = next((each for each in attempts if each.how != "stalled"), None)
-            if ending is None:
+            ending = pushed_until_settled(process, model, ours, default_timeout())
+            if ending.how == "stalled":
                 return f"the pushover at {draw.name}, where OpenSees stalled."
             factor = scale * (ending.progress - loading.earlier_stages)
             where = f"{draw.name}: load factor {factor:.5g} against the kernel's {draw.factor:.5g}"

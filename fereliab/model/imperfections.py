@@ -9,6 +9,7 @@ from fereliab.expressions.parser import Tree
 from fereliab.model.members import BoundMember
 from fereliab.model.schema import Theory
 from fereliab.model.scope import Scope, at
+from fereliab.model.steel_members import SteelMember
 
 DEFAULT_SWAY = 1 / 200  # the basic value of EN 1993-1-1, 5.3.2
 # With residual stresses in the fibres, the bow is the real one. Where it stands in for them too, it is larger.
@@ -58,7 +59,11 @@ def _bow(theory: Theory, scope: Scope, member: BoundMember) -> Tree:
     if not member.yields_gradually:
         return SHARP_HINGE_BOW
     assert member.steel
-    return REAL_BOW if member.steel.fibres().residuals.any() else SOLID_BOW
+    return bow_with_fibres(member.steel)
+
+
+def bow_with_fibres(steel: SteelMember) -> float:
+    return REAL_BOW if steel.fibres().residuals.any() else SOLID_BOW
 
 
 def _small(tree: Tree, scope: Scope) -> Tree:

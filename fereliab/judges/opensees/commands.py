@@ -1,7 +1,7 @@
 """A list of OpenSees commands, with the tags that it has handed out."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,6 +87,14 @@ class Commands:
 
     def elastic_section(self, rigidities: Rigidities) -> int:
         return self.section_of([self.elastic(each) for each in rigidities[: 2 * self.dimension - 2]])
+
+    def fibre_section(self, fibres: Iterable[Sequence[Any]], torsion: float) -> int:
+        """Each fibre is its y, z, area and material."""
+        tag = self.tag("section")
+        self.add("section", "Fiber", tag, *["-GJ", torsion] * (self.dimension == 3))
+        for fibre in fibres:
+            self.add("fiber", *fibre)
+        return tag
 
     def release(self, rigidities: Rigidities, forces: set[str], place: float, weight: float) -> list[Station]:
         """A station, if any is needed, that is nearly without stiffness in the `forces` "Mz", "My" or "T"."""

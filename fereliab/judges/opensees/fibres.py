@@ -55,11 +55,9 @@ def _section(commands: Commands, member: SteelMember, fibres: np.ndarray, steel:
         commands.once("uniaxialMaterial", "InitStrainMaterial", plain, strain) if strain else plain
         for strain in (fibres[:, 3] * megapascal / steel.modulus).tolist()
     ]
-    tag = commands.tag("section")
-    commands.add("section", "Fiber", tag, *["-GJ", torsion] * (commands.dimension == 3))
-    for (y, z, area, _), material in zip(fibres, materials, strict=True):
-        commands.add("fiber", y * mm, z * mm, area * mm**2, material)
-    return tag
+    pairs = zip(fibres, materials, strict=True)
+    in_units = [(y * mm, z * mm, area * mm**2, material) for (y, z, area, _), material in pairs]
+    return commands.fibre_section(in_units, torsion)
 
 
 @lru_cache(maxsize=256)

@@ -6,7 +6,7 @@ together they have exactly the model's yield surface.
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -92,7 +92,7 @@ def _pair_section(commands: Commands, limit: Limit, opposite: Limit | None, rigi
     for direction, material in zip([normal, *others], materials, strict=True):
         _, arm_y, arm_z = np.r_[direction * roots / (direction[0] * roots[0]), 0.0][:3]
         fibres.append((-arm_y, arm_z, direction[0] ** 2, material))
-    return _fibre_section(commands, fibres, rigidities)
+    return commands.fibre_section(fibres, rigidities.torsion)
 
 
 def _ring(commands: Commands, limits: list[Limit], rigidities: Rigidities) -> int:
@@ -104,14 +104,5 @@ def _ring(commands: Commands, limits: list[Limit], rigidities: Rigidities) -> in
     angles = 2 * np.pi * (np.arange(_RING_FIBRES) + 0.5) / _RING_FIBRES
     y, z = np.cos(angles), np.sin(angles)
     y, z = y / np.abs(y).mean() * about_z / squash, z / np.abs(z).mean() * about_y / squash
-    return _fibre_section(
-        commands, [(*place, 1 / _RING_FIBRES, material) for place in zip(y, z, strict=True)], rigidities
-    )
-
-
-def _fibre_section(commands: Commands, fibres: list[Any], rigidities: Rigidities) -> int:
-    tag = commands.tag("section")
-    commands.add("section", "Fiber", tag, *["-GJ", rigidities.torsion] * (commands.dimension == 3))
-    for fibre in fibres:
-        commands.add("fiber", *fibre)
-    return tag
+    fibres = [(*place, 1 / _RING_FIBRES, material) for place in zip(y, z, strict=True)]
+    return commands.fibre_section(fibres, rigidities.torsion)

@@ -27,6 +27,15 @@ def pushed(process: ChildProcess, model: NonlinearModel, expected: float, care: 
     return Ending(*ending)
 
 
+def pushed_until_settled(process: ChildProcess, model: NonlinearModel, expected: float, timeout: float) -> Ending:
+    """With more care after each stall. The last ending may still be one."""
+    for care in range(OpenSeesJudge.attempts):
+        ending = pushed(process, model, expected, care, timeout)
+        if ending.how != "stalled":
+            break
+    return ending
+
+
 class OpenSeesJudge:
     """Each attempt takes shorter steps than the last."""
 

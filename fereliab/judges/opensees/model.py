@@ -11,6 +11,7 @@ import numpy as np
 from fereliab.adapters import Structure
 from fereliab.adapters.elastic import factored
 from fereliab.adapters.matrices import COMPONENT, END, force_layout, nodal_forces
+from fereliab.adapters.opensees import facing, uniform_load
 from fereliab.adapters.opensees_process import Command
 from fereliab.errors import ModelError
 from fereliab.judges.opensees import fibres
@@ -19,7 +20,7 @@ from fereliab.judges.opensees.hinges import MOST_FACES, Limit, hinge_sections, s
 from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.second_order.one_draw import drawn_structure
 from fereliab.mechanics.stages import Loading
-from fereliab.model.imperfections import REAL_BOW, SOLID_BOW
+from fereliab.model.imperfections import bow_with_fibres
 from fereliab.model.members import BoundMember
 from fereliab.model.problem import Mechanics
 
@@ -104,6 +105,7 @@ class _Builder:
         piece, kind = force_layout(self._perfect)
         # Where an element has one axial force, it gets the strength that the full load along it leaves.
         changes = faces.end_changes @ self._amounts
+        signs = np.sign(facing(self._perfect))
         limits = defaultdict(list)
         for row, face in enumerate(mechanics.elements.faces):
             own, leading = int(piece[face.forces[0]]), kind[face.forces[0]]
@@ -112,16 +114,12 @@ class _Builder:
                 face.forces, face.coefficients, faces.strength_of[row], strict=False
             ):
                 coefficients[COMPONENT[kind[force]]] = coefficient / self._strengths[strength]
-            coefficients *= [1.0, self._facing(own), -1.0]
+            coefficients *= [1.0, signs[own], -1.0]
             if self._second_order or self._perfect.members[own].type == "bar":
                 coefficients /= max(1 - coefficients[0] * changes[row], _WEAKEST)
             end = (face.end or 0) if leading == 0 else int(END[leading])
             limits[own, end].append(Limit(row, mechanics.elements.id_of(row), face.residual, coefficients))
         return limits
-
-    def _facing(self, piece: int) -> float:
-        """-1 for a plane member whose local y is opposite to that of OpenSees."""
-        return float(np.sign(self._perfect.axes[piece, 2, 2])) if self._perfect.dimension == 2 else 1.0
 
     def _elastic_work(self) -> float:
         """Of the loads on the nodes and within the members, each pattern on its own."""
@@ -205,7 +203,7 @@ class _Builder:
         section = fibres.strut_section(commands, member.steel, steel, member.effective_length)
         rigidities = fibres.strut_rigidities(member.steel, steel)
         start, end = self._drawn.coordinates[self._drawn.ends[piece]]
-        bow = (REAL_BOW if member.steel.fibres().residuals.any() else SOLID_BOW) * member.length
+        bow = bow_with_fibres(member.steel) * member.length
         _, sideways, local_z = self._perfect.axes[piece]
         parts = np.arange(1, _STRUT_ELEMENTS) / _STRUT_ELEMENTS
         inner = [start + part * (end - start) - bow * math.sin(math.pi * part) * sideways[:dimension] for part in parts]
@@ -259,9 +257,7 @@ class _Builder:
         commands: list[Command] = []
         for piece in np.flatnonzero(along.any(axis=1)).tolist():
             if piece in self._loaded_elements:
-                x, y, z = (perfect.axes[piece, :, : perfect.dimension] @ along[piece]).tolist()
-                local = [y, z, x] if perfect.dimension == 3 else [y * self._facing(piece), x]
-                commands.append(["eleLoad", "-ele", self._loaded_elements[piece], "-type", "-beamUniform", *local])
+                commands.append(uniform_load(perfect, piece, self._loaded_elements[piece], along[piece]))
                 along[piece] = 0.0
         nodal = _at_nodes(perfect, np.tensordot(amounts, perfect.nodal_loads, 1), along)
         padding = [0.0] * (self._freedoms - nodal.shape[1])
