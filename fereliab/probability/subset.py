@@ -24,32 +24,36 @@ _FIRST_STEP = 0.6
 _ACCEPTANCE = 0.35  # the rate that the pilot steers its step towards
 
 
-class AfterFirstFailure:
-    """The same event, whose value is infinite where nothing fails at all."""
+class _SameEvent:
+    """All of a `Performance` but its values."""
+
+    def __init__(self, performance: Performance) -> None:
+        self._performance = performance
+        self.dimension, self.local = performance.dimension, performance.local
+        self.weak_links: WeakLinks | None = performance.weak_links
+        self.fails, self.design_points = performance.fails, performance.design_points
+
+
+class AfterFirstFailure(_SameEvent):
+    """Its value is infinite where nothing fails at all."""
 
     def __init__(self, collapse: Performance, first_failure: Performance) -> None:
-        self._collapse = collapse
+        super().__init__(collapse)
         self._first_failure = first_failure
-        self.dimension, self.local = collapse.dimension, collapse.local
-        self.weak_links: WeakLinks | None = collapse.weak_links
-        self.fails, self.design_points = collapse.fails, collapse.design_points
 
     def values(self, u: np.ndarray) -> tuple[np.ndarray, float]:
         damaged, first_cost = self._first_failure.fails(u)
         values = np.full(len(u), np.inf)
-        values[damaged], cost = self._collapse.values(u[damaged])
+        values[damaged], cost = self._performance.values(u[damaged])
         return values, first_cost + cost
 
 
-class OnWorkers:
-    """The same event, whose values are worked out on all of a run's workers."""
+class OnWorkers(_SameEvent):
+    """Its values are worked out on all of a run's workers."""
 
     def __init__(self, performance: Performance, run: Run) -> None:
-        self._performance = performance
+        super().__init__(performance)
         self._run = run
-        self.dimension, self.local = performance.dimension, performance.local
-        self.weak_links: WeakLinks | None = performance.weak_links
-        self.fails, self.design_points = performance.fails, performance.design_points
 
     def values(self, u: np.ndarray) -> tuple[np.ndarray, float]:
         tasks = np.array_split(u, min(_TASKS, len(u)))
