@@ -34,7 +34,6 @@ class Wave(NamedTuple):
     variance: float
     unsettled: float
     covered: float  # the probability that its runs near the surface stand for, together
-    errors: np.ndarray  # of the corrected kernel's level, in each run that has a result
     surprised: bool
 
 
@@ -96,7 +95,6 @@ def judged_wave(
         variance=max(float(differences @ differences), foretold),
         unsettled=float(stands_for[~settled].sum()),
         covered=len(chosen) * float(np.median(stands_for)),
-        errors=(levels - values)[settled],
         surprised=bool(np.any(disagrees & (chances[chosen] < _SURPRISING))),
     )
 

@@ -78,7 +78,7 @@ def judged_probability(study: Study, runs: Runs) -> Judgement:
     # The kernel's part is cheap beside the judge's, and depends on it, so a checkpoint keeps the runs alone.
     with suppress(OutOfTimeError), study.run.without_checkpoint():
         estimator.work()
-    if study.run.stopped and not estimator.is_done:
+    if study.run.stopped:
         found = estimator.judgement.estimate
         found = replace(found, doubt=study.run.stopped) if found.cov else unknown(SAMPLER, study.run.stopped)
         estimator.judgement.estimate = found
@@ -90,7 +90,6 @@ class _Estimator:
 
     def __init__(self, study: Study, runs: Runs) -> None:
         self.judgement = Judgement(unknown(SAMPLER, "the budget of runs ran out"))
-        self.is_done = False
         self._study, self._runs = study, runs
         self._kernel = KernelFactors(study.event, runs.judge.on_last_stage)
         self._features = Features(study.problem.variables, study.problem.families)
@@ -105,7 +104,6 @@ class _Estimator:
             event = self._learnt()
             if self._measure(event, may_restart=restart < _MOST_RESTARTS):
                 break
-        self.is_done = not study.run.stopped
 
     def _levels(self, u: np.ndarray, builtin: np.ndarray) -> np.ndarray:
         return self._kernel.level(self._runs.factors(u, builtin, self._foreseen))
@@ -195,6 +193,7 @@ class _Estimator:
             self.judgement = Judgement(unknown(SAMPLER, sampled.doubt and sampled.doubt.split(", so")[0]))
             return True
         failed_before = sum(each.outcome.factor is None for each in runs.all)
+        further_modes = _further_modes(event, sampled)
         errors = _OPTIMISM * self._errors(event)
         waves: list[Wave] = []
         history: list[tuple[int, float, float, float]] = []
@@ -209,7 +208,7 @@ class _Estimator:
             doubt = sampled.doubt or total.doubt(goal) or self._doubt(event)
             history.append((len(runs.all), total.pf, *total.interval))
             estimate = Estimate(total.pf, total.cov, total.interval, SAMPLER, sampled.draws, doubt)
-            self.judgement = Judgement(estimate, *_further_modes(event, sampled), history)
+            self.judgement = Judgement(estimate, *further_modes, history)
             if needed <= 0 or sampled.doubt:
                 break
             is_misfit = any(wave.surprised for wave in waves) and needed > len(runs.all)
