@@ -17,7 +17,7 @@ from fereliab.adapters import MechanismError, Solver
 from fereliab.errors import OutOfTimeError
 from fereliab.execution import Checkpoint, Progress, Run
 from fereliab.graphs.sets import minimal_sets
-from fereliab.judges.findings import check_options, judged, open_runs
+from fereliab.judges.options import check_options
 from fereliab.methods.assumptions import assumptions
 from fereliab.methods.consistency import checked
 from fereliab.methods.findings import Findings, chance_of
@@ -97,6 +97,8 @@ def analyze(
         if judge is None:
             found = _findings(study, method, own)
         else:
+            from fereliab.judges.findings import judged, open_runs
+
             file = None if checkpoint is None else Path(checkpoint) / f"judge-runs-{_fingerprint(model)}.jsonl"
             with open_runs(study, judge, file, max_runs, judge_timeout) as runs:
                 found = judged(study, _findings(study, method, own), runs)

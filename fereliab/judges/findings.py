@@ -14,30 +14,15 @@ from fereliab.judges.function import Function, FunctionJudge
 from fereliab.judges.judge import Judge
 from fereliab.judges.ledger import Ledger
 from fereliab.judges.opensees.judge import OpenSeesJudge
+from fereliab.judges.options import DEFAULT_RUNS
 from fereliab.judges.runs import Runs
 from fereliab.methods.findings import Findings
 from fereliab.methods.study import Study
 from fereliab.probability.estimate import certain, unknown
 from fereliab.result import FailedRun, JudgeRecord, finite
 
-DEFAULT_RUNS, FEWEST_RUNS = 1000, 30
 _NOTABLE_MODE = 0.05  # of pf
 _NOTABLE_RATIO = 0.1  # between the two load factors near collapse
-
-
-def check_options(judge: object, method: str, max_runs: int | None, timeout: float | None) -> None:
-    if judge is None:
-        if max_runs is not None or timeout is not None:
-            raise ModelError("max_runs and judge_timeout go with a judge. Add --judge opensees.")
-        return
-    if judge != "opensees" and not callable(judge):
-        raise ModelError(f'the judge is "opensees", or in Python a function, and not {judge!r:.40}.')
-    if method != "auto":
-        raise ModelError(f"a judge is steered by the method auto, and not by {method}.")
-    if max_runs is not None and max_runs < FEWEST_RUNS:
-        raise ModelError(f"max_runs must be at least {FEWEST_RUNS}.")
-    if timeout is not None and not timeout > 0:
-        raise ModelError("judge_timeout must be a positive number of seconds.")
 
 
 @contextmanager
