@@ -29,13 +29,14 @@ _DENSEST = 25.0  # t/m³
 
 @dataclass(frozen=True)
 class Layout:
-    """`pieces` are the structure's members that make up each of the model's, in order.
+    """`pieces` are the structure's members that make up each of the model's, in order. `uncut` has each in one piece.
 
     Load pattern p is multiplied by `load_terms[p]`, and goes on in `load_stages[p]`, as the user numbers them.
     `loose` says what moves when removed members leave a mechanism that the load drives.
     """
 
     structure: Structure
+    uncut: Structure
     pieces: dict[str, range]
     load_terms: list[Tree]
     load_stages: list[int]
@@ -86,35 +87,44 @@ def lay_out(spec: ModelFile, scope: Scope, points: dict[str, np.ndarray], member
     # A column's own weight does not bend it, so it needs no span hinges.
     loaded |= {load.place for load in weights if not _is_plumb(by_id[load.place], points)}
     loads += weights
-    coordinates = {name: point for name, point in points.items() if name in used}
-    index = {name: position for position, name in enumerate(coordinates)}
-    parts: list[Member] = []
-    pieces = {}
-    for member in members:
-        removed = member.id in spec.removed
-        count = 1 if removed else _piece_count(member, member.id in loaded, spec.mechanics.order == 2)
-        start, end = (points[node] for node in member.nodes)
-        chain = [member.nodes[0], *(f"{member.id}@{k / count:.4g}" for k in range(1, count)), member.nodes[1]]
-        for k, name in enumerate(chain[1:-1], 1):
-            if name in points:
-                raise ModelError(f'nodes.{name}: that id is kept for a point along member "{member.id}".')
-            index[name], coordinates[name] = len(index), start + (end - start) * k / count
-        pieces[member.id] = range(len(parts), len(parts) + count)
-        parts += _cut(member, [index[name] for name in chain], scope, end - start, removed)
+    joints = {name: position for position, name in enumerate(name for name in points if name in used)}
+    positions = {"node": joints, "member": {member.id: position for position, member in enumerate(members)}}
     patterns = list(dict.fromkeys((term, load.stage) for load in loads for term in split(load.value)))
-    nodal = np.zeros((len(patterns), len(index), len(directions)))
-    along = np.zeros((len(patterns), len(parts), dimension))
+    amounts = {
+        "node": np.zeros((len(patterns), len(joints), len(directions))),
+        "member": np.zeros((len(patterns), len(members), dimension)),
+    }
     pattern = {key: position for position, key in enumerate(patterns)}
     for kind, place, axis, tree, stage in loads:
         for term, coefficient in split(tree).items():
-            if kind == "node":
-                nodal[pattern[term, stage], index[place], axis] += coefficient
-            else:
-                along[pattern[term, stage], pieces[place], axis] += coefficient
-    supported = _supports(spec, points, index, directions)
-    structure = Structure(tuple(index), np.array(list(coordinates.values())), supported, tuple(parts), nodal, along)
-    structure, loose = _hold_idle_motions(with_lone_ends_joined(structure), bool(spec.removed))
-    return Layout(structure, pieces, [term for term, _ in patterns], [stage for _, stage in patterns], supported, loose)
+            amounts[kind][pattern[term, stage], positions[kind][place], axis] += coefficient
+    supported = _supports(spec, points, joints, directions)
+    uncut = Structure(
+        node_ids=tuple(joints),
+        coordinates=np.array([points[name] for name in joints]),
+        restrained=supported,
+        members=tuple(_whole(member, joints, points, scope, member.id in spec.removed) for member in members),
+        nodal_loads=amounts["node"],
+        member_loads=amounts["member"],
+    )
+    uncut, loose = _hold_idle_motions(with_lone_ends_joined(uncut), bool(spec.removed))
+    counts = [
+        1 if member.id in spec.removed else _piece_count(member, member.id in loaded, spec.mechanics.order == 2)
+        for member in members
+    ]
+    structure = _cut(uncut, counts)
+    for name in points.keys() & structure.node_ids[len(joints) :]:
+        raise ModelError(f'nodes.{name}: that id is kept for a point along member "{name.rpartition("@")[0]}".')
+    ends = np.cumsum(counts).tolist()
+    return Layout(
+        structure=structure,
+        uncut=uncut,
+        pieces={member.id: range(end - count, end) for member, count, end in zip(members, counts, ends, strict=True)},
+        load_terms=[term for term, _ in patterns],
+        load_stages=[stage for _, stage in patterns],
+        supported=np.pad(supported, [(0, len(structure.node_ids) - len(joints)), (0, 0)]),
+        loose=loose,
+    )
 
 
 def _piece_count(member: BoundMember, loaded: bool, second_order: bool) -> int:
@@ -133,26 +143,49 @@ def second_order_segments(count: int) -> int:
     return even * math.ceil(SECOND_ORDER_SEGMENTS / even)
 
 
-def _cut(member: BoundMember, chain: list[int], scope: Scope, span: np.ndarray, removed: bool) -> list[Member]:
+def _whole(
+    member: BoundMember, joints: dict[str, int], points: dict[str, np.ndarray], scope: Scope, removed: bool
+) -> Member:
+    first, second = member.nodes
+    span = points[second] - points[first]
     means = {key: scope.at_means(tree) for key, tree in member.properties.items()}
     stiffness = {"E": means["E"], "A": means["A"]}
     if member.is_beam:
         stiffness |= {"Iz": means["I"]} if len(span) == 2 else {key: means[key] for key in ("Iy", "Iz", "J", "G")}
-    count = len(chain) - 1
-    y_axis = _turned_y_axis(member, span) if member.angle else member.y_axis
-    return [
-        Member(
-            member.id if k == 0 else f"{member.id}#{k + 1}",
-            (chain[k], chain[k + 1]),
-            type="beam" if member.is_beam else "bar",
-            y_axis=y_axis,
-            releases=frozenset(BASIC_FORCES)
-            if removed
-            else frozenset(force for force in member.releases if k == (count - 1 if force.endswith("j") else 0)),
-            **stiffness,
-        )
-        for k in range(count)
-    ]
+    return Member(
+        member.id,
+        (joints[first], joints[second]),
+        type="beam" if member.is_beam else "bar",
+        y_axis=_turned_y_axis(member, span) if member.angle else member.y_axis,
+        releases=frozenset(BASIC_FORCES) if removed else member.releases,
+        **stiffness,
+    )
+
+
+def _cut(uncut: Structure, counts: list[int]) -> Structure:
+    """With each member in that many pieces. The points along the members come after the joints."""
+    if max(counts) == 1:
+        return uncut
+    names, points = list(uncut.node_ids), list(uncut.coordinates)
+    pieces = []
+    for member, count in zip(uncut.members, counts, strict=True):
+        chain = [member.nodes[0], *range(len(names), len(names) + count - 1), member.nodes[1]]
+        start, end = uncut.coordinates[list(member.nodes)]
+        names += [f"{member.id}@{k / count:.4g}" for k in range(1, count)]
+        points += [start + (end - start) * k / count for k in range(1, count)]
+        for k in range(count):
+            releases = frozenset(force for force in member.releases if k == (count - 1 if force.endswith("j") else 0))
+            name = member.id if k == 0 else f"{member.id}#{k + 1}"
+            pieces.append(replace(member, id=name, nodes=(chain[k], chain[k + 1]), releases=releases))
+    added = [(0, len(names) - len(uncut.node_ids)), (0, 0)]
+    return Structure(
+        node_ids=tuple(names),
+        coordinates=np.array(points),
+        restrained=np.pad(uncut.restrained, added),
+        members=tuple(pieces),
+        nodal_loads=np.pad(uncut.nodal_loads, [(0, 0), *added]),
+        member_loads=np.repeat(uncut.member_loads, counts, axis=1),
+    )
 
 
 def _turned_y_axis(member: BoundMember, span: np.ndarray) -> tuple[float, float, float]:
