@@ -37,14 +37,10 @@ class Faces:
         self.owner = mechanics.elements.owner
         self.residual = np.array([face.residual for face in faces], dtype=float)
         self.count, width = self.strength_of.shape
-        self.forces = np.zeros((self.count, width), dtype=np.int64)
-        self.coefficients = np.zeros((self.count, width))
-        parts = np.zeros((self.count, width))
-        for row, face in enumerate(faces):
-            used = len(face.forces)
-            self.forces[row] = face.forces + face.forces[:1] * (width - used)
-            self.coefficients[row, :used] = face.coefficients
-            parts[row, :used] = face.parts
+        self.forces = np.array([face.forces + face.forces[:1] * (width - len(face.forces)) for face in faces], np.int64)
+        self.forces = self.forces.reshape(self.count, width)
+        self.coefficients = _padded([face.coefficients for face in faces], width)
+        parts = _padded([face.parts for face in faces], width)
         self.compound = np.count_nonzero(self.coefficients, axis=1) > 1
 
         structure = mechanics.layout.structure
@@ -84,7 +80,7 @@ class Faces:
         """Whether the rows are exact: every interaction face joins strengths that keep a fixed ratio."""
         leading = np.broadcast_to(self.strength_of[:, :1], self.strength_of.shape)
         joined = (self.coefficients != 0) & (leading != self.strength_of)
-        for pair in set(zip(leading[joined], self.strength_of[joined], strict=True)):
+        for pair in set(zip(leading[joined].tolist(), self.strength_of[joined].tolist(), strict=True)):
             singular = np.linalg.svd(self._strengths[list(pair)].toarray(), compute_uv=False)
             if singular[-1] > 1e-12 * singular[0]:
                 return False
@@ -96,6 +92,10 @@ class Faces:
         capacities = values[:, 0] / np.abs(self.coefficients[:, 0])
         normals = self.coefficients * capacities[:, None] / values
         return self._matrix(normals, self.forces, self._force_count), self._offsets(normals), capacities
+
+
+def _padded(rows: list[tuple[float, ...]], width: int) -> np.ndarray:
+    return np.array([row + (0.0,) * (width - len(row)) for row in rows]).reshape(len(rows), width)
 
 
 def _scaled_rows(factors: np.ndarray, matrix: sparse.csr_array) -> sparse.csr_array:

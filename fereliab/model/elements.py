@@ -1,8 +1,9 @@
 """Failure elements, and the faces that bound each one's elastic range."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +14,10 @@ from fereliab.model.interaction import facets
 from fereliab.model.layout import Layout
 from fereliab.model.members import BoundMember
 
+_BENDING = ("sagging", "hogging")
 
-@dataclass(frozen=True)
-class Face:
+
+class Face(NamedTuple):
     """Σ coefficient × basic force / strength ≤ 1. One term is a plain limit; more are an interaction.
 
     The first term leads: margins are in its unit. `parts` is each term's part of the sum at the face's centre.
@@ -86,6 +88,7 @@ def find_elements(members: list[BoundMember], layout: Layout, removed: set[str])
         pieces = layout.pieces[member.id]
         varies = pieces[0] in varying
         hinges = []
+        surfaces: dict[tuple[str, ...], list[Face]] = {}
         for piece, end in [(pieces[0], 0), *((piece, 1) for piece in pieces)] if member.is_beam else []:
             node = structure.members[piece].nodes[end]
             inner = end == 1 and piece != pieces[-1]
@@ -96,7 +99,7 @@ def find_elements(members: list[BoundMember], layout: Layout, removed: set[str])
                 force_ids.append((name if structure.dimension == 2 else f"{name}:{axis}", number[piece, force]))
                 if inner or force not in member.releases:
                     live[axis] = number[piece, force]
-            for suffix, faces in _hinges(member, number[piece, "N"], live, structure.dimension):
+            for suffix, faces in _hinges(member, number[piece, "N"], live, structure.dimension, surfaces):
                 hinges.append(Element(name + suffix, member.id, piece, node, _at_end(faces, end) if varies else faces))
 
         # A force that varies is largest at one end of the member or the other.
@@ -125,7 +128,7 @@ def find_elements(members: list[BoundMember], layout: Layout, removed: set[str])
 
 
 def _at_end(faces: tuple[Face, ...], end: int) -> tuple[Face, ...]:
-    return tuple(replace(face, end=end) for face in faces)
+    return tuple(face._replace(end=end) for face in faces)
 
 
 def _limits(member: BoundMember, force: int, sides: tuple[str, str], key: str | None = None) -> tuple[Face, ...]:
@@ -137,28 +140,41 @@ def _limits(member: BoundMember, force: int, sides: tuple[str, str], key: str | 
 
 
 def _hinges(
-    member: BoundMember, axial_force: int, live: dict[str, int], dimension: int
+    member: BoundMember,
+    axial_force: int,
+    live: dict[str, int],
+    dimension: int,
+    surfaces: dict[tuple[str, ...], list[Face]],
 ) -> list[tuple[str, tuple[Face, ...]]]:
-    """The suffix and the faces of each failure element at one station of a beam."""
-    bending = ("sagging", "hogging")
+    """The suffix and the faces of each failure element at one station of a beam. `surfaces` keeps the beam's."""
     if not member.interaction or not live:
-        each = [(axis, _limits(member, live[axis], bending, "moment_y" if axis == "y" else None)) for axis in live]
+        each = [(axis, _limits(member, live[axis], _BENDING, "moment_y" if axis == "y" else None)) for axis in live]
         return [(f":{axis}" * (dimension == 3), faces) for axis, faces in each if faces]
+    axes, forces = tuple(live), [*live.values(), axial_force]
+    if axes not in surfaces:
+        surfaces[axes] = _surface(member, axes)
+    faces = (Face(*face[:2], tuple([forces[k] for k in face.forces]), *face[3:]) for face in surfaces[axes])
+    return [("", tuple(faces))]
+
+
+def _surface(member: BoundMember, axes: tuple[str, ...]) -> list[Face]:
+    """Its forces are numbered as the moments about `axes`, and then the axial force."""
+    assert member.interaction
     faces = []
-    for (on_n, *on_moments), (part, *parts) in facets(member.interaction, "tension" in member.strengths, len(live) > 1):
-        sides = [bending[on_moments[0] < 0]]
+    for (on_n, *on_moments), (part, *parts) in facets(member.interaction, "tension" in member.strengths, len(axes) > 1):
+        sides = [_BENDING[on_moments[0] < 0]]
         terms = [
-            (live[axis], on, member.strengths["moment_y" if axis == "y" else sides[0]], share)
-            for axis, on, share in zip(live, on_moments, parts, strict=False)
+            (force, on_moments[force], member.strengths["moment_y" if axis == "y" else sides[0]], parts[force])
+            for force, axis in enumerate(axes)
         ]
         terms.sort(key=lambda term: -abs(term[1]))
         if on_n:
             sides.append("tension" if on_n > 0 else "compression")
-            terms.append((axial_force, on_n, member.strengths[sides[1]], part))
+            terms.append((len(axes), on_n, member.strengths[sides[1]], part))
         residual = min(member.residuals[side] for side in sides)
         forces, coefficients, strengths, shares = zip(*terms, strict=True)
         faces.append(Face("+".join(sides), residual, forces, coefficients, strengths, shares))
-    return [("", tuple(faces))]
+    return faces
 
 
 def _twin_hinges(elements: list[Element], layout: Layout) -> dict[str, str]:

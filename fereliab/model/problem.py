@@ -116,11 +116,13 @@ def build_problem(spec: ModelFile) -> Problem:
     elements = find_elements(members, layout, set(spec.removed))
     limit_states = _limit_states(spec, scope, layout, elements)
     variables = scope.variables()
-    strengths = {tree: None for face in elements.faces for tree in face.strengths}
+    # A member's faces share a few tuples of strengths, and hashing a tree is slow.
+    distinct = {id(face.strengths): face.strengths for face in elements.faces}
+    strengths = {tree: None for trees in distinct.values() for tree in trees}
     position = {tree: row for row, tree in enumerate(strengths)}
-    face_strengths = np.zeros((len(elements.faces), max((len(f.forces) for f in elements.faces), default=1)), int)
-    for row, face in enumerate(elements.faces):
-        face_strengths[row, : len(face.forces)] = [position[tree] for tree in face.strengths]
+    width = max(map(len, distinct.values()), default=1)
+    rows = {key: [position[tree] for tree in trees] + [0] * (width - len(trees)) for key, trees in distinct.items()}
+    face_strengths = np.array([rows[id(face.strengths)] for face in elements.faces], int).reshape(-1, width)
     rigidities = _random_rigidities(members, layout)
     sizes = imperfections.trees if second_order else []
     terms = Terms(variables, [*strengths, *layout.load_terms, *rigidities, *sizes])
