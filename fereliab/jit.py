@@ -55,3 +55,8 @@ def inlined(function: Function) -> Any:
 def merged(function: Function) -> Any:
     """A large kernel function with one caller, merged into it before compiling so that it is optimised only once."""
     return njit(inline="always", **_INNER)(function)
+
+
+def on_finite_numbers(function: Function) -> Any:
+    """A kernel function whose result does not matter if it meets a NaN. Its maxima can then be vectorised."""
+    return njit(**_INNER | {"fastmath": True})(function)

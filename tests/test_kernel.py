@@ -3,7 +3,6 @@ import pytest
 
 import fereliab
 from fereliab import Model, ModelError
-from fereliab.mechanics import collapse
 from fereliab.mechanics.collapse import Collapse
 from fereliab.mechanics.limit_analysis import limit_load
 
@@ -53,21 +52,9 @@ def test_the_kernel_equals_limit_analysis_when_ductile(generate, dimension, sect
 def test_the_kernel_equals_limit_analysis_through_hundreds_of_unloadings():
     mechanics = mechanics_of(example("roof_grid"))
     terms = draws(mechanics, 2)
-    pushovers = Collapse(mechanics).trace(terms, logs=True)
+    pushovers = Collapse(mechanics, by_events=True).trace(terms, logs=True)
     assert min(np.sum(log < 0) for log in pushovers.logs) > 50
     assert pushovers.factors == pytest.approx([limit_load(mechanics, t) for t in terms.T], rel=1e-6)
-
-
-def test_the_programme_stands_in_for_the_kernel_on_large_structures(monkeypatch):
-    mechanics = mechanics_of(example("frame_10x4"))
-    terms, kernel = draws(mechanics, 2), Collapse(mechanics)
-    monkeypatch.setattr(collapse, "_PROGRAMME_ABOVE", 0)
-    programme = Collapse(mechanics)
-    rows = [each.margins(each.trace(terms)).toarray() for each in (kernel, programme)]
-    assert programme.by_programme
-    assert rows[0] / np.abs(rows[0]).max(1)[:, None] == pytest.approx(
-        rows[1] / np.abs(rows[1]).max(1)[:, None], abs=1e-7
-    )
 
 
 @pytest.mark.parametrize("residual", [0, 0.4, 1])

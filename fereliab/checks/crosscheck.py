@@ -179,7 +179,7 @@ class _Session:
         mechanics, faces = self._reference.mechanics, self._reference.faces
         if mechanics.order == 1 and faces.ductile:
             programme = self._check("collapse load", "limit analysis", 1e-4)
-            for draw in () if self._study.event.kernel.by_programme else draws:
+            for draw in draws:
                 draw.against_limit_analysis(programme)
         is_plain = mechanics.order == mechanics.stage_count == 1 and mechanics.rigidities is None
         if is_plain and not faces.ductile and not faces.compound.any():
@@ -211,6 +211,9 @@ class _Session:
             "the order in which a cascade sheds force, since OpenSees has no such material; "
             "its sequences are checked by removal."
         )
+        if too_long := [draw.name for draw in draws if draw.cut_short]:
+            self.unchecked.append(f"the sequence at {', '.join(too_long)}, which is too long to follow to its end.")
+            draws = [draw for draw in draws if not draw.cut_short]
         if unloading := [draw.name for draw in draws if (draw.log < 0).any()]:
             self.unchecked.append(
                 f"the sequence at {', '.join(unloading)}, where a yielded element unloads, which removal cannot show."

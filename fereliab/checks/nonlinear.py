@@ -7,6 +7,7 @@ from fereliab.checks.comparison import Check
 from fereliab.checks.linear import state_name
 from fereliab.mechanics.damaged_states import DamagedStates
 from fereliab.mechanics.limit_analysis import limit_load
+from fereliab.mechanics.pushovers import FirstOrderPushovers
 from fereliab.mechanics.second_order.collapse import Kernel
 from fereliab.modes.sequences import failures_in
 
@@ -18,6 +19,7 @@ class Draw:
         self.kernel, self.terms, self.name = kernel, terms, name
         pushovers = kernel.trace(terms[:, None], logs=True)
         self.factor, self.log, self.mechanism = float(pushovers.factors[0]), pushovers.logs[0], pushovers.mechanism
+        self.cut_short = isinstance(pushovers, FirstOrderPushovers) and bool(pushovers.cut_short[0])
         self.loads = kernel.mechanics.loads @ terms
         *_, self.capacities = kernel.faces.at_strengths(kernel.mechanics.strengths @ terms)
 

@@ -1,38 +1,23 @@
-"""The kernel set up for one structure: load factors and failure paths for draws of the terms."""
-
-from functools import partial
+"""First-order collapse of one structure: load factors and failure paths for draws of the terms."""
 
 import numpy as np
 from scipy import sparse
 
-from fereliab import deadline
 from fereliab.adapters.elastic import factored
-from fereliab.adapters.matrices import carried
-from fereliab.errors import ConvergenceError, ModelError
+from fereliab.mechanics.events import CHUNK_NUMBERS, Events, blank_outcomes
 from fereliab.mechanics.faces import faces_of
-from fereliab.mechanics.kernel.pushover import push
-from fereliab.mechanics.kernel.records import Elasticity, Outcomes, new_workspace
+from fereliab.mechanics.kernel.records import Outcomes
 from fereliab.mechanics.kernel.tolerances import WEAKEST
 from fereliab.mechanics.pushovers import NEVER, FirstOrderPushovers, LoadPath, Pushovers
-from fereliab.mechanics.random_stiffness import RandomStiffness
-from fereliab.mechanics.sections import Sections
+from fereliab.mechanics.shortcuts import Shortcuts
 from fereliab.mechanics.stages import Loading
 from fereliab.model.problem import Mechanics
-
-_MAX_INFLUENCE_NUMBERS = 450_000_000  # 3.6 GB
-_CHUNK_NUMBERS = 4_000_000  # Draws are taken in chunks of about this many floats.
-_SLIPS_PER_SOLVE = 64
-_WATCHED_ABOVE = 1e5  # faces times redundancy; below this, no batch of pushovers outlasts a time limit
-# Basic forces times redundancy squared, above which the linear programme beats the kernel: a roof grid of 2,400 bars.
-_PROGRAMME_ABOVE = 7e8
 
 
 class Collapse:
     """With `first_only`, a draw ends at its first failure instead of at collapse.
 
-    A very large ductile structure is `by_programme`: its collapse does not depend on the path, and the linear
-    programme finds it sooner than thousands of events would. Its log is then only the order of elastic utilisation.
-    `by_events` rules that out.
+    A large structure takes `Shortcuts`, unless `by_events` rules them out.
     """
 
     def __init__(self, mechanics: Mechanics, first_only: bool = False, by_events: bool = False) -> None:
@@ -40,66 +25,56 @@ class Collapse:
         self.first_only = first_only
         self.loading = Loading.of(mechanics)
         self.faces = faces = faces_of(mechanics)
-        structure = mechanics.layout.structure
-        elastic = factored(structure)
+        elastic = factored(mechanics.layout.structure)
         self.demands = faces.normals @ elastic.forces + faces.offsets.toarray()  # (face, load pattern)
-        self.redundancy = int(carried(structure).sum() - (~structure.restrained).sum())
-        self.typical_work = faces.count * min(self.redundancy, 50) ** 2
-        self._sections = sections = Sections(mechanics)
-        self._scale = sections.scale
-        self._slipping = sections.kept[sections.slipping]
-        self._table = sections.face_table()
-
-        # Plastic collapse depends neither on the path nor on stiffness.
-        plastic = faces.ductile and not first_only
-        self.by_programme = plastic and not by_events and len(sections.kept) * self.redundancy**2 > _PROGRAMME_ABOVE
-        self._stiffness = RandomStiffness(mechanics)
-        self._solves_each_draw = self._stiffness.random and not plastic
-        needs_influence = not (first_only or self._solves_each_draw or self.by_programme)
-        self._mean_elasticity = Elasticity(
-            patterns=sections.of_loads(elastic.forces.T[None]),
-            influence=self._mean_influence() if needs_influence else np.zeros((1, 1, 1)),
-            flexibility=sections.flexibility()[None],
-        )
-
-    def _mean_influence(self) -> np.ndarray:
-        elastic = factored(self.mechanics.layout.structure)
-        shape = (1, len(self._slipping), len(self._sections.kept))
-        if np.prod(shape) > _MAX_INFLUENCE_NUMBERS:
-            raise ModelError(f"{len(self._slipping)} failure elements are more than the collapse kernel can hold.")
-        influence = np.empty(shape)
-        for start in range(0, len(self._slipping), _SLIPS_PER_SOLVE):
-            deadline.check()
-            rows = slice(start, start + _SLIPS_PER_SOLVE)
-            block = self._slipping[rows]
-            forces, _ = elastic.balance(-elastic.stiffness[block].toarray().T)
-            influence[0, rows] = self._sections.of_slips(forces, block)
-        return influence
+        self._events = Events(mechanics, first_only)
+        self._sections, self.redundancy = self._events.sections, self._events.redundancy
+        self._scale = self._sections.scale
+        self._shortcuts = None if first_only or by_events else Shortcuts(mechanics, self._events)
+        self.by_programme = self._shortcuts is not None and self._shortcuts.by_programme
+        self.typical_work: float = faces.count * min(self.redundancy, 50) ** 2
+        if self._shortcuts and self.by_programme:
+            self.typical_work = self._shortcuts.programme.usual_work
 
     def factors(self, terms: np.ndarray, limit: float = NEVER, on_last_stage: bool = False) -> tuple[np.ndarray, float]:
         """The load factor of each draw (a column of `terms`), or `limit` if it gets that far, and the work."""
-        outcomes = _blank_outcomes(terms.shape[1])
+        outcomes = blank_outcomes(terms.shape[1], len(self.mechanics.elements.all))
         work = self._run(terms, Loading.of(self.mechanics, True) if on_last_stage else self.loading, limit, outcomes)
         return outcomes.factors, work
 
-    def trace(self, terms: np.ndarray, logs: bool = False) -> FirstOrderPushovers:
+    def trace(self, terms: np.ndarray, logs: bool = False, mechanisms: bool = True) -> FirstOrderPushovers:
         """Push each draw to collapse and keep its margin, its mechanism and, with `logs`, its events."""
-        step = max(1, _CHUNK_NUMBERS // (3 * self.faces.count + self._log_length // 2 + 100))
+        step = max(1, CHUNK_NUMBERS // (3 * self.faces.count + logs * self._log_length // 2 + 100))
         chunks = (terms[:, start : start + step] for start in range(0, terms.shape[1], step))
-        return FirstOrderPushovers.joined([self._trace_chunk(chunk, self.loading, logs) for chunk in chunks])
+        return FirstOrderPushovers.joined([self._trace_chunk(each, self.loading, logs, mechanisms) for each in chunks])
+
+    def _run(
+        self, terms: np.ndarray, loading: Loading, limit: float, outcomes: Outcomes, mechanisms: bool = True
+    ) -> float:
+        if self._shortcuts:
+            return self._shortcuts.run(terms, loading, limit, outcomes, mechanisms)
+        return self._events.run(terms, loading, limit, outcomes)
 
     @property
     def _log_length(self) -> int:
         return 10 * self.faces.count + 200
 
-    def _trace_chunk(self, terms: np.ndarray, loading: Loading, logs: bool) -> FirstOrderPushovers:
+    def _trace_chunk(
+        self, terms: np.ndarray, loading: Loading, logs: bool, mechanisms: bool = True
+    ) -> FirstOrderPushovers:
         staged = logs and loading.earlier_stages > 0
-        outcomes = _blank_outcomes(terms.shape[1], self.faces.count, self._log_length if logs else 0, staged=staged)
-        work = self._run(terms, loading, NEVER, outcomes)
+        sizes = len(self.mechanics.elements.all), self.faces.count, self._log_length if logs else 0
+        outcomes = blank_outcomes(terms.shape[1], *sizes, staged=staged)
+        work = self._run(terms, loading, NEVER, outcomes, mechanisms)
+        for draw in np.flatnonzero(outcomes.cut_short & logs):
+            self._complete_log(terms[:, draw], loading, Outcomes(*(rows[draw] for rows in outcomes)))
 
         def unscaled(multipliers: np.ndarray) -> sparse.csr_array:
             multipliers[outcomes.factors >= NEVER] = 0.0
-            return sparse.csr_array(multipliers / self._scale[self.faces.forces[:, 0]])
+            rows, faces = np.divmod(np.flatnonzero(multipliers != 0), multipliers.shape[1])
+            values = multipliers[rows, faces] / self._scale[self.faces.forces[faces, 0]]
+            starts = np.searchsorted(rows, np.arange(len(multipliers) + 1))
+            return sparse.csr_array((values, faces, starts), shape=multipliers.shape)
 
         events = outcomes.logs != 0
         return FirstOrderPushovers(
@@ -109,20 +84,35 @@ class Collapse:
             deciding=unscaled(outcomes.deciding),
             resisting=unscaled(outcomes.resisting),
             mechanism=unscaled(outcomes.mechanism),
+            in_cascade=outcomes.in_cascade,
+            cut_short=outcomes.cut_short,
             logs=list(map(np.compress, events, outcomes.logs)) if logs else [],
             log_factors=list(map(np.compress, events, outcomes.log_factors - loading.earlier_stages)) if staged else [],
         )
 
+    def _complete_log(self, terms: np.ndarray, loading: Loading, outcome: Outcomes) -> None:
+        """Of one draw that was cut short. The rest of its mechanism follows in the order of elastic utilisation."""
+        logged = np.count_nonzero(outcome.logs)
+        faces = np.flatnonzero(outcome.mechanism)
+        faces = faces[~np.isin(self.faces.owner[faces], self.faces.owner[np.abs(outcome.logs[:logged]) - 1])]
+        demands = self.demands[faces] @ (self.mechanics.loads @ terms)
+        capacities = np.maximum(self.faces.capacities[faces] @ terms, WEAKEST)
+        rest = faces[np.argsort(-demands / capacities, kind="stable")][: len(outcome.logs) - logged]
+        outcome.logs[logged : logged + len(rest)] = rest + 1
+        outcome.log_factors[logged:] = outcome.factors + loading.earlier_stages
+
     def displacements(self, terms: np.ndarray, limit: float, on_last_stage: bool = False) -> tuple[float, np.ndarray]:
         """One draw's load factor, which is `limit` unless it collapses first, and its displacements there.
 
-        They are (node, direction), at the mean stiffness. By programme, they are only the elastic ones.
+        They are (node, direction), at the mean stiffness. A long path is given up, and they are then too small.
         """
         loading = Loading.of(self.mechanics, on_last_stage)
-        outcomes = _blank_outcomes(1, slots=len(self._sections.of_slot))
+        outcomes = blank_outcomes(1, slots=len(self._sections.of_slot))
         outcomes.factors[0] = limit
-        if not self.by_programme:
-            self._run(terms[:, None], loading, limit, outcomes)
+        if self._shortcuts:
+            self._shortcuts.deform(terms[:, None], loading, limit, outcomes)
+        else:
+            self._events.run(terms[:, None], loading, limit, outcomes)
         applied = loading.applied(outcomes.factors)
         return float(outcomes.factors[0]), self._displaced(terms, applied, outcomes.deformations)[0]
 
@@ -132,8 +122,8 @@ class Collapse:
         traced = self._trace_chunk(terms[:, None], loading, logs=True)
         log = traced.logs[0]
         steps = 3 * len(log) + len(loading.legs) + 10  # one for each event, and some to finish shedding
-        outcomes = _blank_outcomes(1, slots=len(self._sections.of_slot), steps=steps)
-        self._run(terms[:, None], loading, NEVER, outcomes)
+        outcomes = blank_outcomes(1, slots=len(self._sections.of_slot), steps=steps)
+        self._events.run(terms[:, None], loading, NEVER, outcomes)
         rows = outcomes.path[0]
         rows = np.vstack([np.zeros(rows.shape[1]), rows[~np.isnan(rows[:, 0])]])
         factors = rows[:, 0] - loading.earlier_stages
@@ -162,22 +152,22 @@ class Collapse:
         demand = sparse.csr_array(on_loads) @ self.mechanics.loads
         return sparse.csr_array(pushovers.resisting @ self.faces.capacities - demand)
 
-    def elastic_demands(self, terms: np.ndarray) -> np.ndarray:
+    def elastic_demands(self, terms: np.ndarray, faces: np.ndarray) -> np.ndarray:
         """(face, draw) in the intact structure, at the end of whichever stage makes each the largest."""
-        demands = self._demands(terms, self.mechanics.loads @ terms)
+        demands = self._demands(terms, faces, self.mechanics.loads @ terms)
         for stage in range(self.loading.earlier_stages):
-            demands = np.maximum(demands, self._demands(terms, self.mechanics.loads_up_to(stage) @ terms))
+            demands = np.maximum(demands, self._demands(terms, faces, self.mechanics.loads_up_to(stage) @ terms))
         return demands
 
-    def _demands(self, terms: np.ndarray, loads: np.ndarray) -> np.ndarray:
-        if not self._solves_each_draw:
-            return self.demands @ loads
-        step = max(1, _CHUNK_NUMBERS // len(self._scale) ** 2)
+    def _demands(self, terms: np.ndarray, faces: np.ndarray, loads: np.ndarray) -> np.ndarray:
+        if not (stiffness := self._events.stiffness):
+            return self.demands[faces] @ loads
+        step = max(1, CHUNK_NUMBERS // len(self._scale) ** 2)
         forces = np.empty((len(self._scale), terms.shape[1]))
         for part in (slice(start, start + step) for start in range(0, terms.shape[1], step)):
-            patterns, _ = self._stiffness.patterns(self._stiffness.ratios(terms[:, part]))
+            patterns, _ = stiffness.patterns(stiffness.ratios(terms[:, part]))
             forces[:, part] = np.einsum("dfp,pd->fd", patterns, loads[:, part])
-        return self.faces.normals @ forces + self.faces.offsets @ loads
+        return (self.faces.normals @ forces + self.faces.offsets @ loads)[faces]
 
     def intact_margins(self, stage: int | None = None) -> sparse.csr_array:
         """At the end of a `stage`; by default, under the full load."""
@@ -186,96 +176,6 @@ class Collapse:
 
     def events(self, terms: np.ndarray, depth: int) -> tuple[np.ndarray, np.ndarray, float]:
         """Whether each draw collapses by its full load, its first `depth` events, and the work."""
-        if self.by_programme:
-            raise ModelError("this structure is too large for its sequences to be enumerated. Use auto.")
-        outcomes = _blank_outcomes(terms.shape[1], log_length=depth)
-        work = self._run(terms, self.loading, 1.0, outcomes)
+        outcomes = blank_outcomes(terms.shape[1], log_length=depth)
+        work = self._events.run(terms, self.loading, 1.0, outcomes)
         return outcomes.factors < 1, outcomes.logs, work
-
-    def _run(self, terms: np.ndarray, loading: Loading, limit: float, outcomes: Outcomes) -> float:
-        """Fill in `outcomes`, and return the work."""
-        if self.by_programme:
-            return self._solve_programmes(terms, loading, limit, outcomes)
-        draws = terms.shape[1]
-        step = max(1, _CHUNK_NUMBERS // len(self._scale) ** 2 if self._solves_each_draw else draws)
-        work = 0.0
-        for start in range(0, draws, step):
-            part = slice(start, start + step)
-            chunk = terms[:, part]
-            work += self._push(
-                chunk, loading.legs, limit + loading.earlier_stages, Outcomes(*(rows[part] for rows in outcomes))
-            )
-        if self._solves_each_draw:
-            solves = 1 if self.first_only else 4  # The self-stresses cost about three more.
-            work += solves * self._stiffness.work * draws
-        if np.isnan(outcomes.factors).any():
-            raise ConvergenceError("the collapse path of a draw did not end. Please report this model.")
-        outcomes.factors[:] -= loading.earlier_stages
-        return work
-
-    def _push(self, terms: np.ndarray, legs: np.ndarray, limit: float, outcomes: Outcomes) -> float:
-        deadline.check()
-        space = new_workspace(self._table, len(self._sections.kept), self.redundancy)
-        strengths = np.ascontiguousarray((self.mechanics.strengths @ terms).T)
-        loads = np.ascontiguousarray((self.mechanics.loads @ terms).T)
-        elasticity = self._elasticity(terms)
-        tables = self._table, self._sections.table
-        compute = partial(
-            push, *tables, elasticity, space, strengths, loads, legs, float(limit), self.first_only, outcomes
-        )
-        if self.first_only or self.faces.count * self.redundancy < _WATCHED_ABOVE:
-            return compute()
-        return deadline.watched(compute, cancel=lambda: space.progress["cancelled"].fill(True))
-
-    def _solve_programmes(self, terms: np.ndarray, loading: Loading, limit: float, outcomes: Outcomes) -> float:
-        from fereliab.mechanics.limit_analysis import limit_mechanism
-
-        for draw, values in enumerate(terms.T):
-            factor, slips = limit_mechanism(self.mechanics, values, loading)
-            outcomes.factors[draw] = min(factor, limit)
-            if factor >= limit:
-                continue
-            outcomes.triggers[draw] = trigger = slips.argmax()
-            if outcomes.mechanism.size:
-                scaled = slips * self._scale[self.faces.forces[:, 0]]
-                outcomes.deciding[draw] = outcomes.resisting[draw] = outcomes.mechanism[draw] = scaled
-            order = self._by_utilisation(np.flatnonzero(slips), values)
-            events = np.r_[order[order != trigger], trigger][: outcomes.logs.shape[1]]
-            outcomes.logs[draw, : len(events)] = events + 1
-            outcomes.log_factors[draw] = factor + loading.earlier_stages
-        return 2e4 * len(self._scale) ** 1.5 * terms.shape[1] * len(loading.legs)  # fitted to HiGHS on roof grids
-
-    def _by_utilisation(self, faces: np.ndarray, terms: np.ndarray) -> np.ndarray:
-        """The `faces`, the most utilised in the elastic structure first."""
-        demands = self.demands[faces] @ (self.mechanics.loads @ terms)
-        capacities = np.maximum(self.faces.capacities[faces] @ terms, WEAKEST)
-        return faces[np.argsort(-demands / capacities, kind="stable")]
-
-    def _elasticity(self, terms: np.ndarray) -> Elasticity:
-        mean = self._mean_elasticity
-        if not self._solves_each_draw:
-            return mean
-        ratios = self._stiffness.ratios(terms)
-        patterns = self._stiffness.patterns(ratios)[0].transpose(0, 2, 1)
-        if self.first_only:
-            influence = np.zeros((len(ratios), 1, 1))
-        else:
-            influence = self._sections.of_slips(self._stiffness.slips(ratios, self._slipping), self._slipping)
-        flexibility = mean.flexibility / ratios[:, None, self._sections.kept]
-        return Elasticity(self._sections.of_loads(patterns), influence, np.ascontiguousarray(flexibility))
-
-
-def _blank_outcomes(
-    draws: int, face_count: int = 0, log_length: int = 0, slots: int = 0, steps: int = 0, staged: bool = False
-) -> Outcomes:
-    return Outcomes(
-        factors=np.empty(draws),
-        triggers=np.full(draws, -1),
-        deciding=np.zeros((draws, face_count)),
-        resisting=np.zeros((draws, face_count)),
-        mechanism=np.zeros((draws, face_count)),
-        deformations=np.zeros((draws, slots)),
-        path=np.full((draws, steps, 2 + slots), np.nan),
-        logs=np.zeros((draws, log_length), np.int32),
-        log_factors=np.zeros((draws, log_length if staged else 0)),
-    )

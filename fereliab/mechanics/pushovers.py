@@ -43,10 +43,15 @@ def _stacked(parts: list[Any]) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class FirstOrderPushovers(Pushovers):
-    """With the multipliers of the kernel's `Outcomes`, in the model's own units."""
+    """With the multipliers of the kernel's `Outcomes`, in the model's own units.
+
+    A draw that is `cut_short` has its mechanism from limit analysis, and the end of its log is not in order.
+    """
 
     deciding: sparse.csr_array
     resisting: sparse.csr_array
+    in_cascade: np.ndarray
+    cut_short: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,8 @@
 """The forces that the kernel follows.
 
 A self-stress is linear along a member, however finely that is cut. So the kernel keeps it as the *member forces*: the
-axial force, the end moments and the torque. The forces that faces bound are those at *sections*. Each element has a
-*slot* for each of its own, and every element has as many slots as any.
+axial force, the end moments and the torque, which are the basic forces of the uncut structure. The forces that faces
+bound are those at *sections*. Each element has a *slot* for each of its own, and every element has as many as any.
 """
 
 import numpy as np
@@ -103,8 +103,9 @@ class Sections:
         return np.ascontiguousarray(np.concatenate([at_slots, (forces / self.scale)[..., self.kept]], axis=-1))
 
     def of_slips(self, forces: np.ndarray, slipping: np.ndarray) -> np.ndarray:
-        """From the basic forces (..., force, slip) that a unit slip in each of the basic forces `slipping` causes."""
-        scaled = -forces[..., self.kept, :] / self.scale[self.kept, None] / self.scale[slipping]
+        """From the member forces (..., force, slip) that a unit slip in each of the member forces `slipping` causes."""
+        scale = self.scale[self.kept]
+        scaled = -forces / scale[:, None] / scale[slipping]
         return np.ascontiguousarray(np.swapaxes(scaled, -1, -2))
 
     def flexibility(self) -> np.ndarray:

@@ -118,10 +118,10 @@ def _add_collapse_modes(system: SampledSystem, modes: ModeShares, found: Finding
     )
     found.cut_set_shares = modes.cut_set_shares
     found.mechanisms = [sequence.mechanism for sequence in modes.sequences]
-    if study.event.kernel.by_programme:
+    if any(sequence.cut_short for sequence in modes.sequences):
         found.warnings.append(
-            "at this size collapse is found by limit analysis, "
-            "so a mode lists its elements by elastic utilisation, not by order of yield."
+            "at this size a collapse is not followed to its very end, "
+            "so a mode lists its last elements by elastic utilisation, not by order of failure."
         )
     if few_draws:
         found.warnings.append(f"the shares of modes and members rest on only {few_draws} traced collapses.")

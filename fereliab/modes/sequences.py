@@ -21,13 +21,15 @@ _LARGEST_WHOLE_NUMBER = 20  # Nobody writes a hinge rotation larger than this by
 class Failure(NamedTuple):
     """A face that is reached, and the state of the structure just before. `stage` is None where there is but one.
 
-    Under order 2, `instant` is where its margin is taken.
+    Under order 2, `instant` is where its margin is taken. Near the end of a sequence that was cut short, the state
+    is not `known`.
     """
 
     face: int
     state: Damage
     stage: int | None = None
     instant: Instant | None = None
+    known: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,11 @@ class FailureSequence:
     share: float
     variants: int = 1
     instability: bool = False
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether its last failures come from limit analysis, and not in the order in which they happen."""
+        return not self.failures[-1].known
 
     @property
     def sheds(self) -> bool:
@@ -95,9 +102,14 @@ def sequence_of(kernel: Collapse, pushovers: FirstOrderPushovers, draw: int, sha
     margin = kernel.margins(alone) / deciding[0, trigger]
     stages = kernel.loading.stage_at(pushovers.log_factors[draw]) if pushovers.log_factors else None
     last_stage = None if stages is None else int(kernel.loading.stage_at(alone.factors)[0])
+    failures = failures_in(pushovers.logs[draw], kernel.faces, LISTED_STEPS, stages)
+    deciding_failure = Failure(trigger, tuple((face, level) for face, level in yielding if face != trigger), last_stage)
+    if pushovers.cut_short[draw]:
+        failures[-1] = failures[-1]._replace(known=False)
+        deciding_failure = deciding_failure._replace(known=bool(pushovers.in_cascade[draw]))
     return FailureSequence(
-        failures=failures_in(pushovers.logs[draw], kernel.faces, LISTED_STEPS, stages),
-        deciding=Failure(trigger, tuple((face, level) for face, level in yielding if face != trigger), last_stage),
+        failures=failures,
+        deciding=deciding_failure,
         mechanism=Mechanism(kernel.mechanics, moving.indices, moving.data),
         kernel_margin=sparse.csr_array(margin),
         share=share,

@@ -19,7 +19,7 @@ from fereliab.result import Mode, Step, finite
 MODES_WITH_SHAPES = 20
 _MAX_STEPS = 300
 _MAX_SECOND_ORDER_STEPS = 40  # Each takes dozens of solutions.
-_SOLVED_AGAIN_UP_TO = 500  # For larger states the built-in solver would only repeat the kernel's margin, slowly.
+_SOLVED_AGAIN_UP_TO = 40  # For larger states the built-in solver would only repeat the kernel's margin, slowly.
 
 
 @dataclass
@@ -70,9 +70,9 @@ def tree_states(sequences: list[FailureSequence], states: DamagedStates) -> list
     for sequence, leaf in zip(sequences, tree.leaves, strict=True):
         if leaf is None:
             continue
-        found += [branch.failure.state for branch in tree.branches[done : leaf + 1]]
-        found.append(sequence.deciding.state)
-        if not states.faces.compound.any():
+        failures = [*(branch.failure for branch in tree.branches[done : leaf + 1]), sequence.deciding]
+        found += [failure.state for failure in failures if failure.known]
+        if not states.faces.compound.any() and not sequence.cut_short:
             found.append(tuple((int(face), 0.0) for face in sequence.mechanism.faces))
         done = max(done, leaf + 1)
     return found
@@ -130,12 +130,12 @@ def _margins(
     """The margin of each failure in the tree and of each that decides a mode, and warnings."""
     deciding = {sequence.deciding: sequence.kernel_margin for sequence in sequences}
     margins = {branch.failure: branch.kernel_margin for branch in tree.branches} | deciding
-    states.prefetch((failure.state for failure in margins), solver_name, run)
+    states.prefetch((failure.state for failure in margins if failure.known), solver_name, run)
     same_as_kernel = solver_name == "builtin" and states.mechanics.rigidities is None
     unsolved = []
     for done, failure in enumerate(margins):
         run.report("Deriving margins", done / len(margins))
-        if same_as_kernel and failure in deciding and len(failure.state) > _SOLVED_AGAIN_UP_TO:
+        if not failure.known or (same_as_kernel and failure in deciding and len(failure.state) > _SOLVED_AGAIN_UP_TO):
             continue
         try:
             if not isinstance(states, SecondOrderStates):

@@ -17,6 +17,7 @@ from fereliab.mechanics.kernel.records import (
     Outcomes,
     Pushover,
     SectionTable,
+    Stop,
     Trace,
     Workspace,
 )
@@ -36,13 +37,12 @@ def push(
     strengths: np.ndarray,
     loads: np.ndarray,
     legs: np.ndarray,
-    limit: float,
-    first_only: bool,
+    stop: Stop,
     outcomes: Outcomes,
 ) -> float:
-    """Push each draw, a row of `strengths` and of `loads`, until it collapses or reaches the load factor `limit`.
+    """Push each draw, a row of `strengths` and of `loads`, until it collapses or comes to a `stop`.
 
-    With `first_only` it stops at the first failure. Fills in `outcomes`, and returns the work done.
+    Fills in `outcomes`, and returns the work done.
     """
     faces, elements, forces, active, entering, progress = space
     for draw in range(len(loads)):
@@ -73,14 +73,18 @@ def push(
         )
         _start(p)
         own_loads = Loads(loads[draw], legs, elasticity.patterns[own])
-        outcomes.factors[draw], outcomes.triggers[draw] = _push_one(p, own_loads, limit, first_only)
+        outcomes.factors[draw], outcomes.triggers[draw] = _push_one(p, own_loads, stop)
+        outcomes.in_cascade[draw], outcomes.cut_short[draw] = p.now.shedding, p.now.cut_short
+        for element in range(outcomes.targets.shape[1] if p.now.cut_short else 0):
+            outcomes.targets[draw, element] = elements.target[element]
     return progress[0].work
 
 
 @merged
-def _push_one(p: Pushover, loads: Loads, limit: float, first_only: bool) -> tuple[float, int]:
+def _push_one(p: Pushover, loads: Loads, stop: Stop) -> tuple[float, int]:
     """The collapse load factor, and the last face that the rising load reached."""
-    now = p.now
+    now, limit = p.now, stop.limit
+    most_work = now.work + stop.patience
     face_count = len(p.table.element)
     trigger = -1
     leg_is_over, end_of_leg = True, 0.0
@@ -94,6 +98,9 @@ def _push_one(p: Pushover, loads: Loads, limit: float, first_only: bool) -> tupl
         if now.new_driver:
             _choose_driver(p)
             active_set.solve_rates(p)
+        if now.work > most_work and (now.shedding or not stop.only_in_cascades):
+            now.cut_short = True
+            return now.load_factor, trigger
 
         step, face = scan.next_event(p, min(limit, end_of_leg))
         tracing.trace_slips(p, step)
@@ -107,7 +114,7 @@ def _push_one(p: Pushover, loads: Loads, limit: float, first_only: bool) -> tupl
                 now.load_factor = end_of_leg
                 leg_is_over = True
             continue
-        if first_only:
+        if stop.at_first_failure:
             tracing.trace_first_failure(p, face)
             return now.load_factor, face
 
@@ -133,6 +140,7 @@ def _start(p: Pushover) -> None:
     p.now.active = p.now.passed_over = 0
     p.now.logged = p.now.steps = 0
     p.now.new_driver = True
+    p.now.cut_short = False
 
 
 @inlined

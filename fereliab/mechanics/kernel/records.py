@@ -51,11 +51,23 @@ class Loads(NamedTuple):
     patterns: np.ndarray  # as in `Elasticity`
 
 
+class Stop(NamedTuple):
+    """When a draw ends without having collapsed."""
+
+    limit: float  # on λ
+    at_first_failure: bool
+    patience: float  # the work after which it is cut short
+    only_in_cascades: bool  # whether that must wait for a moment at which force is being shed
+
+
 class Outcomes(NamedTuple):
     """A row for each draw. The traces and the log have no columns when they are not wanted."""
 
     factors: np.ndarray  # λ at collapse, or the limit; nan if the path did not end
     triggers: np.ndarray  # the last face that the rising load reached, or -1
+    in_cascade: np.ndarray  # whether it ended while force was being shed
+    cut_short: np.ndarray
+    targets: np.ndarray  # the level that each element was shedding towards, if it was cut short
     deciding: np.ndarray  # each face's multiplier in the margin that set the collapse load
     resisting: np.ndarray  # the same, times the face's level then
     mechanism: np.ndarray  # each face's slip in the mechanism
@@ -146,6 +158,7 @@ _PROGRESS = np.dtype(
         ("logged", np.int64),
         ("steps", np.int64),
         ("shedding", bool),
+        ("cut_short", bool),
         ("new_driver", bool),  # whether the rates must be solved for afresh
         ("cancelled", bool),  # set from outside, to end all draws at their next event
     ],

@@ -10,7 +10,7 @@ from fereliab.jit import inlined
 from fereliab.mechanics.kernel.records import ELASTIC, Pushover
 from fereliab.mechanics.kernel.tolerances import ROUNDING, TIE, WEAKEST
 
-_WORK_PER_SLOT, _WORK_PER_TERM = 10, 8  # of an element that is passed, and of a face that is looked at
+_WORK_PER_SLOT, _WORK_PER_TERM = 18, 8  # of an element that is passed, and of a face that is looked at
 
 
 @inlined

@@ -40,8 +40,6 @@ class SecondOrderPushovers(Pushovers):
 class SecondOrderCollapse:
     """With `first_only`, a draw ends at its first failure, unless it collapses before it has any."""
 
-    by_programme = False
-
     def __init__(self, mechanics: Mechanics, first_only: bool = False) -> None:
         self.mechanics = mechanics
         self.first_only = first_only
@@ -146,7 +144,7 @@ class SecondOrderCollapse:
             instability=bool(traced.instability[0]),
         )
 
-    def elastic_demands(self, terms: np.ndarray) -> np.ndarray:
+    def elastic_demands(self, terms: np.ndarray, faces: np.ndarray) -> np.ndarray:
         """(face, draw) in the intact structure, at the end of whichever stage makes each the largest."""
         demands = np.full((self.faces.count, terms.shape[1]), -np.inf)
         buckled = _BUCKLED * np.abs(self.faces.capacities @ self.mechanics.terms.means)[:, None]
@@ -155,7 +153,7 @@ class SecondOrderCollapse:
             elastic = elastic_response(self.structure, terms, amounts, tolerance=ROUGH)
             own = self.faces.normals @ elastic.forces + self.faces.offsets @ amounts
             demands = np.maximum(demands, np.where(elastic.reached < 1, buckled, own))
-        return demands
+        return demands[faces]
 
     def intact_margins(self, stage: int | None = None) -> sparse.csr_array:
         """Those of first order, which show the directions in which to look for failures."""
