@@ -5,7 +5,9 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
+from fereliab.limit_states.face_groups import FaceGroups, largest_of_runs
 from fereliab.limit_states.form import sparse_gradients
+from fereliab.mechanics.collapse import Collapse
 from fereliab.mechanics.pushovers import SECONDS_PER_OPERATION
 from fereliab.mechanics.second_order.collapse import Kernel, SecondOrderCollapse
 from fereliab.model.problem import Mechanics
@@ -34,7 +36,8 @@ class StrengthLinks:
         self._is_link = np.isin(np.arange(len(joint.names)), variables)
         self._marginals = [(kind, np.flatnonzero(np.isin(variables, places))) for kind, places in joint.kinds]
 
-        self._groups = _FaceGroups(kernel.faces.capacities, link_of_face)
+        demands = kernel.demands if isinstance(kernel, Collapse) and kernel.mechanics.rigidities is None else None
+        self._groups = FaceGroups(kernel.faces.capacities, link_of_face, demands)
         self._others = np.count_nonzero(self._groups.links < 0)
         self._link_of_group = self._groups.links[self._others :]
         self._capacities = self._groups.capacities[self._others :]
@@ -42,7 +45,7 @@ class StrengthLinks:
         self._knots = self._values_at(_KNOTS)
         if self._is_straight():
             self._knots = self._values_at(_STRAIGHT_KNOTS)
-        self.cost = _SECONDS_PER_LINK * len(variables) + _SECONDS_PER_FACE * kernel.faces.count
+        self.cost = _SECONDS_PER_LINK * len(variables) + _SECONDS_PER_FACE * len(self._groups.faces)
         self.cost += _SECONDS_PER_GROUP * len(self._link_of_group) * len(self._knots)
         if isinstance(kernel, SecondOrderCollapse):
             self.cost += _ELASTIC_PART * SECONDS_PER_OPERATION * kernel.typical_work
@@ -83,7 +86,7 @@ class StrengthLinks:
     def _values_needed(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(link, draw): the least value at which all the link's faces hold; and whether a face with no link fails."""
         terms = self._terms(x, self._knots[0])
-        demands = self._groups.largest(self._kernel.elastic_demands(terms))
+        demands = self._groups.largest(self._kernel.elastic_demands(terms, self._groups.faces))
         margins = self._groups.capacities @ terms - demands
         failed_anyway = (margins[: self._others] < 0).any(axis=0)
         margins, demands = margins[self._others :], demands[self._others :]
@@ -96,46 +99,7 @@ class StrengthLinks:
             else:
                 np.copyto(needed, roots, where=margins < 0)
             margins = above
-        return _largest_of_runs(needed, self._first_groups), failed_anyway
-
-
-class _FaceGroups:
-    """Faces whose capacities keep a fixed ratio, as most of a member's do. Only the most utilised one can fail first.
-
-    `capacities` has a row for each group, and `links` its link. They are in the order of their links.
-    """
-
-    def __init__(self, capacities: sparse.csr_array, link_of_face: np.ndarray) -> None:
-        sizes = abs(capacities).sum(axis=1)
-        sizes[sizes == 0] = 1.0
-        scaled = sparse.csr_array(capacities.multiply(1 / sizes[:, None]))
-        scaled.sort_indices()
-        rounded = np.round(scaled.data, 12)
-        numbers: dict[tuple[bytes, bytes], int] = {}
-        rows = (slice(start, stop) for start, stop in pairwise(scaled.indptr.tolist()))
-        keys = ((scaled.indices[row].tobytes(), rounded[row].tobytes()) for row in rows)
-        group_of_face = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
-        self._order = np.lexsort((group_of_face, link_of_face))
-        self._starts = np.flatnonzero(np.diff(group_of_face[self._order], prepend=-1))
-        self._sizes = sizes[self._order, None]
-        self.capacities = scaled[self._order[self._starts]]
-        self.links = link_of_face[self._order[self._starts]]
-
-    def largest(self, demands: np.ndarray) -> np.ndarray:
-        """From (face, draw) to (group, draw), on the scale of `capacities`."""
-        return _largest_of_runs(demands[self._order] / self._sizes, self._starts)
-
-
-def _largest_of_runs(rows: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """`np.maximum.reduceat`, which is several times slower down the rows of a matrix."""
-    if len(starts) == len(rows):
-        return rows
-    lengths = np.diff(starts, append=len(rows))
-    largest = np.empty((len(starts), rows.shape[1]))
-    for length in np.unique(lengths):
-        runs = np.flatnonzero(lengths == length)
-        largest[runs] = rows[starts[runs, None] + np.arange(length)].max(axis=1)
-    return largest
+        return largest_of_runs(needed, self._first_groups), failed_anyway
 
 
 def strength_links(kernel: Kernel) -> StrengthLinks | None:
