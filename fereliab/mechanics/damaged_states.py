@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from fereliab.adapters import MechanismError, Response, Solver
+from fereliab import deadline
+from fereliab.adapters import BuiltinSolver, MechanismError, Response, Solver
 from fereliab.adapters.elastic import factored
 from fereliab.adapters.matrices import carried, reactions
 from fereliab.execution import Run
@@ -18,6 +19,7 @@ from fereliab.model.problem import Mechanics
 # The faces that are yielding, each with the fraction of its capacity that it still carries.
 Damage = tuple[tuple[int, float], ...]
 
+_CACHE_NUMBERS = 15_000_000
 _ROUNDING = 1e-11  # of the largest force, in the best of solvers
 _SLOPE_ROUNDING = 1e-9  # The same for slopes by a stiffness, which take a second solve.
 
@@ -34,6 +36,7 @@ class DamagedStates:
         self.faces = faces_of(mechanics)
         self.structure = mechanics.layout.structure
         self._answers = StateSolver(self.structure, solver, fall_back)
+        self._slips: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._scale = factored(self.structure).scale[:, None]
         self._noise = max(_ROUNDING, getattr(solver, "precision", 0.0))
 
@@ -50,10 +53,12 @@ class DamagedStates:
         plain = (faces for faces in map(faces_in, damages) if not self.faces.compound[faces].any())
         self._answers.prefetch((tuple(sorted(self.faces.forces[faces, 0].tolist())) for faces in plain), name, run)
 
-    def response(self, faces: Sequence[int]) -> Response:
+    def response(self, faces: Sequence[int], with_displacements: bool = True) -> Response:
         """A case for each load pattern, then one for a unit of each face's capacity."""
         faces = list(faces)
-        response = self._superposed(faces) if self.faces.compound[faces].any() else self._released(faces)
+        response = (
+            self._superposed(faces, with_displacements) if self.faces.compound[faces].any() else self._released(faces)
+        )
         if self.faces.offsets.nnz:  # It is the force at the member's end that stays put as the load rises.
             patterns = self.structure.pattern_count
             offsets = self.faces.offsets[faces].toarray()
@@ -72,26 +77,43 @@ class DamagedStates:
         signs = np.r_[np.ones(patterns), self.faces.coefficients[faces, 0]]
         return Response(solved.forces[:, cases] * signs, solved.displacements[..., cases] * signs)
 
-    def _superposed(self, faces: list[int]) -> Response:
+    def _superposed(self, faces: list[int], with_displacements: bool) -> Response:
         """No solver releases a mix of N and M, so its answers for each one alone are combined."""
         intact = self._answers.solve(())
         normals = self.faces.normals[faces]
         involved = np.unique(normals.indices)
-        by_force = [self._unit_slip(int(force)) for force in involved]
-        mix = normals[:, involved].toarray().T
-        slip_forces = np.stack([forces for forces, _ in by_force], axis=-1) @ mix
-        slip_displacements = np.stack([displacements for _, displacements in by_force], axis=-1) @ mix
+        mix = _dense_columns(normals, involved)
+        by_force = self._unit_slips(involved.tolist())
+        unit_forces = np.array([forces for forces, _ in by_force]).T
 
         # The slips that leave each face with no force under a load pattern, or with a unit force in its own case.
-        wanted = np.hstack([-(normals @ intact.forces), np.eye(len(faces))])
-        slips = np.linalg.solve(normals @ slip_forces, wanted)
-        forces, displacements = slip_forces @ slips, slip_displacements @ slips
+        wanted = np.hstack([-mix @ intact.forces[involved], np.eye(len(faces))])
+        slips = mix.T @ np.linalg.solve(mix @ unit_forces[involved] @ mix.T, wanted)
+        forces = unit_forces @ slips
         forces[:, : self.structure.pattern_count] += intact.forces
+        if not with_displacements:
+            return Response(forces, np.zeros((0, 0, forces.shape[1])))
+        displacements = np.stack([displacements for _, displacements in by_force], axis=-1) @ slips
         displacements[..., : self.structure.pattern_count] += intact.displacements
         return Response(forces, displacements)
 
+    def _unit_slips(self, forces: list[int]) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The forces and displacements of a unit slip in each of these basic forces."""
+        if len(self._slips) * len(self._scale) > _CACHE_NUMBERS:
+            self._slips.clear()
+        missing = [force for force in forces if force not in self._slips]
+        if type(self.solver) is not BuiltinSolver:
+            self._slips |= {force: self._unit_slip(force) for force in missing}
+        elif missing:
+            deadline.check()
+            elastic = factored(self.structure)
+            stresses, moves = elastic.balance(-elastic.stiffness[missing].toarray().T)
+            for force, stress, move in zip(missing, stresses.T.copy(), moves.T.copy(), strict=True):
+                self._slips[force] = stress, move.reshape(self.structure.restrained.shape)
+        return [self._slips[force] for force in forces]
+
     def _unit_slip(self, force: int) -> tuple[np.ndarray, np.ndarray]:
-        """The forces and displacements of a unit slip in one basic force."""
+        """From the state in which the solver releases it."""
         try:
             response = self._answers.solve((force,))
         except MechanismError:  # A determinate force slips without resistance.
@@ -133,7 +155,7 @@ class DamagedStates:
 
     def demands(self, damage: Damage, faces: Sequence[int] | None = None) -> np.ndarray:
         """The force (face, case) on each face, with the solver's rounding taken out."""
-        forces = self.response(faces_in(damage)).forces
+        forces = self.response(faces_in(damage), with_displacements=False).forces
         size = np.abs(forces / self._scale)
         forces = np.where(size > self._noise * size.max(axis=0, initial=0), forces, 0.0)
         demands = _rows(self.faces.normals, faces) @ forces
