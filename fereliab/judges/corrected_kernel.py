@@ -8,6 +8,7 @@ from fereliab.execution import Run
 from fereliab.judges.correction import Correction, level_of
 from fereliab.limit_states.collapse import CollapseEvent
 from fereliab.mechanics.pushovers import NEVER
+from fereliab.probability.performance import Fit
 
 _SECANT_STEPS = 2
 _SCALES = 0.2, 3.0  # by which one of those may move a point
@@ -70,14 +71,14 @@ class CorrectedKernel:
         factors, cost = self.kernel.at(u, highest * (1 + 1e-9))
         return self.given(u, factors) < 0, cost
 
-    def margins_at(self, u: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarray], bool, float]:
+    def margins_at(self, u: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarray], Fit, float]:
         """Along a line, the level is taken to fall as it does on the way to the nearest design point."""
         values, cost = self.values(u)
 
         def margins(other: np.ndarray) -> np.ndarray:
             return values - self._slope * np.linalg.norm(other - u, axis=1) * np.sign(np.sum((other - u) * u, axis=1))
 
-        return margins, False, cost
+        return margins, Fit.ROUGH, cost
 
     def design_points(self, failing: np.ndarray, run: Run) -> np.ndarray:
         """Those of the other branches are known from the start."""

@@ -1,6 +1,6 @@
 """Collapse and first failure as events that the samplers can judge."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +14,7 @@ from fereliab.mechanics.pushovers import SECONDS_PER_OPERATION, Pushovers
 from fereliab.mechanics.second_order.collapse import SecondOrderCollapse, kernel_of
 from fereliab.model.problem import Mechanics
 from fereliab.probability.first_failure import WeakLinks
+from fereliab.probability.performance import Fit
 from fereliab.probability.shrinking import shrunk
 
 NUDGE = 1.002  # A design point lies on the surface; this puts it on the failing side.
@@ -23,6 +24,7 @@ _SECONDS_PER_TERM = 3e-8
 _SECONDS_PER_FACE = 1e-8
 _SECONDS_PER_DRAW = 5e-7
 _TASK_SECONDS = 0.02
+_DEAREST_SHRINKING = 0.005  # for one pushover; shrinking a draw takes a hundred or more
 
 
 class CollapseEvent:
@@ -35,6 +37,7 @@ class CollapseEvent:
         self.terms = mechanics.terms
         self.dimension = self.terms.variables.dimension
         self.cascades = not self.kernel.faces.ductile
+        self._fit = Fit.ROUGH if self.cascades or first_only else Fit.CLOSE
         self.local = _local_coordinates(mechanics)
 
     def cost(self, work: float, draws: int) -> float:
@@ -50,16 +53,30 @@ class CollapseEvent:
         factors, work = self.kernel.factors(self.terms.at(u), 1.0)
         return factors < 1, self.cost(work, len(u))
 
-    def trace(self, u: np.ndarray, run: Run, logs: bool = False, unit_cost: float | None = None) -> Pushovers:
+    def trace(
+        self, u: np.ndarray, run: Run, logs: bool = False, unit_cost: float | None = None, stage: str | None = None
+    ) -> Pushovers:
         """`Collapse.trace` on all workers. `unit_cost` is that of one draw, if it is known."""
+        parts = []
+        for part in self.traced_in_turn(u, run, logs, unit_cost):
+            parts.append(part)
+            if stage:
+                run.report(stage, len(parts) * len(parts[0].factors) / (len(u) + len(parts[0].factors)))
+        return Pushovers.joined(parts)
+
+    def traced_in_turn(
+        self, u: np.ndarray, run: Run, logs: bool, unit_cost: float | None = None
+    ) -> Iterator[Pushovers]:
+        """The same, a few draws at a time."""
         size = max(1, int(_TASK_SECONDS / (unit_cost or self.cost(self.kernel.typical_work, 1))))
-        tasks = [(u[k : k + size], logs) for k in range(0, len(u), size)]
-        return Pushovers.joined(list(run.map(_trace_task, self, tasks)))
+        return run.map(_trace_task, self, ((u[k : k + size], logs) for k in range(0, len(u), size)))
 
     def design_points(self, failing: np.ndarray, run: Run) -> np.ndarray:
-        found = form_indices(self.terms, self.kernel.margins(self.trace(failing, run)), failing)
+        pushovers = self.trace(failing, run)
+        found = form_indices(self.terms, self.kernel.margins(pushovers), failing)
+        is_dear = self.cost(pushovers.work, len(failing)) > _DEAREST_SHRINKING * len(failing)
         known = np.flatnonzero(found.betas < np.inf)
-        if not self.cascades or self.kernel.first_only:
+        if not self.cascades or self.kernel.first_only or is_dear:
             return found.design_points(known)
         # At the design point of its deciding margin, a cascade may stop short of collapse.
         points = failing.copy()
@@ -68,7 +85,7 @@ class CollapseEvent:
         points[stopped] = shrunk(self, failing[stopped], run)
         return points
 
-    def margins_at(self, u: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarray], bool, float]:
+    def margins_at(self, u: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarray], Fit, float]:
         if not isinstance(self.kernel, SecondOrderCollapse):
             return self._first_order_margins(self.kernel, u)
         pushovers = self.kernel.trace(self.terms.at(u))
@@ -77,14 +94,14 @@ class CollapseEvent:
         def tangents(u: np.ndarray) -> np.ndarray:
             return np.einsum("ij,ij->j", rows, self.terms.at(u))
 
-        return tangents, False, self.cost(pushovers.work, 3 * len(u))
+        return tangents, self._fit, self.cost(pushovers.work, 3 * len(u))
 
     def _first_order_margins(
         self, kernel: Collapse, u: np.ndarray
-    ) -> tuple[Callable[[np.ndarray], np.ndarray], bool, float]:
+    ) -> tuple[Callable[[np.ndarray], np.ndarray], Fit, float]:
         mechanics, faces = kernel.mechanics, kernel.faces
         terms = self.terms.at(u)
-        pushovers = kernel.trace(terms)
+        pushovers = kernel.trace(terms, mechanisms=False)
         on_strengths = sparse.csr_array(pushovers.resisting @ faces.weights).toarray().T
         on_loads = (pushovers.deciding @ kernel.demands).T * kernel.loading.begun(pushovers.factors)
 
@@ -101,7 +118,7 @@ class CollapseEvent:
         def margins(u: np.ndarray) -> np.ndarray:
             return np.subtract(*resistance_and_demand(self.terms.at(u))) + offset
 
-        return margins, proves, self.cost(pushovers.work, 3 * len(u))
+        return margins, Fit.PROOF if proves else self._fit, self.cost(pushovers.work, 3 * len(u))
 
 
 def _trace_task(event: CollapseEvent, task: tuple[np.ndarray, bool]) -> Pushovers:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Protocol
 
 import numpy as np
@@ -33,15 +34,23 @@ class Performance(Protocol):
         ...
 
 
+class Fit(Enum):
+    """How well a cheap margin tells failure, away from the point where it was taken."""
+
+    PROOF = auto()  # Where it is negative, there is failure.
+    CLOSE = auto()
+    ROUGH = auto()
+
+
 class Linearisable(Performance, Protocol):
-    def margins_at(self, u: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarray], bool, float]:
-        """A cheap margin for each row of u that is exact there, and whether its being negative proves failure."""
+    def margins_at(self, u: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarray], Fit, float]:
+        """A cheap margin for each row of u that is exact there."""
         ...
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Independent unbiased `values` of the probability, and the failing `points` whose `weights` sum to theirs."""
+    """Independent unbiased `values` of the probability, and failing `points` whose `weights` sum to about theirs."""
 
     values: np.ndarray
     points: np.ndarray

@@ -8,16 +8,17 @@ import numpy as np
 from scipy.special import ndtr
 
 from fereliab.probability.normal import draw_tail, log_density
-from fereliab.probability.performance import Batch, Linearisable, Performance
+from fereliab.probability.performance import Batch, Fit, Linearisable, Performance
 from fereliab.probability.proposal import Part, Proposal
 
 POINTS_PER_LINE = 20  # about what a line is worth on a ductile structure
 _SHORTEST_LINE = 0.1  # A centre nearer to the origin has no direction worth following.
-# How far short of its estimated crossing a line is probed: a mixture of exponential distances.
+# How far from its estimated crossing a line is probed: a mixture of exponential distances.
 _PROBE_SCALES = np.array([0.02, 0.15, 0.8])
 # The search for that crossing. Distances are in standard deviations.
 _SECANT_STEPS = 6
 _FIRST_STEP, _LONGEST_STEP, _LAST_STEP = 0.2, 1.5, 1e-3
+_JUST_BEYOND = 0.01
 _NEARER, _FARTHER = 5, 4  # than the centre, at most
 
 
@@ -65,7 +66,7 @@ class LineSampler:
     """Importance sampling with the distance along each design point's direction integrated out.
 
     Each design point answers for its own part of the proposal's density. One collapse gives a margin, and the
-    margin an estimate of where the line enters failure. One point beyond that crossing and one short of it are then
+    margin an estimate of where the line enters failure. Points beyond that crossing and short of it are then
     judged, so a poor estimate costs variance but no bias.
 
     The rest of the proposal is drawn by points. Such a draw comes beside a line, not instead of one, or a short run
@@ -86,7 +87,7 @@ class LineSampler:
         cost = sum(each.cost for each in found)
         drawn = int(size * POINTS_PER_LINE / self.proposal.shares[Part.MODES])
         cost += self.proposal.cost(drawn, len(points), performance.weak_links)
-        return Batch(values, points, weights, cost, sum(each.draws for each in found))
+        return Batch(values, points[weights > 0], weights[weights > 0], cost, sum(each.draws for each in found))
 
     def _by_lines(
         self, performance: Performance, size: int, has_line: np.ndarray, rng: np.random.Generator
@@ -129,7 +130,7 @@ class LineSampler:
 
 @dataclass(frozen=True, eq=False)
 class _Failures:
-    """Failing `points`. The `weights` of those that go with one of the `lines` sum to its value."""
+    """The `weights` of the `points` that go with one of the `lines` sum to its value. A safe one's is negative."""
 
     lines: np.ndarray
     points: np.ndarray
@@ -149,21 +150,30 @@ def _along_lines(performance: Linearisable, centres: np.ndarray, rng: np.random.
     def at(distances: np.ndarray) -> np.ndarray:
         return feet + distances[:, None] * directions
 
-    margins, proves, cost = performance.margins_at(at(radii))
+    margins, fit, cost = performance.margins_at(at(radii))
     crossings = _roots(lambda distances: margins(at(distances)), radii)
     beyond = at(draw_tail(crossings, rng))
-    gaps = rng.choice(_PROBE_SCALES, count) * rng.standard_exponential(count)
-    gap_densities = np.mean(np.exp(-gaps[:, None] / _PROBE_SCALES) / _PROBE_SCALES, axis=1)
-    points = np.vstack([beyond, at(crossings - gaps)])
-    weights = np.r_[ndtr(-crossings), np.exp(log_density(crossings - gaps)) / gap_densities]
 
-    failing = np.zeros(2 * count, dtype=bool)
-    if proves:
-        failing[:count] = margins(beyond) < 0
+    # A good margin is taken at its word, and one probe on either side of it makes up for its error. Otherwise the
+    # point beyond it is judged too, and the probe is always short of it.
+    is_trusted = (fit is not Fit.ROUGH) & (margins(at(crossings + _JUST_BEYOND)) < 0)
+    is_far = is_trusted & (rng.random(count) < 0.5)
+    gaps = rng.choice(_PROBE_SCALES, count) * rng.standard_exponential(count)
+    gap_densities = np.mean(np.exp(-gaps[:, None] / _PROBE_SCALES) / _PROBE_SCALES, axis=1) / (1 + is_trusted)
+    probed = crossings + np.where(is_far, gaps, -gaps)
+    points = np.vstack([beyond, at(probed)])
+
+    failing = np.r_[is_trusted, np.zeros(count, dtype=bool)]
+    if fit is Fit.PROOF:
+        failing[count:] = margins(points[count:]) < 0
     unknown = np.flatnonzero(~failing)
-    failing[unknown], judging_cost = performance.fails(points[unknown])
-    lines = np.flatnonzero(failing) % count
-    return _Failures(lines, points[failing], weights[failing], cost + judging_cost, count + len(unknown))
+    judging_cost = 0.0
+    if len(unknown):
+        failing[unknown], judging_cost = performance.fails(points[unknown])
+    weights = np.r_[ndtr(-crossings), np.exp(log_density(probed)) / gap_densities]
+    weights *= failing - np.r_[np.zeros(count), is_far]
+    counted = np.flatnonzero(weights)
+    return _Failures(counted % count, points[counted], weights[counted], cost + judging_cost, count + len(unknown))
 
 
 def _roots(margins: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> np.ndarray:
