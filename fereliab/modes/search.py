@@ -15,9 +15,11 @@ _ROUNDS = 7  # pushovers from one start
 _MAX_STARTS = 400
 _MAX_GROUP = 200  # starts that are followed together
 _MAX_HINTS = 100
+_DRY_STARTS, _DRY_SECONDS = 16, 0.15
 _DISTINCT, _ALIKE = 0.8, 0.98  # cosines between load directions: starts are taken from the distinct ones first
 _BEYOND_REACH = 16  # A point whose β² is larger than the nearest one's by this is 3,000 times less likely.
 _SETTLED = 0.005  # A step that brings β no lower than this ends a trail.
+_CONFIRMED = 0.25  # standard deviations
 _LOWEST_BETA = -40.0
 
 
@@ -45,9 +47,10 @@ def search(event: CollapseEvent, first: Indices, run: Run, hints: np.ndarray | N
     budget = _BUDGET / 3 if event.kernel.first_only else _BUDGET
     done, group_size = 0, 2
     while done < len(starts) and (done < essential or follower.cost < budget):
-        if run.stopped and follower.found:
+        if (run.stopped and follower.found) or (done > essential and follower.has_run_dry):
             break
-        run.report("Searching for modes", min(1.0, max(follower.cost / budget, done / len(starts))))
+        planned = np.clip(done * budget / (follower.cost + 1e-9), essential, len(starts))
+        run.report("Searching for modes", float(done / planned) if 0 < done < planned else None)
         group = starts[done : done + group_size]
         done += len(group)
         # Collapse needs a first failure, so a start far beyond the nearest collapse leads to nothing likely.
@@ -58,6 +61,8 @@ def search(event: CollapseEvent, first: Indices, run: Run, hints: np.ndarray | N
         follower.follow([_Trail(max(beta, 0.0) * alpha, [(alpha, beta)]) for alpha, beta in margins])
         still_affordable = (budget - follower.cost) * done / (follower.cost + 1e-9)
         group_size = int(np.clip(still_affordable / 2, 2, _MAX_GROUP))
+        if follower.ductile:
+            group_size = min(group_size, max(_DRY_STARTS // 2, int(_DRY_SECONDS * done / (follower.cost + 1e-9))))
     return np.array(follower.found).reshape(len(follower.found), event.dimension)
 
 
@@ -83,10 +88,28 @@ class _Follower:
         self.cost = 0.0
         self._event = event
         self._run = run
-        self._ductile = event.kernel.faces.ductile or event.kernel.first_only
+        self.ductile = event.kernel.faces.ductile or event.kernel.first_only
+        self._by_tangents = self.ductile and event.kernel.mechanics.order == 2
+        self._dry_starts = 0
         self._seen: set[bytes] = set()
 
+    @property
+    def has_run_dry(self) -> bool:
+        """Whether many starts in a row have led only to the loads of modes that were known.
+
+        That is enough where the safe draws form a convex set: a line along those loads then finds its own mechanism.
+        """
+        return self.ductile and self._dry_starts >= _DRY_STARTS and self.cost > _DRY_SECONDS
+
     def follow(self, trails: list[_Trail]) -> None:
+        known = len(self.found)
+        self._follow(trails)
+        if self.ductile and self.found:
+            labels = clusters(np.array(self.found)[:, ~self._event.local], _ALIKE)
+            has_news = labels[known:].max(initial=-1) > labels[:known].max(initial=-1)
+            self._dry_starts = 0 if has_news else self._dry_starts + len(trails)
+
+    def _follow(self, trails: list[_Trail]) -> None:
         event = self._event
         for number in range(_ROUNDS):
             if not trails:
@@ -95,7 +118,9 @@ class _Follower:
             cost = event.cost(pushovers.work, len(trails))
             self.cost += cost
             deciding = form_indices(event.terms, event.kernel.margins(pushovers))
-            last = number == _ROUNDS - 1 or bool(self._run.stopped) or (number > 0 and cost > _BUDGET)
+            last = (
+                number == _ROUNDS - 1 or bool(self._run.stopped) or (number > 2 * self._by_tangents and cost > _BUDGET)
+            )
             steps = zip(trails, pushovers.factors <= 1, deciding.alphas.toarray(), deciding.betas, strict=True)
             following = [self._step(*step, first=number == 0, last=last) for step in steps]
             trails = [] if last else [trail for trail in following if trail]
@@ -104,23 +129,27 @@ class _Follower:
         self, trail: _Trail, collapses: bool, alpha: np.ndarray, beta: float, first: bool, last: bool
     ) -> _Trail | None:
         """Where the trail goes on to, given the margin (α, β) that decided its pushover."""
-        if collapses and not self._ductile:
+        if collapses and not self.ductile:
             self.found.append(NUDGE * trail.point)
         if not beta < np.inf or not len(alpha):
             return None
         target = max(beta, 0.0) * alpha
         margins = [(alpha, beta)]
-        if not self._ductile and not collapses:
+        if not self.ductile and not collapses:
             # A brittle mode needs the earlier failures too: go to the corner where all its margins meet.
             margins = [*trail.margins, *margins]
             alphas, betas = map(np.array, zip(*margins, strict=True))
             if corner := nearest_point(alphas, np.maximum(betas, _LOWEST_BETA)):
                 target = corner[0]
+        # Under order 2 a margin is only a tangent, and its design point counts once a pushover there agrees.
+        is_unconfirmed = self._by_tangents and np.linalg.norm(target - trail.point) > _CONFIRMED
         key = (np.round(target, 2) + 0.0).tobytes()
-        if key in self._seen:
+        if key in self._seen and (is_unconfirmed or not self._by_tangents):
             return None
         self._seen.add(key)
-        if self._ductile or (last and not collapses):
+        if is_unconfirmed and not last:
+            return _Trail(target, margins)
+        if self.ductile or (last and not collapses):
             self.found.append(NUDGE * target)
         settled = np.linalg.norm(target) > np.linalg.norm(trail.point) - _SETTLED
-        return None if self._ductile and settled and not first else _Trail(target, margins)
+        return None if self._by_tangents or (self.ductile and settled and not first) else _Trail(target, margins)
