@@ -11,7 +11,6 @@ from fereliab.methods.study import Study
 from fereliab.modes.shares import mode_shares, resample, tracing_cost
 from fereliab.probability.estimate import Estimate, certain
 from fereliab.probability.performance import Performance
-from fereliab.probability.samplers import PointSampler
 
 CutSets = list[list[str]]  # of limit states
 
@@ -75,8 +74,9 @@ class SampledSystem(ABC):
         """Of one of its failing draws."""
         if not total.draws:
             return _UNKNOWN_DRAW_SECONDS
-        is_spared = not self.study.cannot_fail and total.sampler == PointSampler.name and not self.study.run.stopped
-        return tracing_cost(self.study.event, total) if is_spared else total.cost / total.draws
+        if self.study.cannot_fail or self.study.run.stopped:
+            return total.cost / total.draws
+        return tracing_cost(self.study.event, total)
 
     def governing(self, total: Estimate) -> str | None:
         """The cut set, of elements or of limit states, that most of the failing draws go by."""

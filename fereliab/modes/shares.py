@@ -14,15 +14,15 @@ from fereliab.mechanics.pushovers import NEVER, FirstOrderPushovers
 from fereliab.mechanics.second_order.collapse import SecondOrderPushovers
 from fereliab.modes.second_order import second_order_sequences
 from fereliab.modes.sequences import FailureSequence, sequence_of
-from fereliab.probability.estimate import Estimate
+from fereliab.probability.estimate import DRAWS_FOR_SHARES, Estimate
 from fereliab.probability.mixture import clusters
 from fereliab.probability.performance import systematic
 
 _DRAW_SECONDS = 0.7  # nominal, for tracing draws again
 _DESIGN_POINT_SECONDS = 0.3 * _DRAW_SECONDS
-_MIN_DRAWS, _MAX_DRAWS = 8, 3000
+_MIN_DRAWS, _ENOUGH_DRAWS, _MAX_DRAWS = 8, 400, 3000
 _USUAL_COV, _MOST_CARE = 0.02, 4  # A smaller c.o.v. buys up to this many times those seconds and draws.
-_PRICED_DRAWS, _SPARED_PART = 2, 0.3
+_PRICED_DRAWS, _SPARED_PART = 2, 0.8
 _CARE_IF_STOPPED = 0.3
 _MAX_DESIGN_POINTS = 100
 _ON_THE_SURFACE = 1.01  # A design point counts as collapsing up to this load factor.
@@ -62,10 +62,15 @@ def tracing_cost(event: CollapseEvent, estimate: Estimate) -> float:
     return max(estimate.cost / estimate.draws, _SPARED_PART * event.values(some)[1] / len(some))
 
 
-def resample(weights: np.ndarray, unit_cost: float, run: Run, cov: float = _USUAL_COV) -> tuple[np.ndarray, np.ndarray]:
-    """As many distinct draws as can be afforded, and their shares."""
-    care = _CARE_IF_STOPPED if run.stopped else np.clip((_USUAL_COV / cov) ** 2, 1, _MOST_CARE)
-    count = int(np.clip(care * _DRAW_SECONDS / unit_cost, 1 if run.stopped else _MIN_DRAWS, care * _MAX_DRAWS))
+def resample(
+    weights: np.ndarray, unit_cost: float, run: Run, cov: float | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """As many distinct draws as can be afforded, and their shares. With a `cov`, those are good to about twice it."""
+    care = np.clip((_USUAL_COV / (cov or _USUAL_COV)) ** 2, 1, _MOST_CARE)
+    least = np.clip(DRAWS_FOR_SHARES / cov**2, _MIN_DRAWS, _ENOUGH_DRAWS) if cov else _MIN_DRAWS
+    if run.stopped:
+        care, least = _CARE_IF_STOPPED, 1
+    count = int(np.clip(care * _DRAW_SECONDS / unit_cost, least, care * _MAX_DRAWS))
     picks = systematic(weights, count, np.random.default_rng(run.key("resample")))
     distinct, repeats = np.unique(picks, return_counts=True)
     return distinct, repeats / count
@@ -84,12 +89,13 @@ def mode_shares(
 
     The `design_points` add the modes that no draw took, and the tidiest sequence of those that some did.
     """
-    run.report("Tracing the modes", None)
     kernel = event.kernel
     affordable = int(min(_DESIGN_POINT_SECONDS / unit_cost, _MAX_DESIGN_POINTS))
     design_points = design_points[np.argsort(np.linalg.norm(design_points, axis=1), kind="stable")[:affordable]]
     traced = np.vstack([points, design_points])
-    pushovers = event.trace(traced, run, logs=True, unit_cost=unit_cost)
+    pushovers = event.trace(
+        traced, run, logs=kernel.mechanics.order == 2, unit_cost=unit_cost, stage="Tracing the modes"
+    )
     distances = np.linalg.norm(traced, axis=1)
     is_draw = np.arange(len(traced)) < len(points)
     collapsed = pushovers.factors < np.where(is_draw, NEVER, _ON_THE_SURFACE)
@@ -101,7 +107,7 @@ def mode_shares(
     else:
         assert isinstance(kernel, Collapse) and isinstance(pushovers, FirstOrderPushovers)
         groups = _groups(kernel, pushovers, nearest_first, all_shares)
-        sequences = _sequences(kernel, pushovers, _merged(kernel, pushovers, groups, distances)[:max_modes])
+        sequences = _sequences(event, traced, _merged(kernel, pushovers, groups, distances)[:max_modes], run)
 
     moving = _faces_by_draw(pushovers.mechanism)
     elements = kernel.mechanics.elements
@@ -116,14 +122,21 @@ def mode_shares(
     return ModeShares(sequences, cut_set_shares, margins, float(shares @ by_negative_strength))
 
 
-def _sequences(kernel: Collapse, pushovers: FirstOrderPushovers, groups: list[_Group]) -> list[FailureSequence]:
-    sequences = []
+def _sequences(event: CollapseEvent, points: np.ndarray, groups: list[_Group], run: Run) -> list[FailureSequence]:
+    """Each group's example is pushed over once more, for its order of failure."""
+    kernel = event.kernel
+    assert isinstance(kernel, Collapse)
+    sequences: list[FailureSequence] = []
     room = _MAX_MODE_ELEMENTS
-    for group in groups:
-        if room > 0:
-            sequence = sequence_of(kernel, pushovers, group.example, group.share)
-            sequences.append(replace(sequence, variants=group.variants))
-            room -= len(sequence.mechanism.faces)
+    for pushovers in event.traced_in_turn(points[[group.example for group in groups]], run, logs=True):
+        assert isinstance(pushovers, FirstOrderPushovers)
+        for draw in range(len(pushovers.factors)):
+            group = groups[len(sequences)]
+            sequences.append(replace(sequence_of(kernel, pushovers, draw, group.share), variants=group.variants))
+            room -= len(sequences[-1].mechanism.faces)
+            if room <= 0:
+                return sequences
+        run.report("Following the order of failure", max(len(sequences) / len(groups), 1 - room / _MAX_MODE_ELEMENTS))
     return sequences
 
 
@@ -140,8 +153,7 @@ def _groups(kernel: Collapse, pushovers: FirstOrderPushovers, draws: list[int], 
     alike: dict[tuple[int, bytes, frozenset[int]], list[int]] = {}
     for draw in draws:
         trigger = pushovers.triggers[draw]
-        last_to_fail = pushovers.logs[draw][-1] - 1
-        cascade = last_to_fail != trigger or faces.residual[moving[draw]].min() < 1
+        cascade = pushovers.in_cascade[draw] or faces.residual[moving[draw]].min() < 1
         failed_before: frozenset[int] = frozenset()
         if cascade and len(moving[draw]) <= _SMALL_MECHANISM:
             failed_before = frozenset(deciding[draw].tolist()) & frozenset(moving[draw].tolist())

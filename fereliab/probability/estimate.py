@@ -29,6 +29,8 @@ _WAVE_IF_DOMINATED, _LONGEST_IF_DOMINATED = 1.5, 6  # times the values so far, a
 _LONGEST_WITHOUT_FAILURE = 30  # times the least number of values
 _FEWEST_HITS = 5  # With fewer failing values, their scatter says nothing.
 
+# So many failing draws, over the square of the c.o.v., give the modes' shares to about twice that c.o.v.
+DRAWS_FOR_SHARES = 0.05
 POOR_PROPOSAL = "the draws scatter far more than the pilot runs foresaw"
 
 
@@ -93,7 +95,7 @@ class _Tally:
         self.history: list[tuple[int, float, float]] = []
 
     def add(self, batch: Batch) -> None:
-        largest = float(batch.values.max())
+        largest = float(np.abs(batch.values).max())
         if largest > self.unit:
             self.total *= self.unit / largest
             self.squares *= (self.unit / largest) ** 2
@@ -121,12 +123,19 @@ class _Tally:
 
     @property
     def cov(self) -> float:
-        enough = self.total and self.count > 1
+        enough = self.total > 0 and self.count > 1
         return math.sqrt(self.scatter * self.count / (self.count - 1)) / self.total if enough else math.inf
+
+    def part_done(self, wanted: int, cov: float) -> float | None:
+        """Of the `wanted` values, or of those that `cov` seems to need if they are more."""
+        if self.hits < _FEWEST_HITS:
+            return self.count / wanted if self.count < wanted else None
+        return min(self.count / wanted, (cov / max(self.cov, 1e-9)) ** 2, 1.0)
 
     def dominated_by_one_value(self, cov: float) -> bool:
         """Whether the largest value, which is the unit, makes much of the variance and matters against `cov`."""
-        return (1 - self.total / self.count) ** 2 > _LARGEST_PART * self.scatter and 1 / self.total > cov / 3
+        excess = 1 - self.total / self.count
+        return excess**2 > _LARGEST_PART * self.scatter and excess / self.total > cov / 3
 
 
 def converge(
@@ -154,8 +163,7 @@ def converge(
         with suppress(OutOfTimeError):
             for batch in _batches(performance, sampler, size, numbers, width, run, f"{stage} {attempt}"):
                 tally.add(batch)
-                done = min(1.0, (goal.cov / max(tally.cov, 1e-9)) ** 2, tally.count / least)
-                run.report(f"{stage}: {sampler.name}", done)
+                run.report(f"{stage}: {sampler.name}", tally.part_done(wanted, goal.cov))
                 if run.stopped:
                     break
                 if tally.draws >= goal.max_draws or tally.cost >= goal.max_cost:
@@ -230,7 +238,7 @@ def _summary(tally: _Tally, sampler: Sampler, reason: str | None) -> Estimate:
         bound = -math.expm1(math.log(0.05) / count)
         reason = f"{reason}: none of {tally.draws:,} draws failed, so pf is only an upper bound"
         return Estimate(bound, None, (0.0, bound), sampler.name, tally.draws, reason)
-    if count < 2 or (hits < _FEWEST_HITS and not crude):
+    if count < 2 or tally.total < 0 or (hits < _FEWEST_HITS and not crude):
         return unknown(sampler.name, reason, tally.draws)
     pf, cov = min(tally.pf, 1.0), tally.cov
     if crude:  # Clopper and Pearson's interval

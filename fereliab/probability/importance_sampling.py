@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from fereliab.execution import Arrays, Run
-from fereliab.probability.estimate import POOR_PROPOSAL, Estimate, Goal, certain, converge, pilot
+from fereliab.probability.estimate import DRAWS_FOR_SHARES, POOR_PROPOSAL, Estimate, Goal, certain, converge, pilot
 from fereliab.probability.mixture import mixture_on
 from fereliab.probability.performance import Batch, Performance, Sampler, systematic
 from fereliab.probability.proposal import Part, Proposal, weights_of
@@ -23,7 +23,8 @@ from fereliab.probability.weight_bound import WeightBound
 
 # Seconds are nominal throughout.
 _COSTLY_DRAW = 1e-4  # A dearer draw is worth integrating along a line.
-_PUSHOVERS_PER_LINE = 2.5
+_COSTLY_FIRST_FAILURE = 1e-3  # the same, for a first failure that has no weak links to draw
+_PUSHOVERS_PER_LINE = 2.0
 _FIRST_FAILURES_PER_LINE = 0.1
 _GOOD_LINES = 0.5  # With a smaller relative variance, points are never quicker.
 _NEAR_THE_MEDIANS = 3.0  # Only with a design point within this β can the medians themselves fail.
@@ -41,6 +42,7 @@ _EXPLORED_POINTS, _EXPLORED_SHARE = 60, 0.3
 _ROUND_SECONDS = 0.8
 _FEWEST_IN_A_ROUND, _FIRST_ROUND = 12, 3000
 _FIRST_ROUND_OF_FIRST_FAILURE = 600  # Its proposal is nearly exact from the start.
+_FIRST_LINES_SECONDS = 0.2
 _MAX_ROUNDS = 8
 _PILOT_SHARE = 0.25  # Rounds go on until all of them come to this part of the draws that the real run will need.
 _NEW_CENTRES, _NEW_CENTRES_SHARE = 30, 0.1  # from the heaviest draws of a round
@@ -54,9 +56,11 @@ _TRIAL_POINTS = 64  # to learn what points would cost
 
 # The real run. One that stops as soon as its error looks small has often missed its large weights.
 _FEWEST_POINTS = 1000
-_FEWEST_LINES, _ENOUGH_LINES, _LINE_SECONDS = 32, 400, 6.0
+_FEWEST_LINES, _ENOUGH_LINES, _LINE_SECONDS = 32, 400, 0.8
+_SLOWEST_POINTS = 6.0  # seconds for the fewest points, beyond which lines are kept
 _TRUSTED_SHARE, _TRUSTED_SECONDS = 0.9, 5.0  # It takes this part of the draws that the pilot foresees, within reason.
 _PATIENCE = 5  # A run that turns out to need this many times those draws becomes one more pilot.
+_POOR_LINES = 1.0  # A run of lines is kept in any case while their relative variance is below this.
 _MAX_RUNS = 4
 
 
@@ -75,12 +79,13 @@ class _Plan:
         return LineSampler(self.proposal) if self.by_lines else PointSampler(self.proposal, self.floor)
 
     def arrays(self) -> Arrays:
-        return self.proposal.arrays() | {"plan": np.array([self.by_lines, self.unit_cost, self.least, self.floor])}
+        numbers = [self.by_lines, self.unit_cost, self.least, self.floor]
+        return self.proposal.arrays() | {"plan": np.array(numbers)}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "_Plan":
-        by_lines, unit_cost, least, floor = arrays["plan"]
-        return cls(Proposal.from_arrays(arrays), bool(by_lines), float(unit_cost), int(least), float(floor))
+        by_lines, unit_cost, least, *rest = arrays["plan"].tolist()
+        return cls(Proposal.from_arrays(arrays), bool(by_lines), unit_cost, int(least), *rest)
 
 
 def estimate(
@@ -107,7 +112,8 @@ def estimate_and_proposal(
         return by_subsets(performance, goal, run, stage), None
     for number in range(_MAX_RUNS):
         plan = _Plan.from_arrays(arrays)
-        patience = _PATIENCE * plan.least if number < _MAX_RUNS - 1 else math.inf
+        patience = max(_PATIENCE * plan.least, plan.by_lines * _POOR_LINES / goal.cov**2)
+        patience = patience if number < _MAX_RUNS - 1 else math.inf
         found = converge(performance, plan.sampler, plan.least, plan.unit_cost, goal, run, stage, number, patience)
         if found.doubt != POOR_PROPOSAL:
             break
@@ -136,7 +142,8 @@ class _Planner:
                 return {"nothing": np.zeros(0)}
         _, cost = performance.values(design_points[[np.linalg.norm(design_points, axis=1).argmin()]])
         loads = self._bound.proposal.loads if self._bound else None
-        by_lines = cost > _COSTLY_DRAW and hasattr(performance, "margins_at") and not self._is_first_failure
+        is_cheap_by_points = self._is_first_failure and (performance.weak_links or cost < _COSTLY_FIRST_FAILURE)
+        by_lines = cost > _COSTLY_DRAW and hasattr(performance, "margins_at") and not is_cheap_by_points
         shares = np.array([1.0, bool(loads) * (_FIRST_FAILURES_PER_LINE / POINTS_PER_LINE if by_lines else 1.0), 0.0])
         proposal = Proposal(shares / shares.sum(), mixture_on(design_points, performance.local), loads)
         unit_cost = cost * (_PUSHOVERS_PER_LINE if by_lines else 1) + proposal.cost(1, 1, performance.weak_links)
@@ -158,7 +165,8 @@ class _Planner:
         """Rounds of drawing and refitting. The plan then says how many draws the real run needs."""
         rounds = list(earlier)
         size = _FIRST_ROUND_OF_FIRST_FAILURE if self._is_first_failure else _FIRST_ROUND
-        size //= POINTS_PER_LINE if plan.by_lines else 1
+        if plan.by_lines:
+            size = int(np.clip(_FIRST_LINES_SECONDS / plan.unit_cost, 2 * _FEWEST_IN_A_ROUND, size / POINTS_PER_LINE))
         spent, pf, variance = 0, 0.0, 0.0
         for number in range(_MAX_ROUNDS):
             size = int(min(size, _ROUND_SECONDS / plan.unit_cost))
@@ -167,7 +175,7 @@ class _Planner:
             batch = pilot(self._performance, plan.sampler, size, self._run, f"{self._stage} {name} {number}")
             rounds.append(batch)
             spent += size
-            pf = float(batch.values.mean())
+            pf = max(float(batch.values.mean()), 0.0)
             variance = float(np.var(batch.values / pf, ddof=1)) if pf else math.inf
             needed = variance / self._goal.cov**2
             plan = replace(plan, unit_cost=batch.cost / size, floor=self._floor(pf, variance))
@@ -178,14 +186,16 @@ class _Planner:
             if may_explore and not self._sighting_draws(pf) and self._is_worth_exploring(plan):
                 may_explore = False
                 plan = self._with_explored(plan)
-            elif spent > _PILOT_SHARE * needed and (number or self._is_first_failure):
+            elif spent > _PILOT_SHARE * needed and (
+                number or self._is_first_failure or (plan.by_lines and variance < _GOOD_LINES / 4)
+            ):
                 break
             size = max(size, int(min(_PILOT_SHARE * needed / 2, 2 * size)))
         return self._with_least(plan, pf, variance)
 
     def _by_points_if_quicker(self, plan: _Plan, batch: Batch, variance: float) -> _Plan | None:
         """Lines gain little where a weak member matters more than the load. Their draws tell what points would do."""
-        if variance < _GOOD_LINES or _FEWEST_POINTS * batch.cost / batch.draws > _LINE_SECONDS:
+        if variance < _GOOD_LINES or _FEWEST_POINTS * batch.cost / batch.draws > _SLOWEST_POINTS:
             return None
         proposal = replace(plan.proposal, shares=_best_shares(plan.proposal, batch, self._performance))
         weights = proposal.weights(batch.points, self._performance.weak_links) / batch.values.mean()
@@ -216,7 +226,7 @@ class _Planner:
 
     def _sighting_draws(self, pf: float) -> float:
         """Draws of first failure that meet any mode that matters `_SIGHTINGS` times; 0 if they cannot be afforded."""
-        if not self._bound or not pf:
+        if not self._bound or not pf or (self._is_first_failure and not self._performance.weak_links):
             return 0.0
         draws = _SIGHTINGS * self._bound.largest_weight / (self._goal.cov * pf)
         return draws if draws * self._first_failure_cost <= _SIGHTING_SECONDS else 0.0
@@ -225,7 +235,8 @@ class _Planner:
         foreseen = min(_TRUSTED_SHARE * variance / self._goal.cov**2, _TRUSTED_SECONDS / plan.unit_cost)
         sightings = self._sighting_draws(pf)
         if plan.by_lines:
-            least = max(foreseen, np.clip(_LINE_SECONDS / plan.unit_cost, _FEWEST_LINES, _ENOUGH_LINES))
+            wanted = max(_LINE_SECONDS / plan.unit_cost, DRAWS_FOR_SHARES / self._goal.cov**2)
+            least = max(foreseen, np.clip(wanted, _FEWEST_LINES, _ENOUGH_LINES))
             counts = least * np.array([POINTS_PER_LINE, _FIRST_FAILURES_PER_LINE * bool(self._bound), 0.0])
         else:
             counts = plan.proposal.shares * max(foreseen, _FEWEST_POINTS)

@@ -182,9 +182,10 @@ def nataf(first: Distribution, second: Distribution, rho: float) -> tuple[float,
         reached = float(polynomial.polyval(end, series))
         if end * (rho - reached) > -1e-12:
             return end, reached
-    from scipy.optimize import brentq
-
-    return brentq(lambda normal: polynomial.polyval(normal, series) - rho, low, high, xtol=1e-15), rho
+    while high - low > 1e-15:  # Importing a root finder would take a hundred times as long.
+        middle = (low + high) / 2
+        low, high = (middle, high) if polynomial.polyval(middle, series) < rho else (low, middle)
+    return (low + high) / 2, rho
 
 
 def _hermite_coefficients(marginal: Distribution) -> np.ndarray:

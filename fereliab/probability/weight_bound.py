@@ -13,6 +13,7 @@ from fereliab.probability.samplers import PointSampler
 
 _ROUNDS = 3
 _ROUND_SECONDS = 0.05  # nominal
+_DEAREST_ROUND = 0.1  # without weak links. No run could then afford the draws that the bound would ask for.
 _FEWEST_DRAWS, _MOST_DRAWS = 100, 3000
 _NEW_CENTRES, _NEW_CENTRES_SHARE = 20, 0.2  # from the heaviest draws of a round
 _MODES_SHARE = 0.05  # for first failures that the weak links do not quite hold
@@ -49,6 +50,8 @@ def _fit(event: Performance, design_points: np.ndarray, run: Run) -> Arrays:
     shares[[Part.MODES, Part.FIRST_FAILURE]] = _MODES_SHARE, 1 - _MODES_SHARE
     proposal = Proposal(shares, modes, loads)
     unit_cost = event.fails(design_points[:1])[1] + proposal.cost(1, 1, event.weak_links)
+    if not event.weak_links and _FEWEST_DRAWS * unit_cost > _DEAREST_ROUND:
+        return proposal.arrays() | {"largest weight": np.array(1.0)}
     size = int(np.clip(_ROUND_SECONDS / unit_cost, _FEWEST_DRAWS, _MOST_DRAWS))
     for number in range(_ROUNDS):
         batch = pilot(event, PointSampler(proposal), size, run, f"first failures {number}")
