@@ -201,6 +201,7 @@ def _result(
 def _elements(study: Study, found: Findings) -> tuple[list[Element], dict[str, float]]:
     if not (states := study.states) or not states.faces.count:
         return [], {}
+    study.run.report("Rating the elements", None)
     member_of = {element.id: element.member for element in states.mechanics.elements.all}
     by_element, by_member = dict.fromkeys(member_of, 0.0), dict.fromkeys(member_of.values(), 0.0)
     for cut_set, share in found.cut_set_shares:

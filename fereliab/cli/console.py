@@ -14,6 +14,7 @@ from fereliab.errors import ConvergenceError, ModelError
 _PLAIN = str.maketrans({"β": "beta", "→": "->", "≈": "~", "≤": "<=", "∞": "inf", "±": "+-"})
 _QUIET_FOR = 2.0  # seconds before progress shows
 _LOG_EVERY = 5.0
+_PACE_AFTER = 1.0  # seconds of a stage
 
 
 def write(lines: Iterable[str], stream: IO[str] | None = None) -> None:
@@ -75,6 +76,7 @@ def progress() -> Iterator[Callable[[str, float | None], None]]:
     started = time.monotonic()
     logged = started - _LOG_EVERY + _QUIET_FOR
     bars: list[Any] = []
+    clock = StageClock()
 
     class Compiling(event.Listener):
         told = False
@@ -91,17 +93,41 @@ def progress() -> Iterator[Callable[[str, float | None], None]]:
         nonlocal logged
         from fereliab.report.words import printable
 
+        line = printable(clock.describe(stage, fraction, time.monotonic()))
         if sys.stderr.isatty() and time.monotonic() - started > _QUIET_FOR:
             if not bars:
                 bars.append(stack.enter_context(_bar()))
-                bars[0].add_task("", total=1)
-            bars[0].update(0, description=printable(stage), completed=fraction or 0)
+                bars[0].add_task("", total=None)
+            bars[0].tasks[0].total = 1 if fraction else None  # Without a total the bar pulses.
+            bars[0].update(0, description=line, completed=min(fraction or 0, 0.99))
         elif stage.startswith("Stopping") or time.monotonic() - logged > _LOG_EVERY:
             logged = time.monotonic()
-            tell(stage + ("" if fraction is None else f": {fraction:.0%}"))
+            tell(line)
 
     with ExitStack() as stack, event.install_listener("numba:compile", Compiling()):
         yield report
+
+
+class StageClock:
+    """Foresees the end of a stage from its pace so far."""
+
+    def __init__(self) -> None:
+        self._stage = ""
+        self._first: tuple[float, float] | None = None  # the time and the fraction
+
+    def describe(self, stage: str, fraction: float | None, now: float) -> str:
+        if stage != self._stage or fraction is None:
+            self._stage, self._first = stage, None
+        if fraction is None:
+            return stage
+        since, first = self._first = self._first or (now, fraction)
+        if not 0.01 <= fraction < 1:
+            return stage
+        done = f"{stage}: {min(fraction, 0.99):.0%}"
+        if fraction <= first or now - since < _PACE_AFTER:
+            return done
+        left = (now - since) * (1 - fraction) / (fraction - first)
+        return f"{done}, about {f'{left / 60:.0f} min' if left > 100 else f'{max(left, 1):.0f} s'} left"
 
 
 def _bar() -> Any:
@@ -109,9 +135,9 @@ def _bar() -> Any:
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
     return Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
+        BarColumn(20),
         TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),
         console=Console(stderr=True),
         transient=True,
     )

@@ -71,7 +71,7 @@ class Runs:
             for row, outcome in self._fresh(draws, [row for row in range(len(u)) if row not in outcomes]):
                 outcomes[row] = outcome
                 done = len(self.all) + len(outcomes)
-                self._run.report(f"Judging by {self.judge.name}: run {done}", min(done / max(foreseen, done + 1), 1))
+                self._run.report(f"Judging by {self.judge.name}", done / max(foreseen, done + 1))
         finally:
             self.all += [Judged(u[row], draws[row][1], outcomes[row]) for row in sorted(outcomes)]
         if len(outcomes) < len(u):
