@@ -7,8 +7,8 @@ from typing import Any
 import fereliab
 
 
-def roof_grid(bays: int) -> fereliab.Model:
-    """A square grid on its edges, of 8 × bays² bars."""
+def roof_grid(bays: int, residual: float = 1.0) -> fereliab.Model:
+    """A square grid on its edges, of 8 × bays² bars. A buckled one keeps the `residual` of its strength."""
     depth, inside = 3.0 * bays / 14.4, range(1, bays)
     nodes = {f"T{i}_{j}": [3.0 * i, 3.0 * j, depth] for i, j in product(range(bays + 1), repeat=2)}
     nodes |= {f"B{i}_{j}": [3.0 * i + 1.5, 3.0 * j + 1.5, 0.0] for i, j in product(range(bays), repeat=2)}
@@ -33,6 +33,7 @@ def roof_grid(bays: int) -> fereliab.Model:
         },
         "loads": [{"node": f"T{i}_{j}", "fz": "-G - S"} for i, j in product(inside, repeat=2)],
     }
+    data["sections"]["bar"]["residual"] = {"compression": residual}
     forces = fereliab.solve(fereliab.Model.from_dict(data)).forces
     needed = {name: 2.0 * max(force, -force / 0.8) / 380e3 for name, force in forces.items()}
     least = max(needed.values()) / 8

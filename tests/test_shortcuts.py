@@ -11,6 +11,7 @@ from fereliab.mechanics.collapse import Collapse
 from fereliab.mechanics.limit_analysis import limit_load
 from fereliab.mechanics.pushovers import NEVER
 
+from buildings import building
 from structures import assert_holds, beam, draws, example, hangers, mechanics_of, normal, random_frame, random_truss
 
 
@@ -105,3 +106,11 @@ def test_a_cut_member_has_the_self_stresses_of_a_whole_one():
     cut = data | {"sections": data["sections"] | {"beam": data["sections"]["beam"] | {"segments": 3}}}
     whole, pieces = (fereliab.pushover(Model(**each)) for each in (data, cut))
     assert pieces.collapse_factor == pytest.approx(whole.collapse_factor)
+
+
+def test_it_takes_a_load_that_soft_beams_carry_in_torsion(large, monkeypatch):
+    mechanics = mechanics_of(building(2, 1).without(["C1_0_0"]).to_dict())
+    terms = draws(mechanics, 3)
+    expected = [limit_load(mechanics, each) for each in terms.T]
+    monkeypatch.delattr(limit_analysis, "limit_mechanism")
+    assert Collapse(mechanics).factors(terms)[0] == pytest.approx(expected, rel=1e-4)

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from fereliab import deadline
 from fereliab.adapters.matrices import carried, compatibility, force_layout
+from fereliab.adapters.structure import BASIC_FORCES
 from fereliab.mechanics.events import Events
 from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.interior_point.iteration import limit_loads
@@ -128,10 +129,14 @@ class Programme:
 def _members_and_skyline(mechanics: Mechanics, sections: Sections) -> tuple[Members, Skyline]:
     uncut = mechanics.layout.uncut
     count = len(uncut.members)
-    owners, _ = force_layout(uncut)
+    owners, kinds = force_layout(uncut)
     is_carried = carried(uncut).astype(float)
     free = np.flatnonzero(~uncut.restrained)
-    columns = sparse.diags_array(sections.scale[sections.kept] * is_carried) @ compatibility(uncut)[:, free]
+    # No face bounds a torque, so it can grow as large as a moment, however soft the section is in torsion.
+    scale = sections.scale[sections.kept]
+    torques = np.flatnonzero(kinds == BASIC_FORCES.index("T"))
+    scale[torques] = np.maximum(scale[torques - 1], scale[torques - 3])
+    columns = sparse.diags_array(scale * is_carried) @ compatibility(uncut)[:, free]
     of_member = sparse.csr_array((np.ones(len(owners)), (owners, np.arange(len(owners)))))
     touched = sparse.csr_array(of_member @ abs(columns))
     order = reverse_cuthill_mckee(sparse.csr_array(touched.T @ touched), symmetric_mode=True) if len(free) else free
