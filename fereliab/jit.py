@@ -59,4 +59,5 @@ def merged(function: Function) -> Any:
 
 def on_finite_numbers(function: Function) -> Any:
     """A kernel function whose result does not matter if it meets a NaN. Its maxima can then be vectorised."""
-    return njit(**_INNER | {"fastmath": True})(function)
+    options: dict[str, Any] = _INNER | {"fastmath": True}
+    return njit(**options)(function)

@@ -29,7 +29,8 @@ def second_order_checks(reference: DamagedStates, other: DamagedStates, steps: l
         forces.note(relative_differences(ours[0] / scale, theirs[0] / scale).max(), "the intact state")
         moves = (each[1][:, : structure.dimension].ravel() for each in (ours, theirs))
         displacements.note(relative_differences(*moves).max(), "the intact state")
-    for face, state, _, instant in steps:
+    for step in steps:
+        face, state, instant = step.face, step.state, step.instant
         assert instant
         with suppress(MechanismError):
             own, others = (each.margins_near(state, [face], instant).toarray()[0] for each in (reference, other))

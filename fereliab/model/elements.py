@@ -153,7 +153,10 @@ def _hinges(
     axes, forces = tuple(live), [*live.values(), axial_force]
     if axes not in surfaces:
         surfaces[axes] = _surface(member, axes)
-    faces = (Face(*face[:2], tuple([forces[k] for k in face.forces]), *face[3:]) for face in surfaces[axes])
+    faces = (
+        Face(side, residual, tuple([forces[k] for k in own]), coefficients, strengths, parts)
+        for side, residual, own, coefficients, strengths, parts, _ in surfaces[axes]
+    )
     return [("", tuple(faces))]
 
 
