@@ -27,7 +27,10 @@ _MOST_INFLUENCE_FOR_A_LOG = 150_000_000  # numbers, where nothing else needs the
 
 
 class Shortcuts:
-    """With `by_programme`, the kernel is left only the draws whose order of failure is wanted."""
+    """With `by_programme`, the kernel is left only the draws whose order of failure is wanted.
+
+    Otherwise it has the first try at each draw, until it has worked as long as the programme would.
+    """
 
     def __init__(self, mechanics: Mechanics, events: Events) -> None:
         self._mechanics, self._events = mechanics, events
@@ -57,16 +60,19 @@ class Shortcuts:
     def run(self, terms: np.ndarray, loading: Loading, limit: float, outcomes: Outcomes, mechanisms: bool) -> float:
         """Fill in `outcomes`, and return the work. Without `mechanisms`, a cascade may have only its margin."""
         wants_log = outcomes.logs.size > 0
-        if self._is_small or (self._events.plastic and not self.by_programme):
+        if self._is_small:
             return self._events.run(terms, loading, limit, outcomes)
         if not self._events.plastic:
             patience = max(_PROOF_PATIENCE * self.programme.usual_work, _LOG_PATIENCE if wants_log else _LEAST_PATIENCE)
             return self._until_certain(terms, loading, limit, outcomes, mechanisms, patience)
         work = 0.0
         outcomes.cut_short[:] = True
-        if wants_log and self.follows_events:
-            work = self._events.run(terms, loading, limit, outcomes, _LOG_PATIENCE)
+        if self.follows_events and (wants_log or not self.by_programme):
+            patience = _LOG_PATIENCE if wants_log else self.programme.usual_work
+            work = self._events.run(terms, loading, limit, outcomes, patience)
         draws = np.flatnonzero(outcomes.cut_short)
+        if not len(draws):
+            return work
         found = self.programme.solve(terms[:, draws], loading, limit, outcomes.mechanism.size > 0)
         outcomes.factors[draws] = found.factors
         if outcomes.mechanism.size:
