@@ -12,7 +12,7 @@ from fereliab.errors import ModelError, OutOfTimeError
 from fereliab.execution import Run
 from fereliab.probability.normal import beta_of
 from fereliab.probability.performance import Batch, Performance, Sampler
-from fereliab.probability.samplers import CrudeSampler
+from fereliab.probability.samplers import CrudeSampler, LineSampler
 
 _BATCH_SECONDS = 0.02  # nominal; long enough to pay for a task, and short enough to stop soon
 _BATCH_NUMBERS = 400_000
@@ -223,6 +223,8 @@ def pilot(performance: Performance, sampler: Sampler, size: int, run: Run, stage
 
 def sample_task(performance: Performance, task: tuple[Sampler, int, tuple[int, ...], bool]) -> Batch:
     sampler, size, key, keep = task
+    if isinstance(sampler, LineSampler):
+        sampler = sampler.after(key[-1] * size, np.random.default_rng([*key[:-1], 0, 1]))
     batch = sampler.sample(performance, size, np.random.default_rng(key))
     return (
         batch

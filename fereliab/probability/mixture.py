@@ -18,7 +18,7 @@ _SAME_CENTRE = 0.05  # squared distance
 
 # Refitting. All of these keep a few heavy draws from taking the mixture with them.
 _EM_STEPS = 3
-_KEPT_WEIGHT = 0.15
+_KEPT_WEIGHT, _PRIOR_DRAWS = 0.15, 30  # The old weights keep this part at least, and count as this many draws.
 _LARGEST_MASS = 0.02  # of one draw among many
 _DRAWS_TO_MOVE = 8  # effective draws that a centre needs
 _SIGNIFICANT_SHIFT = 1.5  # standard errors, for a shared coordinate
@@ -84,12 +84,12 @@ class Mixture:
         mass = np.minimum(weights / weights.sum(), max(2 / np.sqrt(len(weights)), _LARGEST_MASS))
         mass /= mass.sum()
         first_parts, _ = self.shares(points)
-        new = self.weights
+        new, kept = self.weights, max(_KEPT_WEIGHT, _PRIOR_DRAWS / (_PRIOR_DRAWS + len(weights)))
         for _ in range(_EM_STEPS):
             change = new / self.weights
             per_point = mass / (first_parts @ change)
             claimed = (per_point @ first_parts * change)[:-1] + 1e-300
-            new = _with_wide((1 - _KEPT_WEIGHT) * claimed / claimed.sum() + _KEPT_WEIGHT * self.weights[:-1])
+            new = _with_wide((1 - kept) * claimed / claimed.sum() + kept * self.weights[:-1])
         parts = (first_parts * change * per_point[:, None])[:, :-1]
         effective_draws = (claimed**2 / (np.sum(parts**2, axis=0) + 1e-300))[:, None]
         shift = (parts.T @ points) / claimed[:, None] - self.centres

@@ -2,16 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import cast
 
 import numpy as np
 from scipy.special import ndtr
 
+from fereliab.probability.mixture import Mixture, clusters
 from fereliab.probability.normal import draw_tail, log_density
 from fereliab.probability.performance import Batch, Fit, Linearisable, Performance
 from fereliab.probability.proposal import Part, Proposal
 
 POINTS_PER_LINE = 20  # about what a line is worth on a ductile structure
+_GOLDEN = (5**0.5 - 1) / 2  # Its multiples are spread evenly, however many are taken.
+_ALIKE = 0.9  # cosine
 _SHORTEST_LINE = 0.1  # A centre nearer to the origin has no direction worth following.
 # How far from its estimated crossing a line is probed: a mixture of exponential distances.
 _PROBE_SCALES = np.array([0.02, 0.15, 0.8])
@@ -70,17 +74,36 @@ class LineSampler:
     judged, so a poor estimate costs variance but no bias.
 
     The rest of the proposal is drawn by points. Such a draw comes beside a line, not instead of one, or a short run
-    that had none would read high. In the proposal's shares, a line counts as `POINTS_PER_LINE` draws.
+    that had none would read high. A line counts as `POINTS_PER_LINE` draws, so the points answer only for what the
+    lines hardly reach.
+
+    From a uniform number `phase` on, the design points take turns. A short run then leaves out none that matters.
     """
 
     proposal: Proposal
     name: str = "line sampling"
+    phase: float | None = None
+
+    def after(self, lines: int, rng: np.random.Generator) -> "LineSampler":
+        """For the batch that follows this many `lines`. Every batch of the run must give the same `rng`."""
+        return replace(self, phase=(rng.random() + lines * _GOLDEN) % 1)
+
+    @cached_property
+    def _has_line(self) -> np.ndarray:
+        """For each component of the mixture."""
+        return np.r_[np.linalg.norm(self.proposal.modes.centres, axis=1) > _SHORTEST_LINE, False]
+
+    @cached_property
+    def _counted(self) -> Proposal:
+        """With each line counted as its worth in points."""
+        mixture = self.proposal.modes
+        weights = mixture.weights * np.where(self._has_line, POINTS_PER_LINE, 1)
+        return replace(self.proposal, modes=replace(mixture, weights=weights / weights.sum()))
 
     def sample(self, performance: Performance, size: int, rng: np.random.Generator) -> Batch:
-        has_line = np.r_[np.linalg.norm(self.proposal.modes.centres, axis=1) > _SHORTEST_LINE, False]
-        found = [self._by_points(performance, size, has_line, rng), self._first_failures(performance, size, rng)]
-        if has_line.any():
-            found.append(self._by_lines(performance, size, has_line, rng))
+        found = [self._by_points(performance, size, rng)]
+        if self._has_line.any():
+            found.append(self._by_lines(performance, size, rng))
         points = np.vstack([each.points for each in found])
         weights = np.concatenate([each.weights for each in found])
         values = np.bincount(np.concatenate([each.lines for each in found]), weights, size)
@@ -89,12 +112,12 @@ class LineSampler:
         cost += self.proposal.cost(drawn, len(points), performance.weak_links)
         return Batch(values, points[weights > 0], weights[weights > 0], cost, sum(each.draws for each in found))
 
-    def _by_lines(
-        self, performance: Performance, size: int, has_line: np.ndarray, rng: np.random.Generator
-    ) -> "_Failures":
-        proposal, mixture = self.proposal, self.proposal.modes
-        chances = mixture.weights * has_line / (mixture.weights @ has_line)
-        components = rng.choice(len(chances), size, p=chances)
+    def _by_lines(self, performance: Performance, size: int, rng: np.random.Generator) -> "_Failures":
+        proposal, mixture = self._counted, self._counted.modes
+        chances = mixture.weights * self._has_line / (mixture.weights @ self._has_line)
+        turns = ((rng.random() if self.phase is None else self.phase) + _GOLDEN * np.arange(size)) % 1
+        lined = _by_direction(mixture, np.flatnonzero(self._has_line))
+        components = lined[np.minimum(np.searchsorted(np.cumsum(chances[lined]), turns), len(lined) - 1)]
         found = _along_lines(cast(Linearisable, performance), mixture.centres[components], rng)
         own = components[found.lines]
         parts, log_ratios = mixture.shares(found.points)
@@ -103,28 +126,19 @@ class LineSampler:
         own_part = proposal.shares[Part.MODES] * np.exp(log_ratios + log_weights) * parts[np.arange(len(own)), own]
         return replace(found, weights=found.weights * own_part / chances[own])
 
-    def _by_points(
-        self, performance: Performance, size: int, has_line: np.ndarray, rng: np.random.Generator
-    ) -> "_Failures":
-        """The wide normal, and any centre without a line."""
-        mixture = self.proposal.modes
-        components, offsets = mixture.draw(size, rng)
-        lines = np.flatnonzero(~has_line[components] & (rng.random(size) < self.proposal.shares[Part.MODES]))
-        return self._judged(performance, lines, offsets[lines] + mixture.centres_of(components[lines]))
-
-    def _first_failures(self, performance: Performance, size: int, rng: np.random.Generator) -> "_Failures":
-        draws_per_line = POINTS_PER_LINE / self.proposal.shares[Part.MODES]
-        counts = rng.poisson(draws_per_line * self.proposal.shares[Part.FIRST_FAILURE], size)
-        lines = np.repeat(np.arange(size), counts)
-        u = np.zeros((0, performance.dimension))
-        if len(lines):
-            u = self.proposal.sample_part(Part.FIRST_FAILURE, len(lines), performance.weak_links, rng)
-        found = self._judged(performance, lines, u)
-        return replace(found, weights=found.weights / draws_per_line)
-
-    def _judged(self, performance: Performance, lines: np.ndarray, u: np.ndarray) -> "_Failures":
+    def _by_points(self, performance: Performance, size: int, rng: np.random.Generator) -> "_Failures":
+        """The wide normal, any centre without a line, and first failure."""
+        proposal, links = self._counted, performance.weak_links
+        draws_per_line = POINTS_PER_LINE / proposal.shares[Part.MODES]
+        chances = proposal.modes.weights * ~self._has_line
+        lines = np.repeat(np.arange(size), rng.poisson(POINTS_PER_LINE * chances.sum(), size))
+        u = replace(proposal.modes, weights=chances / chances.sum()).sample(len(lines), rng)
+        counts = rng.poisson(draws_per_line * proposal.shares[Part.FIRST_FAILURE], size)
+        if counts.any():
+            lines = np.r_[lines, np.repeat(np.arange(size), counts)]
+            u = np.vstack([u, proposal.sample_part(Part.FIRST_FAILURE, counts.sum(), links, rng)])
         failing, cost = performance.fails(u) if len(u) else (np.zeros(0, dtype=bool), 0.0)
-        weights = self.proposal.weights(u[failing], performance.weak_links)
+        weights = proposal.weights(u[failing], links) / draws_per_line
         return _Failures(lines[failing], u[failing], weights, cost, len(u))
 
 
@@ -137,6 +151,11 @@ class _Failures:
     weights: np.ndarray
     cost: float
     draws: int
+
+
+def _by_direction(mixture: Mixture, components: np.ndarray) -> np.ndarray:
+    """In an order that keeps those with like loads together."""
+    return components[np.argsort(clusters(mixture.centres[components][:, mixture.shared], _ALIKE), kind="stable")]
 
 
 def _along_lines(performance: Linearisable, centres: np.ndarray, rng: np.random.Generator) -> _Failures:
