@@ -79,9 +79,7 @@ def _explain(system: SampledSystem, total: Estimate, found: Findings) -> None:
     gradient_cost = _RESPONSE_GRADIENT_SECONDS if system.solve_work else 0.0
     picks, shares = resample(total.weights, unit_cost + gradient_cost, study.run, study.goal.cov)
     points = total.points[picks]
-    collapsed = np.full(len(points), not study.cannot_fail)
-    if collapsed.any() and system.margins:
-        collapsed, _ = study.event.fails(points)
+    collapsed = system.collapsed(points)
 
     modes = None
     if collapsed.any():

@@ -15,7 +15,8 @@ from fereliab.probability.performance import Performance
 CutSets = list[list[str]]  # of limit states
 
 _UNKNOWN_DRAW_SECONDS = 1e-3
-_GOVERNING_DRAW_SECONDS = 3e-3  # Pricing a draw at no less keeps to a few hundred, enough to name one cut set.
+# Pricing a draw at no less, and at this many times its cost, keeps to as few as it takes to name one cut set.
+_GOVERNING_DRAW_SECONDS, _GOVERNING_THRIFT = 3e-3, 4
 
 
 class SampledSystem(ABC):
@@ -78,15 +79,21 @@ class SampledSystem(ABC):
             return total.cost / total.draws
         return tracing_cost(self.study.event, total)
 
+    def collapsed(self, failing: np.ndarray) -> np.ndarray:
+        """Which of these failing draws fail by collapse."""
+        if self.margins and not self.study.cannot_fail:
+            return self.study.event.fails(failing)[0]
+        return np.full(len(failing), not self.study.cannot_fail)
+
     def governing(self, total: Estimate) -> str | None:
         """The cut set, of elements or of limit states, that most of the failing draws go by."""
         study = self.study
         if not len(total.weights):
             return None
         unit_cost = self.tracing_cost(total)
-        picks, shares = resample(total.weights, max(unit_cost, _GOVERNING_DRAW_SECONDS), study.run)
+        picks, shares = resample(total.weights, max(_GOVERNING_THRIFT * unit_cost, _GOVERNING_DRAW_SECONDS), study.run)
         points = total.points[picks]
-        collapsed = np.zeros(len(points), dtype=bool) if study.cannot_fail else study.event.fails(points)[0]
+        collapsed = self.collapsed(points)
         candidates = []
         if collapsed.any():
             modes = mode_shares(study.event, points[collapsed], shares[collapsed], points[:0], unit_cost, study.run, 1)
