@@ -109,6 +109,12 @@ class Run:
             for future in running:
                 future.cancel()
 
+    def meanwhile(self, compute: Callable[[], Any]) -> Callable[[], Any]:
+        """Start `compute` on a worker, if there is one to spare. Returns the function that gives its result."""
+        if self._pool is None:
+            return compute
+        return partial(_result_of, self._pool.submit(self._on_worker, lambda *_: compute(), None, None))
+
     def map_unordered(self, function: Callable[[Any, Any], Any], shared: Any, tasks: Iterable[Any]) -> Iterator[Any]:
         """For long tasks. Each result comes as soon as it is there, and a task is taken only when it can start."""
         if self.client is None and self._pool is None:

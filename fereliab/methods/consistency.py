@@ -77,7 +77,8 @@ def _with_second_order(study: Study, found: Findings) -> Findings:
     if study.states and study.second_order:
         return replace(found, warnings=[*first_stage_warnings(study.states.mechanics), *found.warnings])
     try:
-        screen = screened(study, beta_of((found.collapse or found).pf))
+        study.run.report("Screening for second-order effects", None)
+        screen = found.screen() if found.screen else screened(study, beta_of((found.collapse or found).pf))
     except OutOfTimeError:
         screen = Screened(None, "no time was left to screen for second-order effects.")
     if screen is None or (screen.beta is not None and screen.beta > beta_of(found.pf) - NOTABLE_DROP):

@@ -1,8 +1,10 @@
 """What a method hands back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from fereliab.mechanics.kinematics import Mechanism
+from fereliab.methods.screen import Screened
 from fereliab.probability.estimate import Estimate
 from fereliab.result import Chance, Influence, JudgeRecord, LimitState, Mode, Step, finite
 
@@ -13,6 +15,7 @@ class Findings:
 
     `history` has (draws or states, pf, lower, upper). `cut_set_shares` covers all of pf, listed modes or not.
     `mechanisms` are those of the leading modes. An event that `holds_collapse` happens whenever collapse does.
+    `screen` gives the outcome of the screen for second-order effects, if that has been started.
     """
 
     pf: float
@@ -36,6 +39,7 @@ class Findings:
     holds_collapse: bool = True
     trusted_beta: float | None = None
     judge: JudgeRecord | None = None
+    screen: Callable[[], Screened | None] | None = None
 
 
 def chance_of(estimate: Estimate) -> Chance:

@@ -1,6 +1,7 @@
 """From a sampled system to findings: its parts, its modes and tree, and its variables' importance."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from fereliab.expressions.printing import all_failing, text_of
 from fereliab.limit_states.form import margin_gradients
 from fereliab.methods.findings import Findings, chance_of
 from fereliab.methods.sampled_system import SampledSystem
+from fereliab.methods.screen import screened
 from fereliab.modes.importance import from_failing_draws, with_scores
 from fereliab.modes.presets import in_users_names
 from fereliab.modes.shares import ModeShares, mode_shares, resample
@@ -29,6 +31,8 @@ def findings_of(system: SampledSystem) -> Findings:
     found = Findings(
         total.pf, total.cov, total.interval, total.doubt, sampler=total.sampler, draws=total.draws, history=history
     )
+    if total.converged and not system.margins:  # It takes one core, and so does much of what follows.
+        found.screen = system.study.run.meanwhile(partial(screened, system.study, total.beta))
     try:
         _add_details(system, total, found)
     except OutOfTimeError:

@@ -70,7 +70,6 @@ def _rough_beta(study: Study, beta: float) -> float | None:
     def by_formula(u: np.ndarray) -> np.ndarray:
         return 1 / (1 / np.maximum(first_order(u), 1e-9) + 1 / _critical_factors(event, u))
 
-    study.run.report("Screening for second-order effects", None)
     deformed = _under_order_two(study)
     cost = deformed.cost(deformed.kernel.typical_work, 1)
     points = points[: int(np.clip(_SECONDS / _ROUNDS / cost, 1, _STARTS))]

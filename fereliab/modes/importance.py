@@ -23,7 +23,7 @@ _LIKELY = 0.005
 _ENOUGH_DRAWS = 500
 _DEPTH_DECAY = 6.0  # per standard deviation
 _JUST_OUTSIDE = 0.01  # standard deviations
-_SCORE_NUMBERS = 2_000_000
+_SCORE_NUMBERS = 1_000_000
 
 
 def hazard(beta: np.ndarray | float) -> np.ndarray:

@@ -56,7 +56,7 @@ _TRIAL_POINTS = 64  # to learn what points would cost
 
 # The real run. One that stops as soon as its error looks small has often missed its large weights.
 _FEWEST_POINTS = 1000
-_FEWEST_LINES, _ENOUGH_LINES, _LINE_SECONDS = 32, 400, 0.8
+_FEWEST_LINES, _ENOUGH_LINES, _LINE_SECONDS = 32, 400, 0.4
 _SLOWEST_POINTS = 6.0  # seconds for the fewest points, beyond which lines are kept
 _TRUSTED_SHARE, _TRUSTED_SECONDS = 0.9, 5.0  # It takes this part of the draws that the pilot foresees, within reason.
 _PATIENCE = 5  # A run that turns out to need this many times those draws becomes one more pilot.
@@ -182,13 +182,14 @@ class _Planner:
             if plan.by_lines and pf and (by_points := self._by_points_if_quicker(plan, batch, variance)):
                 plan, size, needed = by_points, _FIRST_ROUND, math.inf
                 variance = 0.0
-            plan = replace(plan, proposal=self._refitted(plan, rounds))
+            # A few lines that already agree have nothing to teach, and refitting to them would only add noise.
+            lines_agree = plan.by_lines and variance < _GOOD_LINES / 4
+            if not lines_agree:
+                plan = replace(plan, proposal=self._refitted(plan, rounds))
             if may_explore and not self._sighting_draws(pf) and self._is_worth_exploring(plan):
                 may_explore = False
                 plan = self._with_explored(plan)
-            elif spent > _PILOT_SHARE * needed and (
-                number or self._is_first_failure or (plan.by_lines and variance < _GOOD_LINES / 4)
-            ):
+            elif spent > _PILOT_SHARE * needed and (number or self._is_first_failure or lines_agree):
                 break
             size = max(size, int(min(_PILOT_SHARE * needed / 2, 2 * size)))
         return self._with_least(plan, pf, variance)
