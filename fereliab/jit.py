@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -39,7 +40,13 @@ def entry_point(function: Function) -> Any:
     sources = sorted(Path(inspect.getfile(function)).parent.glob("*.py"))
     digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
     function.__qualname__ += f"_{digest[:12]}"
-    return jit(**_KERNEL)(function)
+    dispatcher = jit(**_KERNEL)(function)
+    # Before it reads a cache, numba loads all that it could compile, which takes a fifth of a short run. A kernel needs
+    # none of it. Where a version of numba is laid out otherwise, it keeps its own way.
+    cache = getattr(dispatcher, "_cache", None)
+    if cache is not None and hasattr(cache, "_load_overload") and os.name == "posix":
+        cache.load_overload = cache._load_overload
+    return dispatcher
 
 
 def compiled(function: Function) -> Any:
