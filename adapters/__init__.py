@@ -7,7 +7,7 @@ from .external import ExternalSolver
 from .opensees import OpenSeesSolver
 from .protocol import MechanismError, Response, Solver, SolverError
 from .registry import open_solver, solver_names
-from .structure import Member, Structure
+from .structure import Member, Structure, Tie
 
 __all__ = [
     "BuiltinSolver",
@@ -20,6 +20,7 @@ __all__ = [
     "Solver",
     "SolverError",
     "Structure",
+    "Tie",
     "check_solver",
     "open_solver",
     "solver_names",

@@ -17,6 +17,7 @@ class BuiltinSolver:
     """Direct stiffness solver for plane and space trusses and frames."""
 
     name = "builtin"
+    takes_links = True
 
     def solve(self, structure: Structure, released: Sequence[int] = ()) -> Response:
         """Let each released basic force slip until it has its prescribed value."""

@@ -16,7 +16,8 @@ import numpy as np
 from .external import ExternalSolver, default_timeout
 from .matrices import carried, nodal_forces, rigidities
 from .protocol import Response, SolverError
-from .structure import Structure
+from .structure import Member, Structure
+from .ties import freedoms
 
 _STRAIN = 1e-5
 
@@ -26,6 +27,7 @@ class CalculixSolver(ExternalSolver):
 
     name = "calculix"
     precision = 1e-6
+    takes_links = True
 
     def __init__(self, program: str | None = None, timeout: float | None = None) -> None:
         wanted = program or os.environ.get("FERELIAB_CCX", "ccx")
@@ -41,6 +43,9 @@ class CalculixSolver(ExternalSolver):
 
         So each case is made small and run in both senses, whose difference has no second-order term.
         """
+        if structure.is_spring.any():
+            response = self.analyse(with_springs_as_bars(structure))
+            return response and Response(response.forces, response.displacements[: len(structure.node_ids)])
         # At survey coordinates, such small displacements would be lost in the positions of the nodes.
         structure = replace(structure, coordinates=structure.coordinates - structure.coordinates.mean(axis=0))
         loads = nodal_forces(structure)
@@ -114,10 +119,39 @@ def _field(value: float) -> str:
     return f"{value:.12e}"
 
 
+def _require_truss(structure: Structure) -> None:
+    if len(structure.directions) > structure.dimension:
+        raise SolverError("CalculiX is used for trusses only, and this structure has beams or floors. Use opensees.")
+
+
+def with_springs_as_bars(structure: Structure) -> Structure:
+    """A truss's springs all go to the ground. Each becomes a bar from a pinned node of its own."""
+    _require_truss(structure)
+    members, points = list(structure.members), list(structure.coordinates)
+    for index in np.flatnonzero(structure.is_spring).tolist():
+        spring, length = members[index], structure.lengths[index]
+        members[index] = Member(spring.id, (len(points), spring.nodes[1]), spring.E, length)
+        points.append(points[spring.nodes[1]] - length * np.array(spring.axis)[: structure.dimension])
+    added = [(0, len(points) - len(structure.node_ids)), (0, 0)]
+    return replace(
+        structure,
+        node_ids=(*structure.node_ids, *(member.id for member in structure.members if member.type == "spring")),
+        coordinates=np.array(points),
+        restrained=np.pad(structure.restrained, added, constant_values=True),
+        members=tuple(members),
+        nodal_loads=np.pad(structure.nodal_loads, [(0, 0), *added]),
+    )
+
+
+def _equation_lines(terms: list[tuple[int, float]], dimension: int) -> list[str]:
+    """Four terms to a line."""
+    fields = [f"{each // dimension + 1}, {each % dimension + 1}, {_field(factor)}" for each, factor in terms]
+    return [", ".join(fields[start : start + 4]) for start in range(0, len(fields), 4)]
+
+
 def deck(structure: Structure, loads: np.ndarray) -> str:
     """An input deck with one static step for each column of `loads`. Joints and bars are numbered from 1."""
-    if any(member.type == "beam" for member in structure.members):
-        raise SolverError("CalculiX is used for trusses only, and this structure has beams. Use opensees.")
+    _require_truss(structure)
     count, dimension = len(structure.node_ids), structure.dimension
     bars = np.flatnonzero(carried(structure)).tolist()
     points = [", ".join(map(_field, (*point, 0.0)[:3])) for point in structure.coordinates]
@@ -131,6 +165,12 @@ def deck(structure: Structure, loads: np.ndarray) -> str:
     for bar in bars:
         for axis in (1, 2, 3):
             lines += ["2", f"{count + bar + 1}, {axis}, 1., {structure.members[bar].nodes[1] + 1}, {axis}, -1."]
+    basis, kept, _ = freedoms(structure)
+    followers = np.setdiff1d(np.flatnonzero(~structure.restrained), kept)
+    for follower in followers.tolist():
+        row = basis[[follower]]
+        terms = [(follower, -1.0), *zip(kept[row.indices].tolist(), row.data.tolist(), strict=True)]
+        lines += [str(len(terms)), *_equation_lines(terms, dimension)]
     held = np.column_stack([structure.restrained, np.ones((count, 3 - dimension), dtype=bool)])
     lines += ["*BOUNDARY", *(f"{node + 1}, {axis + 1}" for node, axis in np.argwhere(held))]
     for case in loads.T.reshape(-1, count, dimension):

@@ -10,6 +10,7 @@ from .memo import once_for_each
 from .protocol import MechanismError, SolverError
 from .stability import describe_motion, mechanisms
 from .structure import Structure
+from .ties import freedoms
 
 
 @once_for_each
@@ -29,17 +30,17 @@ class Elastic:
         motions = mechanisms(structure)
         if len(motions):
             raise MechanismError(f"the intact structure is a mechanism: {describe_motion(structure, motions)}")
-        self._free = np.flatnonzero(~structure.restrained)
+        self._basis = freedoms(structure).basis
         self._dof_count = structure.restrained.size
         self.stiffness = basic_stiffness(structure)
         diagonal = self.stiffness.diagonal()
         self.scale = np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
-        self._compatibility = sparse.csr_array(sparse.csc_array(compatibility(structure))[:, self._free])
+        self._compatibility = sparse.csr_array(compatibility(structure) @ self._basis)
         self._equilibrium = sparse.csr_array(self._compatibility.T)
         self._force_map = sparse.csr_array(self.stiffness @ self._compatibility)
         matrix = sparse.csc_array(self._equilibrium @ self._force_map)
         self._factor = None
-        if len(self._free):
+        if self._basis.shape[1]:
             try:
                 self._factor = factor_symmetric(matrix)
             except RuntimeError:
@@ -57,13 +58,13 @@ class Elastic:
         displacements = np.zeros((self._dof_count, forces.shape[1]))
         if self._factor is None or not forces.size:
             return forces, displacements
-        applied = 0.0 if loads is None else loads[self._free]
+        applied = 0.0 if loads is None else self._basis.T @ loads
         size = np.abs(forces / self.scale[:, None]).max(axis=0)
         for attempt in range(30):
             step = self._factor.solve(applied - self._equilibrium @ forces)
             change = self._force_map @ step
             forces += change
-            displacements[self._free] += step
+            displacements += self._basis @ step
             moved = np.abs(change / self.scale[:, None]).max(axis=0)
             size = np.maximum(size, moved)
             if attempt and np.all(moved <= 1e-9 * size):

@@ -16,6 +16,7 @@ from .matrices import carried, compatibility, nodal_forces
 from .protocol import MechanismError, Response, SolverError
 from .stability import describe_motion, mechanisms, strain_ratio
 from .structure import Structure
+from .ties import freedoms
 
 
 def default_timeout() -> float:
@@ -53,11 +54,12 @@ def load_pairs(structure: Structure, released: Sequence[int]) -> tuple[np.ndarra
 class ExternalSolver(ABC):
     """A base for solvers that only have to analyse a structure as it is given.
 
-    `precision` is the relative accuracy of the program's output.
+    `precision` is the relative accuracy of the program's output. A solver that `takes_links` honours springs and ties.
     """
 
     name: str
     precision = 1e-12
+    takes_links = False
 
     @abstractmethod
     def analyse(self, structure: Structure) -> Response | None:
@@ -84,12 +86,15 @@ class ExternalSolver(ABC):
         return Response(forces, response.displacements[:, :, :-1])
 
     def _judge(self, structure: Structure, response: Response | None) -> None:
+        # The stiff springs that stand for some ties can hide a mechanism in their rounding.
+        if structure.ties and len(motions := mechanisms(structure)):
+            raise MechanismError(describe_motion(structure, motions))
         if response is not None and np.isfinite(response.displacements).all():
             motion = response.displacements[:, :, -1]
             if strain_ratio(structure, motion) < max(1e-9, 5 * self.precision):
                 raise MechanismError(describe_motion(structure, motion[None]))
             loads = nodal_forces(structure)[:, -1]
-            unbalanced = (compatibility(structure).T @ response.forces[:, -1] - loads)[~structure.restrained.ravel()]
+            unbalanced = freedoms(structure).basis.T @ (compatibility(structure).T @ response.forces[:, -1] - loads)
             if np.abs(unbalanced).max(initial=0) <= 0.01 * np.abs(loads).max():
                 return
         if len(motions := mechanisms(structure)):

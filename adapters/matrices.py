@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from .structure import BASIC_FORCES, DIRECTIONS, Structure
+from .ties import freedoms, relative_motions, spring_ties
 
 # For each kind of basic force: its place among a section's N, Mz, My and T, and whether it acts at the second end.
 COMPONENT = np.array([0, 1, 1, 2, 2, 3])
@@ -29,6 +30,12 @@ def force_layout(structure: Structure) -> tuple[np.ndarray, np.ndarray]:
 def carried(structure: Structure) -> np.ndarray:
     """Which basic forces are not released in the intact structure."""
     return np.array([name not in structure.members[m].releases for m, name in structure.basic_forces])
+
+
+def are_moments(structure: Structure) -> np.ndarray:
+    """Which basic forces are."""
+    members, kinds = force_layout(structure)
+    return (kinds > 0) | np.array([bool(each.axis and any(each.axis[3:])) for each in structure.members])[members]
 
 
 def compatibility(structure: Structure) -> sparse.csr_array:
@@ -53,14 +60,22 @@ def compatibility(structure: Structure) -> sparse.csr_array:
     row_of = np.repeat(np.arange(len(members)), 2 * len(used))
     shape = (len(members), structure.restrained.size)
     matrix = sparse.csr_array((values.ravel(), (row_of, columns.ravel())), shape=shape)
+    if structure.is_spring.any():
+        is_spring = structure.is_spring[members]
+        places = sparse.eye_array(len(members), format="csc")[:, np.flatnonzero(is_spring)]
+        of_springs = places @ relative_motions(structure, spring_ties(structure))
+        matrix = sparse.csr_array(sparse.diags_array(1.0 - is_spring) @ matrix + of_springs)
     matrix.eliminate_zeros()
     return matrix
 
 
 def rigidities(structure: Structure) -> np.ndarray:
-    """EA, EI or GJ for each basic force."""
-    table = [[m.E * m.A, m.E * m.Iz, m.E * m.Iz, m.E * m.Iy, m.E * m.Iy, m.G * m.J] for m in structure.members]
-    return np.array(table, dtype=float)[force_layout(structure)]
+    """EA, EI or GJ for each basic force; for a spring, its stiffness times its length."""
+    rows = [[m.E * m.A, m.E * m.Iz, m.E * m.Iz, m.E * m.Iy, m.E * m.Iy, m.G * m.J] for m in structure.members]
+    table = np.array(rows, dtype=float)
+    for spring in np.flatnonzero(structure.is_spring):
+        table[spring, 0] = structure.members[spring].E * structure.lengths[spring]
+    return table[force_layout(structure)]
 
 
 def stiffness_per_rigidity(structure: Structure) -> sparse.csr_array:
@@ -110,5 +125,19 @@ def nodal_forces(structure: Structure) -> np.ndarray:
 
 def reactions(structure: Structure, forces: np.ndarray, loads: np.ndarray) -> np.ndarray:
     """Support reactions (node, direction) for basic `forces` under the patterns scaled by `loads`."""
-    balance = compatibility(structure).T @ forces - nodal_forces(structure) @ loads
-    return np.where(structure.restrained, balance.reshape(structure.restrained.shape), 0.0)
+    return reactions_of(structure, forces, nodal_forces(structure) @ loads)
+
+
+def reactions_of(structure: Structure, forces: np.ndarray, nodal: np.ndarray) -> np.ndarray:
+    """The same under `nodal` forces. They include what springs and ties take to the ground."""
+    matrix, held = compatibility(structure), structure.restrained.ravel()
+    balance = matrix.T @ forces - nodal
+    to_ground = (structure.ends[:, 0] == structure.ends[:, 1])[force_layout(structure)[0]]
+    found = -matrix.T @ (forces * to_ground)
+    if ties := freedoms(structure).binding:
+        rows = relative_motions(structure, ties)
+        on_free = rows[:, np.flatnonzero(~held)]
+        tie_forces = factor_symmetric(sparse.csc_array(on_free @ on_free.T)).solve(on_free @ balance[~held])
+        balance = balance - rows.T @ tie_forces
+        found = found + rows.T @ (tie_forces * [tie.nodes[0] == tie.nodes[1] for tie in ties])
+    return (found + balance * held).reshape(structure.restrained.shape)

@@ -4,33 +4,32 @@ import numpy as np
 
 from .external import ExternalSolver
 from .matrices import basic_stiffness, compatibility, force_layout
+from .opensees_links import link_commands
 from .opensees_process import Command, OpenSeesProcess
 from .protocol import Response
 from .structure import Member, Structure
 
-LINEAR_ANALYSIS: list[Command] = [
-    ["constraints", "Plain"],
-    ["numberer", "RCM"],
-    ["system", "BandGeneral"],
-    ["algorithm", "Linear"],
-    ["integrator", "LoadControl", 1.0],
-    ["analysis", "Static"],
-]
-
-
-SECOND_ORDER_ANALYSIS: list[Command] = [
-    *LINEAR_ANALYSIS[:3],
-    ["test", "RelativeTotalNormDispIncr", 1e-10, 200],
-    ["algorithm", "Newton"],
-    *LINEAR_ANALYSIS[4:],
-]
 _NO_AREA = 1e-9  # of its own, for a beam whose axial force a bar beside it carries
+_SLACK = 1e-9  # of its modulus, for a bar that has gone slack
+
+
+def analysis_commands(structure: Structure, iterates: bool = False) -> list[Command]:
+    newton: list[Command] = [["test", "RelativeTotalNormDispIncr", 1e-10, 200], ["algorithm", "Newton"]]
+    return [
+        ["constraints", "Transformation" if structure.ties else "Plain"],
+        ["numberer", "RCM"],
+        ["system", "BandGeneral"],
+        *(newton if iterates else [["algorithm", "Linear"]]),
+        ["integrator", "LoadControl", 1.0],
+        ["analysis", "Static"],
+    ]
 
 
 class OpenSeesSolver(ExternalSolver):
     """Rebuilds each damaged state in one long-lived child process."""
 
     name = "opensees"
+    takes_links = True
 
     def __init__(self, timeout: float | None = None) -> None:
         self._timeout = timeout
@@ -49,7 +48,7 @@ class OpenSeesSolver(ExternalSolver):
         present = [index for index, member in enumerate(structure.members) if is_present(member)]
         if not present:
             return None
-        self._process.run([*model_commands(structure), ["timeSeries", "Constant", 1], *LINEAR_ANALYSIS])
+        self._process.run([*model_commands(structure), ["timeSeries", "Constant", 1], *analysis_commands(structure)])
         if not structure.member_loads.any():  # Adding an element load makes OpenSees discard its factor.
             self._process.run([["algorithm", "Linear", "-factorOnce"]])
         forces = np.zeros((len(structure.members), 6, structure.pattern_count))
@@ -90,7 +89,7 @@ class OpenSeesSolver(ExternalSolver):
                 ["timeSeries", "Constant", 1],
                 ["pattern", "Plain", 1, 1],
                 *load_commands(structure, nodal, structure.member_loads[0]),
-                *SECOND_ORDER_ANALYSIS,
+                *analysis_commands(structure, iterates=True),
                 ["analyze", 1],
                 ["each", "basicForce", [index + 1 for index in present]],
                 ["each", "basicForce", [len(structure.members) + index + 1 for index in split]],
@@ -122,28 +121,28 @@ def node_commands(structure: Structure) -> list[Command]:
     return commands + [["fix", tag, *flags] for tag, flags in enumerate(held, 1) if any(flags)]
 
 
-def model_commands(structure: Structure, second_order: bool = False) -> list[Command]:
+def model_commands(structure: Structure, second_order: bool = False, goes_slack: bool = False) -> list[Command]:
     commands = node_commands(structure)
-    materials = {
-        modulus: tag for tag, modulus in enumerate({m.E: None for m in structure.members if m.type == "bar"}, 1)
-    }
-    commands += [["uniaxialMaterial", "Elastic", tag, float(modulus)] for modulus, tag in materials.items()]
+    materials: dict[tuple[float, ...], int] = {}
     for index, member in enumerate(structure.members):
         ends = [node + 1 for node in member.nodes]
         if member.type == "beam" and is_present(member):
             commands += beam_commands(structure, index, ends, "PDelta" if second_order else "Linear")
-        elif is_present(member):
-            commands.append(
-                [
-                    "element",
-                    "corotTruss" if second_order else "Truss",
-                    index + 1,
-                    *ends,
-                    float(member.A),
-                    materials[member.E],
-                ]
-            )
-    return commands
+        elif member.type == "bar" and is_present(member):
+            if (moduli := _moduli(member, goes_slack)) not in materials:
+                materials[moduli] = len(materials) + 1
+                commands.append(["uniaxialMaterial", "Elastic", len(materials), *moduli])
+            kind = "corotTruss" if second_order else "Truss"
+            commands.append(["element", kind, index + 1, *ends, float(member.A), materials[moduli]])
+    return commands + link_commands(structure)
+
+
+def _moduli(member: Member, goes_slack: bool) -> tuple[float, ...]:
+    """The arguments of its Elastic material."""
+    if not goes_slack or not member.slack:
+        return (float(member.E),)
+    pulled, pushed = (member.E * (_SLACK if side == member.slack else 1.0) for side in ("tension", "compression"))
+    return pulled, 0.0, pushed
 
 
 def _slipped_commands(structure: Structure, gaps: np.ndarray) -> list[Command]:
@@ -155,18 +154,18 @@ def _slipped_commands(structure: Structure, gaps: np.ndarray) -> list[Command]:
     count = len(structure.members)
     for index, member in enumerate(structure.members):
         ends, tag = [node + 1 for node in member.nodes], index + 1
-        if not is_present(member):
+        if not is_present(member) or member.type == "spring":
             continue
         if member.type == "beam":
             commands += beam_commands(structure, index, ends, of_area=_NO_AREA)
-        commands.append(["uniaxialMaterial", "Elastic", material := tag, float(member.E)])
+        commands.append(["uniaxialMaterial", "Elastic", material := tag, *_moduli(member, True)])
         if gaps[index]:
             strain = float(-gaps[index] / structure.lengths[index])
             commands.append(["uniaxialMaterial", "InitStrainMaterial", material := count + tag, tag, strain])
         commands.append(
             ["element", "corotTruss", tag + count * (member.type == "beam"), *ends, float(member.A), material]
         )
-    return commands
+    return commands + link_commands(structure)
 
 
 def beam_commands(
@@ -193,7 +192,7 @@ def load_commands(structure: Structure, nodal: np.ndarray, along: np.ndarray) ->
     nodal, commands = nodal.astype(float), []
     for index in np.flatnonzero(along.any(axis=1)).tolist():
         member = structure.members[index]
-        if member.type == "bar" or not is_present(member):
+        if member.type != "beam" or not is_present(member):
             nodal[list(member.nodes), : structure.dimension] += along[index] * structure.lengths[index] / 2
             continue
         commands.append(uniform_load(structure, index, index + 1, along[index]))

@@ -19,6 +19,7 @@ UNBALANCE = 1e-5  # of a typical load, in equilibrium
 ITERATIONS = 10
 NEVER = 100.0  # times the expected peak
 NO_LIMIT = 1e30
+SLACK = 1e-50  # On a side with less strength than this, a bar goes slack.
 HARDENING = 1e-10  # A trace of it keeps the tangent regular.
 BANDED_UP_TO = 200  # nodes
 
@@ -42,6 +43,7 @@ PATIENCE, PATIENCE_WITH_STRUTS = 0.1, 1.0
 # A beam mechanism has no peak, since the beam goes on to hang from its columns. It shows as a plateau: hardly any
 # stiffness, as a part of the secant's, or the least of it before it grows again.
 PLATEAU, FLAT, STIFFENING = 0.01, 0.1, 1.5
+TAUT = 2.0  # Where bars go slack, a stiffness that jumps by this factor shows that one has come taut.
 FLAT_ROTATION, LARGEST_ROTATION = 0.02, 0.25  # the least for a plateau, and the most that is followed
 
 Side = Sequence[Any] | None  # the failure element, its strength, and the part of that which it keeps
@@ -59,6 +61,7 @@ class Plan(NamedTuple):
     full_load: float  # its progress
     load: float  # a typical force, or moment if that is the smaller number
     dimension: int
+    goes_slack: bool
 
 
 class Ending(NamedTuple):
@@ -135,7 +138,14 @@ def _limit(ops: Any, levels: dict[str, float], tag: int, modulus: float, positiv
             return NO_LIMIT
         return float(levels.get(element, 1.0) * strength / modulus)
 
-    ops.uniaxialMaterial("ElasticPP", tag + 1, modulus, strain(positive) or 1e-30, -strain(negative) or -1e-30)
+    if negative and negative[1] < SLACK:
+        ops.uniaxialMaterial("ElasticPPGap", tag + 1, modulus, modulus * strain(positive) or 1e-30, 0.0, 0.0, "damage")
+    elif positive and positive[1] < SLACK:
+        ops.uniaxialMaterial(
+            "ElasticPPGap", tag + 1, modulus, -modulus * strain(negative) or -1e-30, 0.0, 0.0, "damage"
+        )
+    else:
+        ops.uniaxialMaterial("ElasticPP", tag + 1, modulus, strain(positive) or 1e-30, -strain(negative) or -1e-30)
     ops.uniaxialMaterial("Elastic", tag + 2, HARDENING * modulus)
     ops.uniaxialMaterial("Parallel", tag, tag + 1, tag + 2)
 
@@ -147,14 +157,15 @@ class Path:
         self.failed: dict[str, float] = {}
         self._ops, self._plan, self._steps = ops, plan, steps
         self._watched = [face for face in plan.breakable if face[0] not in levels]
-        self._nodes = ops.getNodeTags()
+        followers = set(ops.getConstrainedNodes())
+        self._nodes = [node for node in ops.getNodeTags() if node not in followers]
         is_narrow = plan.dimension == 2 and len(self._nodes) <= BANDED_UP_TO
         self._solver = "BandGeneral" if is_narrow else "UmfPack" if plan.second_order else "SparseSYM"
         self._tolerance = UNBALANCE * plan.load * steps.expected
         self._leg = -1
         self._points = [Point(0.0, 0.0, {node: [0.0] * 6 for node in self._nodes}, [0.0] * len(self._watched))]
         self._peak = self._points[0]
-        ops.constraints("Plain")
+        ops.constraints("Transformation" if followers else "Plain")
         ops.numberer("RCM")
         ops.system(self._solver)
         ops.test("NormUnbalance", self._tolerance, ITERATIONS)
@@ -346,6 +357,8 @@ class SecondOrderPath(Path):
 
     def _plateau(self, last: Point) -> Ending | None:
         stiffness = self._stiffness()
+        if self._plan.goes_slack and stiffness > TAUT * self._flattest[0]:
+            self._flattest = math.inf, 0.0
         self._flattest = flattest, progress = min(self._flattest, (stiffness, last.progress))
         if flattest < PLATEAU or (flattest < FLAT and stiffness > STIFFENING * flattest):
             return Ending(progress, "plateau")

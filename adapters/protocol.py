@@ -31,7 +31,10 @@ class Response:
 
 
 class Solver(Protocol):
-    """A linear static solver. `name` appears in results."""
+    """A linear static solver. `name` appears in results.
+
+    It is given a structure with springs or ties only if it has an attribute `takes_links` that is true.
+    """
 
     name: str
 

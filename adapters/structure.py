@@ -13,23 +13,42 @@ PLUMB = 0.01  # A member that leans by less than this counts as vertical, since 
 
 @dataclass(frozen=True)
 class Member:
-    """A bar or an Euler-Bernoulli beam between two nodes, which are given by index.
+    """A bar, an Euler-Bernoulli beam or a spring between two nodes, which are given by index.
 
     A plane beam bends about its local z axis, so its second moment of area is `Iz`.
     `releases` names the basic forces that the member never carries, such as "Mzi".
+
+    A spring has the stiffness `E` along its `axis`, which is as in a `Tie`. Its force counts as N.
+
+    A bar may go `slack` in "tension" or in "compression". A linear solver takes it as taut, unless it is released.
     """
 
     id: str
     nodes: tuple[int, int]
     E: float
     A: float
-    type: Literal["bar", "beam"] = "bar"
+    type: Literal["bar", "beam", "spring"] = "bar"
     Iz: float = 0.0
     Iy: float = 0.0
     J: float = 0.0
     G: float = 0.0
     y_axis: tuple[float, float, float] | None = None
     releases: frozenset[str] = frozenset()
+    axis: tuple[float, ...] | None = None
+    slack: str | None = None
+
+
+@dataclass(frozen=True)
+class Tie:
+    """The second node moves along `axis` as the first does. If they are one node, it is tied to the ground.
+
+    The axis is a unit vector over all six `DIRECTIONS`, of translations alone or of rotations alone. On a rigid
+    `floor`, the second node also follows the first one's turning about z.
+    """
+
+    nodes: tuple[int, int]
+    axis: tuple[float, ...]
+    floor: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +70,7 @@ class Structure:
     members: tuple[Member, ...]
     nodal_loads: np.ndarray
     member_loads: np.ndarray
+    ties: tuple[Tie, ...] = ()
 
     @property
     def dimension(self) -> int:
@@ -62,7 +82,7 @@ class Structure:
 
     @cached_property
     def directions(self) -> tuple[str, ...]:
-        return node_directions(self.dimension, any(member.type == "beam" for member in self.members))
+        return node_directions(self.dimension, self.restrained.shape[1] > self.dimension)
 
     @cached_property
     def basic_forces(self) -> tuple[tuple[int, str], ...]:
@@ -80,7 +100,20 @@ class Structure:
 
     @cached_property
     def lengths(self) -> np.ndarray:
-        return np.linalg.norm(np.diff(self.coordinates[self.ends], axis=1)[:, 0], axis=1)
+        """A spring is given that of a typical member, so that no scale depends on it."""
+        lengths = np.linalg.norm(np.diff(self.coordinates[self.ends], axis=1)[:, 0], axis=1)
+        if self.is_spring.any():
+            lengths[self.is_spring] = np.median(lengths[~self.is_spring])
+        return lengths
+
+    @cached_property
+    def is_spring(self) -> np.ndarray:
+        return np.array([member.type == "spring" for member in self.members], dtype=bool)
+
+    @property
+    def has_links(self) -> bool:
+        """Whether it has any tie or spring."""
+        return bool(self.ties or self.is_spring.any())
 
     @cached_property
     def axes(self) -> np.ndarray:
@@ -91,6 +124,7 @@ class Structure:
         plane, and global x in space.
         """
         along = np.diff(self.coordinates[self.ends], axis=1)[:, 0] / self.lengths[:, None]
+        along[self.is_spring] = np.eye(self.dimension)[0]
         return local_axes(along, [member.y_axis for member in self.members])
 
 
@@ -109,6 +143,10 @@ def local_axes(along: np.ndarray, y_axes: list[tuple[float, float, float] | None
         y -= np.sum(x * y, axis=1, keepdims=True) * x
         y /= np.linalg.norm(y, axis=1, keepdims=True)
     return np.stack([x, y, np.cross(x, y)], axis=1)
+
+
+def unit_axis(direction: str) -> tuple[float, ...]:
+    return tuple(float(each == direction) for each in DIRECTIONS)
 
 
 def node_directions(dimension: int, has_beams: bool) -> tuple[str, ...]:
