@@ -211,7 +211,7 @@ def _elements(study: Study, found: Findings) -> tuple[list[Element], dict[str, f
             by_member[member] += share
     mechanics = states.mechanics
     is_plain = mechanics.rigidities is None and mechanics.stage_count == 1 and mechanics.order == 1
-    if study.solver_name == "builtin" and is_plain:
+    if study.solver_name == "builtin" and is_plain and not states.faces.goes_slack:
         margins = margins_from(states, states.margins(()), study.intact.betas, [])  # FORM is done already.
     else:
         margins = element_margins(states, (), [], all_sides=False)

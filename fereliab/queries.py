@@ -12,7 +12,7 @@ from fereliab.mechanics.damaged_states import DamagedStates
 from fereliab.mechanics.second_order.states import damaged_states
 from fereliab.model.model import Model, problem_of, source_of
 from fereliab.model.scope import at
-from fereliab.modes.chosen_state import Solution, State, movement_warnings, solution, state_after
+from fereliab.modes.chosen_state import Solution, State, movement_warnings, slack_at_means, solution, state_after
 from fereliab.modes.element_margins import element_margins
 from fereliab.result import Margin, Margins, finite
 
@@ -44,7 +44,7 @@ def margins(model: Model, failed: Failed = (), *, solver: str | Solver = "builti
     if problem.mechanics or failed:
         with damaged(model, failed, solver, "failing an element") as (states, state):
             found += element_margins(states, state.damage, state.failed, all_sides) if states.faces.count else []
-            _, displacements = states.at_means(state.damage)
+            _, displacements = states.at_means(slack_at_means(states, state.damage))
             found.warnings = [*state.warnings, *movement_warnings(states.mechanics, displacements)]
     if problem.limit_states and not failed:
         from fereliab.limit_states.formulas import limit_state_margins

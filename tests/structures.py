@@ -92,6 +92,44 @@ def random_frame(seed, dimension=2, member_loads=True, **section):
     }
 
 
+def with_links(data, seed):
+    """A random frame on springs and slopes, with sprung ends, ties or a floor, and every kind of load along members."""
+    rng = np.random.default_rng(seed)
+    nodes, members, supports = data["nodes"], data["members"], dict(data["supports"])
+    flat = len(next(iter(nodes.values()))) == 2
+    first, second = list(supports)[:2]
+    supports[first] = {"held": "pinned", "krz": 300} | ({} if flat else {"krx": 200, "kry": 400})
+    slope = {"angle": rng.uniform(-40, 40)} if flat else {"x_axis": [1, 0.2, 0.3], "y_axis": [0, 1, -0.4]}
+    supports[second] = {"held": ["y", "rz"] if flat else ["z", "rx", "rz"], "kx": 500} | slope
+    beams = [name for name, keys in members.items() if keys["section"] == "beam" and "releases" not in keys]
+    sprung = {"start_spring": 400} | ({} if flat else {"end_spring_y": 250})
+    members = members | {name: members[name] | sprung for name in rng.choice(beams, 2).tolist()}
+    top = [name for name in nodes if name[-1] == max(name[-1] for name in nodes)]
+    height = nodes[top[0]][-1]
+    nodes = nodes | {name: [*nodes[name][:-1], height] for name in top}
+    links = (
+        {"rigid_floors": [{"nodes": top}]} if seed % 2 else {"ties": [{"nodes": top[:2], "directions": ["x", "rz"]}]}
+    )
+    one, two, three = rng.choice(beams, 3).tolist()
+    loads = [
+        {"member": one, "at": 0.37, "fy": "-P", "fx": "0.4 * Q", "mz": "0.3 * Q"},
+        {"member": two, "start": 0.2, "end": 0.7, "wy": "0.2 * Q", "wy_end": "-0.5 * P", "axes": "local"},
+        {"member": three, "wx": "0.1 * P", "end": 0.6, "axes": "projected"},
+    ]
+    return data | links | {"nodes": nodes, "supports": supports, "members": members, "loads": data["loads"] + loads}
+
+
+def with_rods(data, **section):
+    """A random frame with crossed rods, which take only tension, in each bay along x."""
+    rods = {}
+    for name in data["nodes"]:
+        for step in (-1, 1):
+            if (other := f"n{int(name[1]) + step}{name[2:-1]}{int(name[-1]) + 1}") in data["nodes"]:
+                rods[f"r{len(rods)}"] = {"nodes": [name, other], "section": "rod"}
+    rod = {"E": 1e4, "A": 0.1, "tension": "0.3 * R", "tension_only": True, **section}
+    return data | {"members": data["members"] | rods, "sections": data["sections"] | {"rod": rod}}
+
+
 def beam(supports, loads, count=1, **section):
     """A straight beam of length 10 from node 0 to node `count`."""
     return {

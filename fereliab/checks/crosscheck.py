@@ -126,7 +126,7 @@ class _Session:
             try:
                 states = damaged_states(self._reference.mechanics, stack.enter_context(open_solver(solver)))
                 if solver == "calculix" and len(states.structure.directions) > states.structure.dimension:
-                    raise SolverError("CalculiX is used for trusses only, and this structure has beams.")
+                    raise SolverError("CalculiX is used for trusses only, and this structure has beams or floors.")
             except SolverError as error:
                 if solvers is not None:
                     raise

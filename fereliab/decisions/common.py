@@ -25,6 +25,7 @@ from fereliab.methods.displacements import large_displacements
 from fereliab.methods.findings import chance_of
 from fereliab.methods.study import open_study
 from fereliab.model.model import Model, problem_of, spec_of
+from fereliab.model.schema import LOAD_PLACES
 from fereliab.probability.estimate import Goal, certain, unknown
 from fereliab.result import Chance, Record
 
@@ -132,9 +133,7 @@ def changed(model: Model, values: Mapping[str, Any]) -> Model:
     data = model.to_dict()
     for load in data.get("loads", []):
         load |= {
-            key: f"{float(values[LOAD_FACTOR])!r} * ({value})"
-            for key, value in load.items()
-            if key not in ("node", "member", "stage")
+            key: f"{float(values[LOAD_FACTOR])!r} * ({value})" for key, value in load.items() if key not in LOAD_PLACES
         }
     return Model.from_dict(data).with_values({path: value for path, value in values.items() if path != LOAD_FACTOR})
 

@@ -129,7 +129,7 @@ def _events(mechanics: Mechanics, path: LoadPath, moved: np.ndarray) -> list[Pus
     elements = mechanics.elements
     events: dict[str, PushoverEvent] = {}
     for entry, step in zip(path.log.tolist(), path.step_of_event, strict=True):
-        if entry > 0:
+        if entry > 0 and not elements.faces[entry - 1].slack:
             name, side = elements.id_of(entry - 1), elements.faces[entry - 1].side
             events.setdefault(name, PushoverEvent(name, side, float(path.load_factors[step]), float(moved[step])))
     return list(events.values())

@@ -7,7 +7,8 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from fereliab import deadline
-from fereliab.adapters.matrices import carried, compatibility, force_layout, nodal_forces
+from fereliab.adapters.matrices import are_moments, carried, compatibility, nodal_forces
+from fereliab.adapters.ties import freedoms
 from fereliab.errors import ConvergenceError
 from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.stages import Loading
@@ -45,8 +46,8 @@ def _limit_of_leg(
     faces = faces_of(mechanics)
     never = np.inf, np.zeros(faces.count)
     structure = mechanics.layout.structure
-    free = np.flatnonzero(~structure.restrained)
-    patterns = nodal_forces(structure)[free]
+    basis, free, _ = freedoms(structure)
+    patterns = basis.T @ nodal_forces(structure)
     loads = patterns @ rising
     normals, offsets, capacities = faces.at_strengths(mechanics.strengths @ terms)
     along_members = offsets @ rising
@@ -58,11 +59,11 @@ def _limit_of_leg(
     is_rotation = np.tile(np.arange(len(structure.directions)) >= structure.dimension, len(structure.node_ids))
     row_scale = np.where(is_rotation[free], 1 / length, 1.0)
     force = np.abs(row_scale * loads).max(initial=0) or np.abs(along_members).max()
-    is_moment = force_layout(structure)[1] > 0
+    is_moment = are_moments(structure)
     units = sparse.diags_array(force * np.where(is_moment, length, 1.0) * carried(structure))
 
     # The unknowns are the basic forces, and then the load factor.
-    equilibrium = sparse.csr_array(compatibility(structure).T)[free] @ units
+    equilibrium = sparse.csr_array((compatibility(structure) @ basis).T) @ units
     balance = sparse.diags_array(row_scale / force) @ sparse.hstack([equilibrium, sparse.csr_array(-loads[:, None])])
     limits = sparse.csr_array(normals @ units)
     sizes = abs(limits).sum(axis=1)

@@ -8,8 +8,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from fereliab import deadline
-from fereliab.adapters.matrices import carried, compatibility, force_layout
+from fereliab.adapters.matrices import are_moments, carried, compatibility, force_layout
 from fereliab.adapters.structure import BASIC_FORCES
+from fereliab.adapters.ties import freedoms
 from fereliab.mechanics.events import Events
 from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.interior_point.iteration import limit_loads
@@ -131,12 +132,14 @@ def _members_and_skyline(mechanics: Mechanics, sections: Sections) -> tuple[Memb
     count = len(uncut.members)
     owners, kinds = force_layout(uncut)
     is_carried = carried(uncut).astype(float)
-    free = np.flatnonzero(~uncut.restrained)
+    basis, free, _ = freedoms(uncut)
     # No face bounds a torque, so it can grow as large as a moment, however soft the section is in torsion.
     scale = sections.scale[sections.kept]
     torques = np.flatnonzero(kinds == BASIC_FORCES.index("T"))
     scale[torques] = np.maximum(scale[torques - 1], scale[torques - 3])
-    columns = sparse.diags_array(scale * is_carried) @ compatibility(uncut)[:, free]
+    for same_unit in (are_moments(uncut), ~are_moments(uncut)):  # The same goes for a spring.
+        scale[same_unit & uncut.is_spring[owners]] = scale[same_unit].max(initial=0)
+    columns = sparse.diags_array(scale * is_carried) @ compatibility(uncut) @ basis
     of_member = sparse.csr_array((np.ones(len(owners)), (owners, np.arange(len(owners)))))
     touched = sparse.csr_array(of_member @ abs(columns))
     order = reverse_cuthill_mckee(sparse.csr_array(touched.T @ touched), symmetric_mode=True) if len(free) else free
@@ -153,7 +156,7 @@ def _members_and_skyline(mechanics: Mechanics, sections: Sections) -> tuple[Memb
     if len(forces):
         equilibrium[forces, places] = columns[forces, directions[owners[forces], places]]
 
-    member_of_piece = np.repeat(np.arange(count), [len(pieces) for pieces in mechanics.layout.pieces.values()])
+    member_of_piece = np.repeat(np.arange(count), [len(pieces) for pieces in mechanics.layout.spans])
     member_of_face = member_of_piece[[element.piece for element in mechanics.elements.all]][mechanics.elements.owner]
     first_force, first_face = (np.searchsorted(each, np.arange(count + 1)) for each in (owners, member_of_face))
     first_entry = np.r_[0, np.cumsum(np.diff(first_force) * np.diff(first_face))]

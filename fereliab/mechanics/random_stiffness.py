@@ -8,33 +8,34 @@ from scipy.sparse.linalg import splu
 
 from fereliab.adapters import matrices
 from fereliab.adapters.elastic import factored
+from fereliab.adapters.ties import freedoms
 from fereliab.model.problem import Mechanics
 
 _DENSE_UP_TO = 120  # degrees of freedom
-_SOFTEST = 1e-6  # A drawn stiffness below this part of its mean, or negative, counts as that part.
+SOFTEST = 1e-6  # A drawn stiffness below this part of its mean, or negative, counts as that part.
 
 
 class RandomStiffness:
     """`work` is the arithmetic of one solve, and is zero unless some stiffness is `random`."""
 
-    def __init__(self, mechanics: Mechanics) -> None:
+    def __init__(self, mechanics: Mechanics, always_solves: bool = False) -> None:
         self._rows = mechanics.rigidities
         self._structure = structure = mechanics.layout.structure
-        self._free = np.flatnonzero(~structure.restrained)
-        self._compatibility = sparse.csr_array(sparse.csc_array(matrices.compatibility(structure))[:, self._free])
+        self._basis = freedoms(structure).basis
+        self._compatibility = sparse.csr_array(matrices.compatibility(structure) @ self._basis)
         self._stiffness = matrices.basic_stiffness(structure)
         self._force_map = sparse.csr_array(self._stiffness @ self._compatibility)
         self._means = matrices.rigidities(structure)
         self.fixed_end = matrices.fixed_end_forces(structure)
-        self._loads = matrices.nodal_forces(structure)[self._free] - self._compatibility.T @ self.fixed_end
-        self.random = self._rows is not None
-        self.work = _solve_work(len(self._free)) if self.random else 0.0
+        self._loads = self._basis.T @ matrices.nodal_forces(structure) - self._compatibility.T @ self.fixed_end
+        self.random = self._rows is not None or always_solves
+        self.work = _solve_work(self._basis.shape[1]) if self.random else 0.0
 
     def ratios(self, terms: np.ndarray) -> np.ndarray:
         """Each basic force's stiffness over its mean (draw, force)."""
         if self._rows is None:
             return np.ones((terms.shape[1], len(self._means)))
-        return np.maximum((self._rows @ terms).T / self._means, _SOFTEST)
+        return np.maximum((self._rows @ terms).T / self._means, SOFTEST)
 
     @cached_property
     def ratio_rows(self) -> sparse.csr_array:
@@ -49,7 +50,7 @@ class RandomStiffness:
 
     def _solve(self, ratios: np.ndarray, loads: np.ndarray) -> np.ndarray:
         """Free displacements (draw, dof, case) for `loads` of the same shape."""
-        free = len(self._free)
+        free = self._basis.shape[1]
         if free <= _DENSE_UP_TO:
             flattened = (self._assembly.T @ ratios.T).T
             return np.linalg.solve(flattened.reshape(len(ratios), free, free), loads)
@@ -57,9 +58,7 @@ class RandomStiffness:
         return np.array([splu(sparse.csc_array(k)).solve(f) for k, f in zip(systems, loads, strict=True)])
 
     def _forces(self, ratios: np.ndarray, displacements: np.ndarray) -> np.ndarray:
-        draws, free, cases = displacements.shape
-        strained = self._force_map @ displacements.transpose(1, 0, 2).reshape(free, draws * cases)
-        return strained.reshape(-1, draws, cases).transpose(1, 0, 2) * ratios[:, :, None]
+        return _times(self._force_map, displacements) * ratios[:, :, None]
 
     def patterns(self, ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Forces (draw, force, pattern) and displacements (draw, dof, pattern) of each load pattern."""
@@ -67,9 +66,7 @@ class RandomStiffness:
             elastic = factored(self._structure)
             return elastic.forces[None], elastic.displacements[None]
         free = self._solve(ratios, np.broadcast_to(self._loads, (len(ratios), *self._loads.shape)))
-        displacements = np.zeros((len(ratios), self._structure.restrained.size, self._loads.shape[1]))
-        displacements[:, self._free] = free
-        return self.fixed_end + self._forces(ratios, free), displacements
+        return self.fixed_end + self._forces(ratios, free), _times(self._basis, free)
 
     def slips(self, ratios: np.ndarray, indices: np.ndarray) -> np.ndarray:
         """Forces (draw, force, slip) of a unit slip in each of the basic forces `indices`."""
@@ -84,9 +81,14 @@ class RandomStiffness:
         """
         locked = changes * (strained / ratios)[:, None]
         free = -self._solve(ratios[None], (self._compatibility.T @ locked)[None])
-        displacements = np.zeros((self._structure.restrained.size, changes.shape[1]))
-        displacements[self._free] = free[0]
-        return locked + self._forces(ratios[None], free)[0], displacements
+        return locked + self._forces(ratios[None], free)[0], self._basis @ free[0]
+
+
+def _times(matrix: sparse.csr_array, displacements: np.ndarray) -> np.ndarray:
+    """For each draw of `displacements` (draw, dof, case)."""
+    draws, free, cases = displacements.shape
+    product = matrix @ displacements.transpose(1, 0, 2).reshape(free, draws * cases)
+    return product.reshape(-1, draws, cases).transpose(1, 0, 2)
 
 
 def _solve_work(size: int) -> float:

@@ -26,7 +26,7 @@ class Sections:
         structure = mechanics.layout.structure
         self._faces = faces_of(mechanics)
         piece, kind = force_layout(structure)
-        members = list(mechanics.layout.pieces.values())
+        members = mechanics.layout.spans
         counts = np.array([len(pieces) for pieces in members])
         first_piece = np.repeat([pieces[0] for pieces in members], counts)[piece]
         count = np.repeat(counts, counts)[piece]
@@ -95,6 +95,7 @@ class Sections:
             slots_used=self._used.reshape(-1, self._width).sum(axis=1).astype(np.int64),
             largest_coefficients=largest,
             slot_strengths=slot_strengths,
+            is_slack=faces.slack if faces.goes_slack else np.zeros(0, dtype=bool),
         )
 
     def of_loads(self, forces: np.ndarray) -> np.ndarray:
@@ -121,10 +122,12 @@ def end_changes(mechanics: Mechanics) -> dict[str, np.ndarray]:
     structure = mechanics.layout.structure
     drops = axial_drops(structure)
     changes = {}
-    for pieces in mechanics.layout.pieces.values():
-        for before, piece in enumerate(pieces):
-            name = structure.members[piece].id
-            if drops[piece].any() and name in mechanics.elements.force_ids:
-                after = len(pieces) - 1 - before
-                changes[name] = np.outer([before + 0.5, -after - 0.5], drops[piece])
+    for pieces in mechanics.layout.spans:
+        if not drops[pieces].any():
+            continue
+        passed = np.cumsum(drops[pieces], axis=0)
+        for piece, so_far in zip(pieces, passed, strict=True):
+            if (name := structure.members[piece].id) in mechanics.elements.force_ids:
+                at_start = so_far - drops[piece] / 2
+                changes[name] = np.array([at_start, at_start - passed[-1]])
     return changes

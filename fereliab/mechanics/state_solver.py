@@ -12,10 +12,16 @@ _CACHE_NUMBERS = 30_000_000
 _STATES_PER_TASK = 25  # Enough to pay for starting an outside solver.
 
 
+def require_able(solver: Solver, structure: Structure) -> None:
+    if structure.has_links and not getattr(solver, "takes_links", False):
+        raise SolverError(f"{solver.name} has no springs, ties or inclined supports. Use builtin or opensees.")
+
+
 class StateSolver:
     """With `fall_back`, a solver that breaks down is replaced by the built-in one, and `breakdown` says why."""
 
     def __init__(self, structure: Structure, solver: Solver, fall_back: bool) -> None:
+        require_able(solver, structure)
         self.solver = solver
         self.breakdown: str | None = None
         self._structure = structure

@@ -3,15 +3,16 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from fereliab.adapters import Solver, open_solver
+from fereliab.adapters import BuiltinSolver, Solver, open_solver
 from fereliab.errors import ModelError
 from fereliab.execution import Run
-from fereliab.limit_states.collapse import CollapseEvent
+from fereliab.limit_states.collapse import NUDGE, CollapseEvent
 from fereliab.limit_states.form import Indices
+from fereliab.limit_states.slack_margins import margins_with_slack
 from fereliab.limit_states.stage_ends import likeliest_stage
 from fereliab.mechanics.damaged_states import DamagedStates
 from fereliab.mechanics.second_order.states import damaged_states
@@ -108,7 +109,10 @@ class Study:
     def intact(self) -> Indices:
         """FORM for every face of the intact structure, from the kernel's own first-order forces."""
         kernel = self.first_event.kernel
-        return likeliest_stage(kernel.mechanics, kernel.intact_margins)[1]
+        if not kernel.faces.goes_slack:
+            return likeliest_stage(kernel.mechanics, kernel.intact_margins)[1]
+        states = DamagedStates(kernel.mechanics, BuiltinSolver())
+        return likeliest_stage(kernel.mechanics, partial(margins_with_slack, states, ()))[1]
 
     @cached_property
     def first_design_points(self) -> np.ndarray:
@@ -119,7 +123,12 @@ class Study:
             )
             return found["points"]
         likeliest = np.argsort(self.intact.betas)[:_MAX_FIRST_FAILURES]
-        return self.intact.design_points(likeliest[self.intact.betas[likeliest] < np.inf])
+        likeliest = likeliest[self.intact.betas[likeliest] < np.inf]
+        points = self.intact.design_points(likeliest)
+        is_harmless = self.first_event.kernel.faces.slack[likeliest]
+        if is_harmless.any():  # To go slack is a failure only if the structure then falls.
+            is_harmless[is_harmless] = ~self.first_event.fails(NUDGE * points[is_harmless])[0]
+        return points[~is_harmless]
 
     @cached_property
     def bound(self) -> WeightBound | None:
@@ -168,7 +177,7 @@ def open_study(
         states = None
         if problem.mechanics and not problem.mechanics.layout.loose:
             started = stack.enter_context(open_solver(solver))
+            states = damaged_states(problem.mechanics, started, fall_back=True)
             if not isinstance(solver, str) or solver != "builtin":
                 started.solve(problem.mechanics.layout.structure)  # A solver that cannot start says so before the work.
-            states = damaged_states(problem.mechanics, started, fall_back=True)
         yield Study(problem, states, solver if isinstance(solver, str) else None, goal, run, hints)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fereliab.adapters.matrices import axial_drops
+from fereliab.adapters.ties import linked
 from fereliab.errors import ModelError
 from fereliab.expressions.parser import Tree
 from fereliab.model.interaction import facets
@@ -22,7 +23,7 @@ class Face(NamedTuple):
 
     The first term leads: margins are in its unit. `parts` is each term's part of the sum at the face's centre.
     The basic axial force is that at mid-length. Where a load makes it vary, the face bounds it at the `end` 0 or 1
-    of its piece instead.
+    of its piece instead. To reach a `slack` face is no failure.
     """
 
     side: str
@@ -32,6 +33,7 @@ class Face(NamedTuple):
     strengths: tuple[Tree, ...]
     parts: tuple[float, ...] = (1.0,)
     end: int | None = None
+    slack: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Element:
 
 @dataclass(frozen=True)
 class Elements:
-    """`force_ids` names basic forces for output; `aliases` are hinges that count as another."""
+    """They come span by span. `force_ids` names basic forces for output; `aliases` are hinges that count as another."""
 
     all: list[Element]
     aliases: dict[str, str]
@@ -77,66 +79,115 @@ class Elements:
 
 
 def find_elements(members: list[BoundMember], layout: Layout, removed: set[str]) -> Elements:
-    structure = layout.structure
-    number = {force: position for position, force in enumerate(structure.basic_forces)}
-    varying = set(np.nonzero(axial_drops(structure))[0].tolist())
-    elements: list[Element] = []
-    force_ids: list[tuple[str, int]] = []
+    finder = _Finder(layout)
+    spans = {span[0]: span for span in layout.spans}
     for member in members:
-        if member.id in removed:
-            continue
-        pieces = layout.pieces[member.id]
-        varies = pieces[0] in varying
-        hinges = []
-        surfaces: dict[tuple[str, ...], list[Face]] = {}
-        for piece, end in [(pieces[0], 0), *((piece, 1) for piece in pieces)] if member.is_beam else []:
-            node = structure.members[piece].nodes[end]
-            inner = end == 1 and piece != pieces[-1]
-            name = structure.node_ids[node] if inner else f"{member.id}@{structure.node_ids[node]}"
-            live = {}
-            for axis in "z" if structure.dimension == 2 else "zy":
-                force = f"M{axis}{'ij'[end]}"
-                force_ids.append((name if structure.dimension == 2 else f"{name}:{axis}", number[piece, force]))
-                if inner or force not in member.releases:
-                    live[axis] = number[piece, force]
-            for suffix, faces in _hinges(member, number[piece, "N"], live, structure.dimension, surfaces):
-                hinges.append(Element(name + suffix, member.id, piece, node, _at_end(faces, end) if varies else faces))
-
-        # A force that varies is largest at one end of the member or the other.
-        ends_of_piece: dict[int, list[int]] = {pieces[0]: []}
-        for piece, end in [(pieces[0], 0), (pieces[-1], 1)] if varies else []:
-            ends_of_piece.setdefault(piece, []).append(end)
-        checked_by_hinges = {hinge.node for hinge in hinges} if member.interaction else set()
-        for piece, ends in ends_of_piece.items():
-            name = structure.members[piece].id
-            force_ids.append((name, number[piece, "N"]))
-            faces = _limits(member, number[piece, "N"], ("tension", "compression"))
-            if varies:
-                unchecked = [end for end in ends if structure.ends[piece, end] not in checked_by_hinges]
-                faces = tuple(face for end in unchecked for face in _at_end(faces, end))
-            if faces and (varies or not checked_by_hinges):
-                elements.append(Element(name, member.id, piece, None, faces))
-        if (pieces[0], "T") in number:
-            force_ids.append((f"{member.id}:torsion", number[pieces[0], "T"]))
-        elements += hinges
-    for name, count in Counter(name for name, _ in force_ids).most_common(1):
+        if member.id not in removed:
+            finder.add(member, [spans[piece] for piece in layout.pieces[member.id] if piece in spans])
+    for name, count in Counter(name for name, _ in finder.force_ids).most_common(1):
         if count > 1:
             raise ModelError(f'members: "{name}" would name two different forces. Rename a member or a node.')
-    aliases = _twin_hinges(elements, layout)
-    ordered = dict(sorted(force_ids, key=lambda pair: pair[1]))
-    return Elements([element for element in elements if element.id not in aliases], aliases, ordered)
+    aliases = _twin_hinges(finder.elements, layout)
+    ordered = dict(sorted(finder.force_ids, key=lambda pair: pair[1]))
+    return Elements([element for element in finder.elements if element.id not in aliases], aliases, ordered)
+
+
+class _Finder:
+    def __init__(self, layout: Layout) -> None:
+        self.elements: list[Element] = []
+        self.force_ids: list[tuple[str, int]] = []
+        self._structure, self._joint_count = layout.structure, layout.joint_count
+        self._number = {force: position for position, force in enumerate(layout.structure.basic_forces)}
+        self._drops = axial_drops(layout.structure)
+        self._varies = np.count_nonzero(self._drops, axis=1) > 0
+
+    def add(self, member: BoundMember, spans: list[range]) -> None:
+        surfaces: dict[tuple[str, ...], list[Face]] = {}
+        pieces = range(spans[0].start, spans[-1].stop)
+        varies = bool(self._varies[pieces].any())
+        stations = [(piece, 1) for piece in pieces] if member.is_beam else []
+        stations += [(span[0], 0) for span in spans if member.is_beam and self._starts_anew(span[0], pieces, member)]
+        hinges = [hinge for each in sorted(stations) for hinge in self._hinges(member, pieces, *each, varies, surfaces)]
+        checked_by_hinges = {hinge.node for hinge in hinges} if member.interaction else set()
+        for span in spans:
+            if varies or span is spans[0] or self._jumps(span[0], axial=True):
+                self._add_axial(member, span, checked_by_hinges)
+            self.elements += [hinge for hinge in hinges if hinge.piece in span]
+        if (pieces[0], "T") in self._number:
+            self.force_ids.append((f"{member.id}:torsion", self._number[pieces[0], "T"]))
+
+    def _jumps(self, piece: int, axial: bool) -> bool:
+        """Whether a point load at its start changes the axial force, or else a moment."""
+        structure = self._structure
+        forces, moments = np.split(structure.nodal_loads[:, structure.ends[piece, 0]], [structure.dimension], axis=1)
+        along = forces @ structure.axes[piece, 0, : structure.dimension]
+        return bool(np.any(np.abs(along) > 1e-9 * np.abs(forces).max(axis=1)) if axial else moments.any())
+
+    def _starts_anew(self, piece: int, pieces: range, member: BoundMember) -> bool:
+        """Whether it needs a hinge of its own at its start."""
+        return (
+            piece == pieces[0]
+            or self._jumps(piece, axial=False)
+            or (member.interaction is not None and self._jumps(piece, axial=True))
+        )
+
+    def _hinges(
+        self,
+        member: BoundMember,
+        pieces: range,
+        piece: int,
+        end: int,
+        varies: bool,
+        surfaces: dict[tuple[str, ...], list[Face]],
+    ) -> list[Element]:
+        """Those at one `end` of a piece. Just past a point load, their ids end in a plus."""
+        structure = self._structure
+        node = structure.members[piece].nodes[end]
+        inner = piece != pieces[-end]
+        name = structure.node_ids[node] if node >= self._joint_count else f"{member.id}@{structure.node_ids[node]}"
+        name += "+" * (inner and not end)
+        live = {}
+        for axis in "z" if structure.dimension == 2 else "zy":
+            force = f"M{axis}{'ij'[end]}"
+            self.force_ids.append((name if structure.dimension == 2 else f"{name}:{axis}", self._number[piece, force]))
+            if inner or force not in member.releases:
+                live[axis] = self._number[piece, force]
+        return [
+            Element(name + suffix, member.id, piece, node, _at_end(faces, end) if varies else faces)
+            for suffix, faces in _hinges(member, self._number[piece, "N"], live, structure.dimension, surfaces)
+        ]
+
+    def _add_axial(self, member: BoundMember, span: range, checked_by_hinges: set[int | None]) -> None:
+        """Under a uniform load the force is largest at one end of the span or the other."""
+        structure, drops = self._structure, self._drops[span]
+        varies = bool(drops.any())
+        ends_of_piece: dict[int, list[int]] = {span[0]: [0] * varies}
+        if varies:
+            for piece in span if not np.allclose(drops, drops[0], rtol=1e-6, atol=0) else span[-1:]:
+                ends_of_piece.setdefault(piece, []).append(1)
+        for piece, ends in ends_of_piece.items():
+            name = structure.members[piece].id
+            self.force_ids.append((name, self._number[piece, "N"]))
+            faces = _limits(member, self._number[piece, "N"], ("tension", "compression"))
+            if varies:
+                unchecked = [end for end in ends if structure.ends[piece, end] not in checked_by_hinges]
+                slack = [face for face in faces if face.slack]  # It is the mean force that makes a bar slack.
+                faces = (*(face for end in unchecked for face in _at_end(faces, end)), *slack)
+            if faces and (varies or not checked_by_hinges):
+                self.elements.append(Element(name, member.id, piece, None, faces))
 
 
 def _at_end(faces: tuple[Face, ...], end: int) -> tuple[Face, ...]:
-    return tuple(face._replace(end=end) for face in faces)
+    return tuple(face._replace(end=end) for face in faces if not face.slack)
 
 
 def _limits(member: BoundMember, force: int, sides: tuple[str, str], key: str | None = None) -> tuple[Face, ...]:
-    return tuple(
+    faces = (
         Face(side, member.residuals[side], (force,), (sign,), (member.strengths[key or side],))
         for side, sign in zip(sides, (1.0, -1.0), strict=True)
         if (key or side) in member.strengths
     )
+    return tuple(face._replace(residual=1.0, slack=True) if face.side == member.slack else face for face in faces)
 
 
 def _hinges(
@@ -155,7 +206,7 @@ def _hinges(
         surfaces[axes] = _surface(member, axes)
     faces = (
         Face(side, residual, tuple([forces[k] for k in own]), coefficients, strengths, parts)
-        for side, residual, own, coefficients, strengths, parts, _ in surfaces[axes]
+        for side, residual, own, coefficients, strengths, parts, *_ in surfaces[axes]
     )
     return [("", tuple(faces))]
 
@@ -189,9 +240,7 @@ def _twin_hinges(elements: list[Element], layout: Layout) -> dict[str, str]:
             moments = {f"Mz{end}"} if structure.dimension == 2 else {f"Mz{end}", f"My{end}", "T"}
             beam_ends[joint] += member.type == "beam" and not moments <= member.releases
     rotations = slice(structure.dimension, None)
-    free = np.logical_not(
-        layout.supported[:, rotations].any(axis=1) | structure.nodal_loads[:, :, rotations].any(axis=(0, 2))
-    )
+    free = ~(layout.supported | linked(structure) | structure.nodal_loads.any(axis=0))[:, rotations].any(axis=1)
     seen: dict[tuple[int, frozenset[object]], Element] = {}
     aliases = {}
     for element in elements:

@@ -8,6 +8,7 @@ import numpy as np
 from fereliab.adapters import Structure
 from fereliab.adapters.matrices import carried, compatibility
 from fereliab.adapters.stability import mechanisms
+from fereliab.adapters.ties import linked
 
 _PARALLEL = 1e-9
 
@@ -19,7 +20,7 @@ def with_lone_ends_joined(structure: Structure) -> Structure:
         return structure
     beam_count = Counter(node for member in beams for node in member.nodes)
     rotations = slice(structure.dimension, None)
-    held_or_loaded = structure.restrained[:, rotations] | structure.nodal_loads[:, :, rotations].any(axis=0)
+    held_or_loaded = (structure.restrained | linked(structure) | structure.nodal_loads.any(axis=0))[:, rotations]
     members = list(structure.members)
     for index, member in enumerate(members):
         if member.type == "bar" or "N" in member.releases:
@@ -36,7 +37,7 @@ def undetermined(structure: Structure, supported: np.ndarray) -> np.ndarray:
     """The displacements (node, direction) that depend on how we hold the motions that no load drives."""
     held = structure.restrained & ~supported
     live = compatibility(structure)[np.flatnonzero(carried(structure))]
-    coupled = held & (abs(live).sum(axis=0) > 0).reshape(held.shape)
+    coupled = held & ((abs(live).sum(axis=0) > 0).reshape(held.shape) | linked(structure))
     if not coupled.any():
         return held
     motions = np.abs(mechanisms(replace(structure, restrained=structure.restrained & ~coupled)))

@@ -16,6 +16,7 @@ _STIFFNESS = ("E", "A", "I", "Iy", "Iz", "J", "G")
 _PROPERTIES = (*_STIFFNESS, "density")
 _STRENGTHS = (*SIDES, "moment_y")
 _OVERRIDES = frozenset({*_STRENGTHS, "A", "I", "Iy", "Iz", "interaction", "buckling_curve"})
+END_SPRINGS = {"start_spring": "Mzi", "end_spring": "Mzj", "start_spring_y": "Myi", "end_spring_y": "Myj"}
 _SHORTHANDS = {
     "strength": ("tension", "compression"),
     "moment": ("sagging", "hogging", "moment_y"),
@@ -46,6 +47,13 @@ class BoundMember:
     steel: SteelMember | None
     yield_stress: Tree | None
     given: frozenset[str]
+    end_springs: dict[str, Tree]  # by the basic force that each one carries
+
+    @property
+    def slack(self) -> str | None:
+        """The side, if any, on which it is a bar with no strength at all. It then carries nothing, and is unharmed."""
+        sides = [side for side in SIDES[:2] if self.strengths.get(side) == 0]
+        return sides[0] if len(sides) == 1 and not self.is_beam else None
 
     @property
     def yields_gradually(self) -> bool:
@@ -107,6 +115,11 @@ def _bind(name: str, member: Member, keys: dict[str, tuple[Any, str]], span: np.
     is_beam = values.get("type") == "beam"
     if not values.get("effective_length", 1) > 0:
         raise ModelError(f"{keys['effective_length'][1]}: it is a factor on the length, and must be positive.")
+    if values.get("tension_only"):
+        if is_beam:
+            raise ModelError(f'{keys["tension_only"][1]}: only a bar can go slack. Leave out type = "beam".')
+        keys = keys | {"compression": (0, keys["tension_only"][1])}
+        values["compression"] = 0
     steel = None
     if "shape" in keys:
         with at(keys["shape"][1]):
@@ -118,6 +131,7 @@ def _bind(name: str, member: Member, keys: dict[str, tuple[Any, str]], span: np.
     with at(f"members.{name}"):
         _check_keys(dict.fromkeys(trees.of_shape) | values, is_beam, dimension)
         releases = _releases(values.get("releases", []), member.nodes, dimension) if is_beam else frozenset()
+        _check_end_springs(values, is_beam, dimension, releases)
         if (axis := values.get("y_axis")) and np.linalg.norm(np.cross(axis, span)) <= 1e-6 * length * max(np.abs(axis)):
             raise ModelError("y_axis points along the member. Give a direction across it.")
     usable = _STRENGTHS[: 2 if not is_beam else 4 if dimension == 2 else 5]
@@ -138,6 +152,7 @@ def _bind(name: str, member: Member, keys: dict[str, tuple[Any, str]], span: np.
         steel=steel,
         yield_stress=trees.get("yield_stress") if "yield_stress" in keys else None,
         given=frozenset(keys),
+        end_springs={force: trees.get(key) for key, force in END_SPRINGS.items() if key in keys},
     )
 
 
@@ -172,7 +187,7 @@ class _Trees:
             tree = self._scope.bind(expression, self._name, self._attribute)
             mean = self._scope.at_means(tree)
             decays = TIME in self._scope.used
-            if key in _STIFFNESS and mean <= 0:
+            if key in (*_STIFFNESS, *END_SPRINGS) and mean <= 0:
                 raise ModelError(f"{key} must be positive, and is {mean:g} for member {self._name}.")
             if key in _STRENGTHS and mean < 0 and not decays:
                 raise ModelError(f"a strength is a positive magnitude, and is {mean:g} for member {self._name}.")
@@ -216,6 +231,16 @@ def _check_keys(values: dict[str, Any], is_beam: bool, dimension: int) -> None:
         axial = {"tension", "compression"} & values.keys()
         if not moments <= values.keys() or len(axial) == 1 or (dimension == 2 and not axial):
             raise ModelError("interaction needs the moment strengths, and both tension and compression.")
+
+
+def _check_end_springs(values: dict[str, Any], is_beam: bool, dimension: int, releases: frozenset[str]) -> None:
+    for key in (key for key in END_SPRINGS if key in values):
+        if not is_beam:
+            raise ModelError(f'{key} is a spring in bending, and this is a bar. Add type = "beam".')
+        if dimension == 2 and key.endswith("_y"):
+            raise ModelError(f"{key} is for space frames. In the plane, use {key[:-2]}.")
+        if END_SPRINGS[key] in releases:
+            raise ModelError(f"it has {key} at an end that is released. Keep one of the two.")
 
 
 def _releases(entries: list[str], nodes: tuple[str, str], dimension: int) -> frozenset[str]:

@@ -101,7 +101,8 @@ class Problem:
 def build_problem(spec: ModelFile) -> Problem:
     scope = Scope(spec)
     if not spec.members:
-        if not spec.limit_states or spec.nodes or spec.loads or spec.supports or spec.removed or plain(spec.mechanics):
+        structural = spec.nodes, spec.loads, spec.supports, spec.ties, spec.rigid_floors, spec.removed
+        if not spec.limit_states or any(structural) or plain(spec.mechanics):
             raise ModelError("the model has no members. Add [members], or give [limit_states] alone.")
         limit_states = _limit_states(spec, scope, None, None)
         return _finish(spec, scope, scope.variables(), None, limit_states)
@@ -166,15 +167,19 @@ def _finish(
 
 
 def _random_rigidities(members: list[BoundMember], layout: Layout) -> list[Tree]:
-    if not any(isinstance(tree, tuple) for m in members for key, tree in m.properties.items() if key != "density"):
+    stiffnesses = [tree for member in members for key, tree in member.properties.items() if key != "density"]
+    if not any(isinstance(tree, tuple) for tree in (*stiffnesses, *layout.spring_stiffnesses)):
         return []
     owner = {piece: member for member in members for piece in layout.pieces[member.id]}
     trees = []
     for piece, force in layout.structure.basic_forces:
-        modulus, shape = _RIGIDITY[force[:2]]
-        properties = owner[piece].properties
-        shape = "I" if shape == "Iz" and layout.structure.dimension == 2 else shape
-        trees.append(bind(("mul", properties[modulus], properties[shape]), lambda leaf: leaf))
+        if piece in owner:
+            modulus, shape = _RIGIDITY[force[:2]]
+            shape = "I" if shape == "Iz" and layout.structure.dimension == 2 else shape
+            factors = owner[piece].properties[modulus], owner[piece].properties[shape]
+        else:
+            factors = layout.spring_stiffnesses[piece - len(owner)], float(layout.structure.lengths[piece])
+        trees.append(bind(("mul", *factors), lambda leaf: leaf))
     return trees if any(isinstance(tree, tuple) for tree in trees) else []
 
 

@@ -73,7 +73,7 @@ def _list(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def _support(value: Any) -> str | list[str]:
+def _held(value: Any) -> str | list[str]:
     if _word(value) in ("pinned", "fixed"):
         return _word(value)
     directions = re.split(r"[\s,]+", value.strip()) if isinstance(value, str) else value
@@ -86,7 +86,8 @@ Direction = Literal["x", "y", "z", "rx", "ry", "rz"]
 Number = Annotated[float, PlainValidator(to_number, json_schema_input_type=float | str)]
 Expression = Annotated[float | str, PlainValidator(_expression, json_schema_input_type=float | str)]
 Id = Annotated[str, PlainValidator(to_id, json_schema_input_type=str | int)]
-Support = Annotated[Any, PlainValidator(_support, json_schema_input_type=Literal["pinned", "fixed"] | list[Direction])]
+Held = Annotated[Any, PlainValidator(_held, json_schema_input_type=Literal["pinned", "fixed"] | list[Direction])]
+Vector = tuple[Number, Number, Number]
 AnyCase = BeforeValidator(_word)
 ById = BeforeValidator(_unique_ids)
 
@@ -175,7 +176,7 @@ class Section(Table):
     Iz: Expression | None = None
     J: Expression | None = None
     G: Expression | None = None
-    y_axis: tuple[Number, Number, Number] | None = None
+    y_axis: Vector | None = None
     density: Expression | None = None
     strength: Expression | None = None
     tension: Expression | None = None
@@ -190,6 +191,11 @@ class Section(Table):
     interaction: Annotated[Literal["none", "linear", "aisc", "tubular"], AnyCase] | None = None
     releases: list[Id] | None = None
     segments: Annotated[int, Field(ge=1, le=200)] | None = None
+    tension_only: bool | None = None
+    start_spring: Expression | None = None
+    end_spring: Expression | None = None
+    start_spring_y: Expression | None = None
+    end_spring_y: Expression | None = None
 
 
 class Member(Section):
@@ -197,8 +203,44 @@ class Member(Section):
     section: Id | None = None
 
 
+class Support(Table):
+    """The directions that are `held`, and the stiffness of springs in others. Its axes may be turned."""
+
+    held: Held = None
+    kx: Expression | None = None
+    ky: Expression | None = None
+    kz: Expression | None = None
+    krx: Expression | None = None
+    kry: Expression | None = None
+    krz: Expression | None = None
+    angle: Number | None = None
+    x_axis: Vector | None = None
+    y_axis: Vector | None = None
+
+
+def _support(value: Any) -> Any:
+    return Support.model_validate(value) if isinstance(value, Mapping) else _held(value)
+
+
+AnySupport = Annotated[
+    Any, PlainValidator(_support, json_schema_input_type=Literal["pinned", "fixed"] | list[Direction] | Support)
+]
+
+
+class Group(Table):
+    """Nodes that move together."""
+
+    nodes: Annotated[list[Id], Field(min_length=2, max_length=2 * MAX_MEMBERS)]
+
+
+class Tied(Group):
+    """Nodes that have the same displacement in these directions."""
+
+    directions: Annotated[list[Annotated[Direction, AnyCase]], Field(min_length=1)]
+
+
 class Load(Table):
-    """Forces and moments at a node, or forces per length along a member, in global axes; or a factor on the weight."""
+    """Forces and moments at a node or at a point of a member, forces per length, or a factor on the weight."""
 
     node: Id | None = None
     member: Id | None = None
@@ -211,8 +253,19 @@ class Load(Table):
     wx: Expression | None = None
     wy: Expression | None = None
     wz: Expression | None = None
+    wx_end: Expression | None = None
+    wy_end: Expression | None = None
+    wz_end: Expression | None = None
+    at: Number | None = None
+    start: Number | None = None
+    end: Number | None = None
+    axes: Annotated[Literal["global", "local", "projected"], AnyCase] | None = None
     self_weight: Expression | None = None
     stage: Annotated[int, Field(ge=1, le=MAX_STAGES)] | None = None
+
+
+# The keys of a load that say where and when it acts, and not how large it is.
+LOAD_PLACES = ("node", "member", "at", "start", "end", "axes", "stage")
 
 
 def _order(value: Any) -> int:
@@ -289,7 +342,9 @@ class ModelFile(Table):
     nodes: Annotated[
         dict[str, Annotated[list[Expression], BeforeValidator(_list)]], ById, Field(max_length=2 * MAX_MEMBERS)
     ] = {}
-    supports: Annotated[dict[str, Support], ById] = {}
+    supports: Annotated[dict[str, AnySupport], ById] = {}
+    ties: Annotated[list[Tied], Field(max_length=MAX_MEMBERS)] = []
+    rigid_floors: Annotated[list[Group], Field(max_length=MAX_MEMBERS)] = []
     sections: Annotated[dict[str, Section], ById] = {}
     members: Annotated[dict[str, Member], ById, Field(max_length=MAX_MEMBERS)] = {}
     removed: list[Id] = []
@@ -324,7 +379,9 @@ def _explain(error: Any) -> str:
         message = f"a table of keys is needed here, not {given}."
     elif kind in ("tuple_type", "list_type"):
         message = f"a list is needed here, not {given}."
-        message += f" In TOML, start each entry with [[{path}]]." * (path in ("loads", "correlations"))
+        message += f" In TOML, start each entry with [[{path}]]." * (
+            path in ("loads", "correlations", "ties", "rigid_floors")
+        )
     else:
         message = f"{error['msg'].replace('Input should', 'this must')}, not {given}."
         message += " For a semi-brittle member give residual." * path.endswith("behaviour")

@@ -35,15 +35,26 @@ def _structural_warnings(spec: ModelFile, layout: Layout) -> list[str]:
         found.append(f"no member meets node {listed(unused)}.")
     near = _SAME_POINT * np.median([structure.lengths[pieces].sum() for pieces in layout.pieces.values()])
     joined = {frozenset(member.nodes) for member in spec.members.values()}
+    tied = {name for group in (*spec.ties, *spec.rigid_floors) for name in group.nodes}
     pairs = sorted(_near_pairs(structure.coordinates, near))
     named = ((structure.node_ids[first], structure.node_ids[second]) for first, second in pairs)
-    twins = [" and ".join(pair) for pair in named if spec.nodes.keys() >= set(pair) and frozenset(pair) not in joined]
+    on_members = {name for pair in joined for name in pair}
+    declared = (pair for pair in named if on_members >= set(pair))
+    twins = [" and ".join(pair) for pair in declared if frozenset(pair) not in joined and not tied >= set(pair)]
     if twins:
         found.append(f"nodes {listed(twins)} are at the same point, and are not joined.")
+    loaded = {load.node for load in spec.loads}
     on_supports = np.flatnonzero((structure.nodal_loads * layout.supported).any(axis=(0, 2)))
-    if len(on_supports):
-        nodes = listed(structure.node_ids[node] for node in on_supports)
-        found.append(f"a load at node {nodes} goes straight into the support, and loads no member.")
+    if nodes := [structure.node_ids[node] for node in on_supports if structure.node_ids[node] in loaded]:
+        found.append(f"a load at node {listed(nodes)} goes straight into the support, and loads no member.")
+    unloaded = layout.held & ~layout.supported
+    unloaded[np.setdiff1d(np.arange(len(unloaded)), structure.ends)] = False
+    if unloaded.any():
+        nodes = [structure.node_ids[node] for node in np.flatnonzero(unloaded.any(axis=1))]
+        found.append(
+            f"nothing holds node {listed(nodes)} in {', '.join(np.array(structure.directions)[unloaded.any(axis=0)])}. "
+            "No load acts that way, so it is taken as held, against buckling too."
+        )
     if not structure.nodal_loads.any() and not structure.member_loads.any():
         found.append("the structure has no load, so it cannot collapse.")
     return found
@@ -79,7 +90,7 @@ def beam_warnings(members: list[BoundMember], layout: Layout) -> list[str]:
             leaning.append(member.id)
         if member.y_axis and np.linalg.norm(np.cross(along, member.y_axis)) < PLUMB * np.linalg.norm(member.y_axis):
             askew.append(member.id)
-        loads = structure.member_loads[:, pieces[0]]
+        loads = structure.member_loads[:, pieces]
         across = np.abs(loads @ structure.axes[pieces[0], 1:, : structure.dimension].T).max(initial=0)
         bends = across > PLUMB * np.abs(loads).max(initial=0)
         if (

@@ -12,6 +12,7 @@ from fereliab.adapters import Structure
 from fereliab.adapters.elastic import factored
 from fereliab.adapters.matrices import COMPONENT, END, force_layout, nodal_forces
 from fereliab.adapters.opensees import facing, uniform_load
+from fereliab.adapters.opensees_links import Links
 from fereliab.adapters.opensees_process import Command
 from fereliab.errors import ModelError
 from fereliab.judges.opensees import fibres
@@ -98,6 +99,12 @@ class _Builder:
         self._faces: dict[int, tuple[int, list[float]]] = {}
         for member in mechanics.members:
             self._add_member(member)
+        links = Links(drawn, commands.tag, self._freedoms > drawn.dimension, exact=False)
+        for spring in np.flatnonzero(drawn.is_spring).tolist():
+            links.add_spring(spring, commands.tag("element"))
+        links.add_ties()
+        for command in links.commands:
+            commands.add(*command)
 
     def _limits_by_place(self) -> dict[tuple[int, int], list[Limit]]:
         """For each (piece, end)."""
@@ -270,7 +277,7 @@ class _Builder:
         chords = [
             [*self._nodes_of(piece), float(drawn.lengths[piece])]
             for piece, member in enumerate(perfect.members)
-            if "N" not in member.releases
+            if "N" not in member.releases and member.type != "spring"
         ]
         plan = {
             "legs": [self._loads(self._amounts * leg) for leg in loading.legs],
@@ -282,6 +289,7 @@ class _Builder:
             "full_load": loading.earlier_stages + 1.0,
             "load": float(np.linalg.norm(sizes) * min(1.0, drawn.lengths.mean())),
             "dimension": drawn.dimension,
+            "goes_slack": faces_of(self._mechanics).goes_slack,
         }
         return NonlinearModel(
             self._commands.all, plan, dict(enumerate(perfect.node_ids, 1)), dict(self._elements), self._faces

@@ -87,7 +87,7 @@ def new_workspace(members: Members, skyline: Skyline, slot_count: int) -> Worksp
     face_count, force_count, size = members.first_face[-1], members.first_force[-1], len(skyline.firsts)
     return Workspace(
         Faces(np.empty(members.first_entry[-1]), *(np.empty(face_count) for _ in Faces._fields[1:])),
-        Forces(*(np.empty(force_count) for _ in Forces._fields[1:]), np.empty((force_count, 6))),
+        Forces._make([*(np.empty(force_count) for _ in Forces._fields[1:]), np.empty((force_count, 6))]),
         Joints(np.empty(skyline.offsets[-1] + size), *(np.empty(size) for _ in Joints._fields[1:])),
         np.empty(slot_count),
     )

@@ -5,17 +5,19 @@ model's own nodes and, for each member, those of its links along it and of its s
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from fereliab import deadline
-from fereliab.adapters import Structure
+from fereliab.adapters import Structure, Tie
 from fereliab.adapters.matrices import axial_drops, force_layout
 from fereliab.adapters.structure import DIRECTIONS
-from fereliab.model.layout import Layout, second_order_segments
+from fereliab.adapters.ties import freedoms, relative_motions
+from fereliab.model.layout import Layout
+from fereliab.model.spans import second_order_segments
 
 NONE = -1
 
@@ -31,7 +33,7 @@ class Chains:
     strains: sparse.csr_array  # five rows to a section
     lengths: np.ndarray
     weights: np.ndarray
-    section_piece: np.ndarray  # the first of its member
+    section_piece: np.ndarray  # the first of its span
     is_twist: np.ndarray
     turning_pieces: np.ndarray
     stations: np.ndarray
@@ -74,10 +76,17 @@ class _Sections(NamedTuple):
 
 def chains_of(layout: Layout) -> Chains:
     builder = _Builder(layout.structure)
-    for pieces in layout.pieces.values():
+    lengths = layout.structure.lengths
+    whole = {piece: lengths[pieces].sum() for pieces in layout.pieces.values() for piece in pieces[:1]}
+    length = 1.0
+    for pieces in layout.spans:
         deadline.check()
-        builder.add(pieces)
-    return builder.finished(layout.supported)
+        length = whole.get(pieces[0], length)
+        if layout.structure.is_spring[pieces[0]]:
+            builder.add_spring(pieces[0])
+        else:
+            builder.add(pieces, lengths[pieces].sum() / length)
+    return builder.finished(layout.held)
 
 
 class _Builder:
@@ -93,16 +102,26 @@ class _Builder:
         self._loads: list[tuple[np.ndarray, np.ndarray]] = []
         self._inner_nodes: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
 
-    def add(self, pieces: range) -> None:
+    def add_spring(self, piece: int) -> None:
+        """It is a section like the one that carries a torque: nothing but its own force strains it."""
+        structure, spring = self._structure, self._structure.members[piece]
+        assert spring.axis
+        row = relative_motions(structure, [Tie(spring.nodes, spring.axis)])
+        section = _Sections.blank(structure.lengths[[piece]], row.indices)
+        section.strains[0, 0] = row.data / section.lengths
+        self._stations[piece] = self._twists[piece] = self._add_sections(piece, section)[0]
+
+    def add(self, pieces: range, part: float) -> None:
+        """One span, which is this `part` of its member."""
         structure, first = self._structure, pieces[0]
         member = structure.members[first]
         is_removed = "N" in member.releases
         bends = member.type == "beam" and not is_removed
-        segments = second_order_segments(len(pieces)) if bends else 1
-        moving_links = segments if bends or (self._force_varies[first] and not is_removed) else 0
+        segments = second_order_segments(len(pieces), part) if bends else 1
+        moving_links = segments if bends or (self._force_varies[pieces].any() and not is_removed) else 0
         shape, unknowns = self._shape(pieces, segments, moving_links)
         step = structure.lengths[pieces].sum() / segments
-        self._loads.append((unknowns, self._member_loads(first, shape, step)))
+        self._loads.append((unknowns, self._member_loads(pieces, shape, step)))
         if is_removed:
             return
 
@@ -165,13 +184,14 @@ class _Builder:
         along = np.vstack([moves[0, 0], links, moves[1, 0]])
         return _Shape(along, across, np.array([turns[:, 2], -turns[:, 1]]), turns[:, 0]), unknowns
 
-    def _member_loads(self, piece: int, shape: _Shape, step: float) -> np.ndarray:
+    def _member_loads(self, pieces: range, shape: _Shape, step: float) -> np.ndarray:
         """(pattern, own unknown), such that the forces at every station are those of the distributed load."""
         structure = self._structure
-        local = structure.member_loads[:, piece] @ structure.axes[piece, :, : structure.dimension].T
-        along = shape.along[1:-1].sum(axis=0) if len(shape.along) > 2 else shape.along.mean(axis=0)
-        across = (shape.across[:, 1:] + shape.across[:, :-1]).sum(axis=1) / 2
-        return step * local @ np.vstack([along, across])
+        local = structure.member_loads[:, pieces] @ structure.axes[pieces[0], :, : structure.dimension].T
+        across = (shape.across[:, 1:] + shape.across[:, :-1]) / 2
+        along = shape.along[1:-1] if len(shape.along) > 2 else shape.along.mean(axis=0, keepdims=True)
+        on_links = np.repeat(local, len(along) // len(pieces), axis=1)
+        return step * np.tensordot(on_links, np.stack([along, *across], axis=1), 2)
 
     def _add_sections(self, piece: int, sections: _Sections) -> np.ndarray:
         self._sections.append(sections)
@@ -192,7 +212,7 @@ class _Builder:
         rows = len(self._used) * nodes[:, None] + np.arange(len(self._used))
         self._inner_nodes.append((rows.ravel(), unknowns, np.concatenate([moves, turns], axis=1)[:, self._used]))
 
-    def finished(self, supported: np.ndarray) -> Chains:
+    def finished(self, held: np.ndarray) -> Chains:
         structure, sections = self._structure, self._sections
         nodal = structure.restrained.size
         loads = np.zeros((structure.pattern_count, self._unknown_count))
@@ -202,14 +222,16 @@ class _Builder:
 
         lengths = np.concatenate([each.lengths for each in sections])
         strains = _assembled(_in_turn(sections), (5 * len(lengths), self._unknown_count))
-        free = np.flatnonzero(
-            (abs(strains).sum(axis=0) > 0) & ~np.r_[supported.ravel(), np.zeros(self._unknown_count - nodal, bool)]
-        )
+        of_nodes, kept, _ = freedoms(replace(structure, restrained=held))
+        basis = sparse.block_diag([of_nodes, sparse.eye_array(self._unknown_count - nodal)], format="csc")
+        is_resisted = abs(strains @ basis).sum(axis=0) > 0
+        basis = basis[:, np.flatnonzero(is_resisted)]
+        free = np.r_[kept, np.arange(nodal, self._unknown_count)][is_resisted]
         displacements = _assembled(iter(self._inner_nodes), (nodal, self._unknown_count))
         displacements += sparse.eye_array(nodal, self._unknown_count, format="csr")
         is_twist = np.isin(np.arange(len(self._section_piece)), self._twists)
         return Chains(
-            strains=sparse.csr_array(strains[:, free]),
+            strains=sparse.csr_array(strains @ basis),
             lengths=lengths,
             section_piece=np.array(self._section_piece),
             is_twist=is_twist,
@@ -217,8 +239,8 @@ class _Builder:
             turning_pieces=np.vstack([each.turning_pieces for each in sections]),
             stations=self._stations,
             twists=self._twists,
-            loads=loads[:, free],
-            displacements=sparse.csr_array(displacements[:, free]),
+            loads=(basis.T @ loads.T).T,
+            displacements=sparse.csr_array(displacements @ basis),
             is_nodal=free < nodal,
             is_rotation=(free < nodal) & (free % len(self._used) >= structure.dimension),
         )

@@ -59,7 +59,7 @@ def _bows(mechanics: Mechanics, linear: LinearChains) -> sparse.csr_array:
         pieces = mechanics.layout.pieces[member.id]
         if len(pieces) == 1:
             continue
-        wave = np.sin(np.pi * np.arange(1, len(pieces)) / len(pieces))
+        wave = np.sin(np.pi * np.cumsum(structure.lengths[pieces[:-1]]) / member.length)
         sagging = wave @ curvatures[chains.stations[pieces[:-1], 1], : dimension - 1] > rounding
         direction = np.where(sagging, -1.0, 1.0) @ structure.axes[pieces[0], 1:dimension, :dimension]
         coordinates = dimension * structure.ends[pieces[:-1], 1, None] + np.arange(dimension)

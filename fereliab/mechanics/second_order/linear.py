@@ -48,9 +48,12 @@ class LinearChains:
         force_of[piece, kind] = np.arange(len(piece))
         self.rigidity_of = force_of[chains.section_piece][:, [0, 1, 3]]
         self.rigidity_of[chains.is_twist] = NONE
-        self.rigidity_of[chains.is_twist, 0] = force_of[chains.section_piece[chains.is_twist], 5]
+        twisting = chains.section_piece[chains.is_twist]
+        self.rigidity_of[chains.is_twist, 0] = force_of[twisting, np.where(structure.is_spring[twisting], 0, 5)]
         self.rigidities = np.where(self.rigidity_of == NONE, 0.0, rigidities(structure)[self.rigidity_of])
         self.is_bar = (chains.weights[:, 3] > 0) & (chains.weights[:, 1] == 0)
+        sides = [{"tension": 1.0, "compression": -1.0}.get(member.slack or "", 0.0) for member in structure.members]
+        self.slack = np.array(sides)[chains.section_piece]
 
         self.springs = chains.is_nodal * _SPRING * self._softest() * self.reach**2
         self._stiffness = sparse.csc_array(
@@ -71,8 +74,7 @@ class LinearChains:
         """The least stiffness of any member, along it or across it."""
         chains = self.chains
         spans = np.bincount(chains.section_piece, chains.lengths * ~chains.is_twist)
-        stiffness = self.rigidities / spans[chains.section_piece, None] ** [1, 3, 3]
-        stiffness = stiffness[~chains.is_twist]
+        stiffness = self.rigidities[~chains.is_twist] / spans[chains.section_piece[~chains.is_twist], None] ** [1, 3, 3]
         return float(stiffness[stiffness > 0].min())
 
     def _stiffness_of(self, diagonals: np.ndarray) -> sparse.csr_array:

@@ -57,6 +57,7 @@ class Materials:
         component = COMPONENT[kind[faces.forces[face, term]]]
         coefficients[face, component] = faces.coefficients[face, term]
         strengths[face, component] = faces.strength_of[face, term]
+        coefficients[faces.slack] = 0.0  # The section itself goes slack.
         is_sharp = ~self.has_fibres[section]
         coefficients[~is_sharp] /= NEARLY_PLASTIC
 

@@ -29,7 +29,9 @@ def drawn_structure(mechanics: Mechanics, terms: np.ndarray, amounts: np.ndarray
         ratios = np.ones((len(members), 6))
         ratios[force_layout(structure)] = RandomStiffness(mechanics).ratios(terms[:, None])[0]
         members = [
-            replace(member, A=member.A * on[0], Iz=member.Iz * on[1], Iy=member.Iy * on[3], J=member.J * on[5])
+            replace(member, E=member.E * on[0])
+            if member.type == "spring"
+            else replace(member, A=member.A * on[0], Iz=member.Iz * on[1], Iy=member.Iy * on[3], J=member.J * on[5])
             for member, on in zip(members, ratios.tolist(), strict=True)
         ]
     return replace(

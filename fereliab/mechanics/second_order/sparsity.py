@@ -33,6 +33,7 @@ def mesh_of(linear: LinearChains) -> tuple[Mesh, np.ndarray]:
         pattern=pattern,
         lengths=chains.lengths,
         is_bar=linear.is_bar,
+        slack=linear.slack,
         weights=chains.weights,
         springs=linear.springs[order],
         reach=linear.reach[order],

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from fereliab import deadline
 from fereliab.adapters import BuiltinSolver, MechanismError, Solver, SolverError
-from fereliab.adapters.matrices import force_layout
+from fereliab.adapters.matrices import force_layout, nodal_forces, reactions_of
 from fereliab.errors import ModelError
 from fereliab.execution import Run
 from fereliab.mechanics.damaged_states import Damage, DamagedStates, faces_in
@@ -150,10 +150,11 @@ class SecondOrderStates(DamagedStates):
         along = structure.axes[:, 0, :dimension]
         turns -= along * np.sum(turns * along, axis=1, keepdims=True)
         pulls = turns * forces[force_layout(structure)[1] == 0, None]
-        held = super().reactions(forces, displacements)
-        np.add.at(held[:, :dimension], structure.ends[:, 0], -pulls)
-        np.add.at(held[:, :dimension], structure.ends[:, 1], pulls)
-        return held * structure.restrained
+        amounts = self.mechanics.loads @ self.mechanics.terms.means
+        nodal = (nodal_forces(structure) @ amounts).reshape(structure.restrained.shape)
+        np.add.at(nodal[:, :dimension], structure.ends[:, 0], pulls)
+        np.add.at(nodal[:, :dimension], structure.ends[:, 1], -pulls)
+        return reactions_of(structure, forces, nodal.ravel())
 
     def margins(self, damage: Damage, faces: Sequence[int] | None = None, stage: int | None = None) -> sparse.csr_array:
         """Their tangents at the means."""

@@ -27,7 +27,7 @@ _WEAKEST = 1e-3
 _WATCHED_ABOVE = 2e5  # unknowns times draws; below this, no batch outlasts a time limit
 # For a draw whose iteration has stalled: a factor on the usual step, and the least tolerance. A stall comes on the
 # verge of a mechanism, and a longer last step gets clear of it.
-_SECOND_TRIES = ((0.37, 0.0), (0.61, 3e-3), (0.23, 6e-3))
+_SECOND_TRIES = ((0.37, 0.0), (0.61, 3e-3), (0.23, 6e-3), (0.8, 1.2e-2))
 
 
 @once_for_each

@@ -123,7 +123,7 @@ class VirtualWork:
         virtual = self._field(outcomes.collapse_motion, outcomes.collapse_strains, outcomes.collapse_forces)
         strengths = self._draws.strengths[:, table.strengths]
         lengths = np.linalg.norm(table.coefficients, axis=1)
-        along = table.coefficients / lengths[:, None] * self._weights[table.section]
+        along = table.coefficients / np.where(lengths > 0, lengths, 1.0)[:, None] * self._weights[table.section]
         slips = np.sum(along * strengths * self._slips(virtual)[:, table.section], axis=2)
         strained = np.sum(table.coefficients / strengths * virtual.forces[:, table.section], axis=2)
         elastic_work = np.sum(np.abs(along * strengths * virtual.strains[:, table.section]), axis=2).max(axis=1)

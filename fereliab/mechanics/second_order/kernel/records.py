@@ -37,6 +37,7 @@ class Mesh(NamedTuple):
     lengths: np.ndarray  # w
     weights: np.ndarray  # (section, 5): 0, b, b, a, a
     is_bar: np.ndarray
+    slack: np.ndarray  # the sign of the axial force that a section cannot carry, or 0
     springs: np.ndarray  # very soft ones to the ground, for motions that nothing resists or drives
     reach: np.ndarray  # what turns each displacement into a length
 
@@ -70,6 +71,7 @@ class Hinges(NamedTuple):
 
     starts: np.ndarray  # of each section in `faces`, which lists the sharp ones
     faces: np.ndarray
+    slack: np.ndarray  # as in the `Mesh`
     normals: np.ndarray  # (face, 3)
     level: np.ndarray  # in the step on trial
     active: np.ndarray  # work space: the unit normals (3, 3) that bind in one section
@@ -256,6 +258,7 @@ def new_workspace(mesh: Mesh, fibres: Fibres, table: FaceTable) -> Workspace:
     hinges = Hinges(
         starts=np.searchsorted(table.section[sharp], np.arange(sections + 1)),
         faces=sharp,
+        slack=mesh.slack,
         normals=np.zeros((face_count, 3)),
         level=np.zeros(face_count),
         active=np.zeros((3, 3)),

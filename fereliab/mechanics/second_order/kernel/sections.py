@@ -29,7 +29,9 @@ def respond(fibres: Fibres, hinges: Hinges, draw: Draw, memory: Memory, state: S
             s[i] = rigidity[i] * (strain[i] - plastic[i])
         k[0], k[1], k[2], k[3], k[4], k[5] = rigidity[0], 0.0, 0.0, rigidity[1], 0.0, rigidity[2]
 
-        if fibres.starts[section + 1] > fibres.starts[section]:
+        if hinges.slack[section] * s[0] > 0:
+            s[0] = k[0] = 0.0
+        elif fibres.starts[section + 1] > fibres.starts[section]:
             residual, y, z = fibres.extremes[section, 0], fibres.extremes[section, 1], fibres.extremes[section, 2]
             largest = residual + rigidity[0] * (abs(e[0]) + y * abs(e[1]) + z * abs(e[2]))
             if memory.has_yielded[section] or largest > draw.squash[section]:
