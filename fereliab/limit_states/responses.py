@@ -10,10 +10,12 @@ from fereliab.expressions import algebra
 from fereliab.expressions.parser import Tree
 from fereliab.limit_states.form import margin_gradients
 from fereliab.limit_states.weak_links import moves_forces
+from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.random_stiffness import RandomStiffness
 from fereliab.mechanics.second_order.elastic import elastic_response
 from fereliab.mechanics.second_order.structure import deformable
 from fereliab.mechanics.sections import end_changes
+from fereliab.mechanics.slack import SlackStiffness
 from fereliab.model.joints import undetermined
 from fereliab.model.problem import Mechanics
 
@@ -30,7 +32,8 @@ class StructuralResponses:
 
     def __init__(self, mechanics: Mechanics) -> None:
         self._mechanics = mechanics
-        self._stiffness = RandomStiffness(mechanics)
+        goes_slack = faces_of(mechanics).goes_slack and mechanics.order == 1
+        self._stiffness = SlackStiffness(mechanics) if goes_slack else RandomStiffness(mechanics)
         self._end_changes = end_changes(mechanics)
         self.work = self._stiffness.work
 
@@ -100,9 +103,12 @@ class StructuralResponses:
         by_pattern = self._pick(leaves, forces, displacements)
         to_peaks = self._to_peaks(leaves, by_pattern @ loads[:, None], loads[:, None])[:, 0]
         gradients = (by_pattern + to_peaks) @ load_slopes
-        if stiffness.random:
+        if mechanics.rigidities is not None:
             _, ratio_slopes = with_slopes(stiffness.ratio_rows)
             strained = (forces - stiffness.fixed_end) @ loads
+            ratio_slopes *= (
+                ratios / RandomStiffness.ratios(stiffness, mechanics.terms.at_values(x[None]))
+            ).T  # if slack
             gradients += self._pick(leaves, *stiffness.slopes(ratios[0], strained, ratio_slopes))
         return gradients
 

@@ -36,7 +36,8 @@ class StrengthLinks:
         self._is_link = np.isin(np.arange(len(joint.names)), variables)
         self._marginals = [(kind, np.flatnonzero(np.isin(variables, places))) for kind, places in joint.kinds]
 
-        demands = kernel.demands if isinstance(kernel, Collapse) and kernel.mechanics.rigidities is None else None
+        is_linear = kernel.mechanics.rigidities is None and not kernel.faces.goes_slack
+        demands = kernel.demands if isinstance(kernel, Collapse) and is_linear else None
         self._groups = FaceGroups(kernel.faces.capacities, link_of_face, demands)
         self._others = np.count_nonzero(self._groups.links < 0)
         self._link_of_group = self._groups.links[self._others :]

@@ -1,5 +1,7 @@
 """First-order collapse of one structure: load factors and failure paths for draws of the terms."""
 
+from functools import reduce
+
 import numpy as np
 from scipy import sparse
 
@@ -10,6 +12,7 @@ from fereliab.mechanics.kernel.records import Outcomes
 from fereliab.mechanics.kernel.tolerances import WEAKEST
 from fereliab.mechanics.pushovers import NEVER, FirstOrderPushovers, LoadPath, Pushovers
 from fereliab.mechanics.shortcuts import Shortcuts
+from fereliab.mechanics.slack import slack_influence
 from fereliab.mechanics.stages import Loading
 from fereliab.model.problem import Mechanics
 
@@ -154,12 +157,17 @@ class Collapse:
 
     def elastic_demands(self, terms: np.ndarray, faces: np.ndarray) -> np.ndarray:
         """(face, draw) in the intact structure, at the end of whichever stage makes each the largest."""
-        demands = self._demands(terms, faces, self.mechanics.loads @ terms)
-        for stage in range(self.loading.earlier_stages):
-            demands = np.maximum(demands, self._demands(terms, faces, self.mechanics.loads_up_to(stage) @ terms))
+        stages = [None, *range(self.loading.earlier_stages)]
+        return reduce(np.maximum, (self._demands(terms, faces, stage) for stage in stages))
+
+    def _demands(self, terms: np.ndarray, faces: np.ndarray, stage: int | None) -> np.ndarray:
+        demands = self._taut_demands(terms, faces, self.mechanics.loads_up_to(stage) @ terms)
+        if self.faces.goes_slack:
+            demands += slack_influence(self.mechanics)[faces] @ self._events.slack_slips(terms, stage)
+            demands[self.faces.slack[faces]] = -1.0
         return demands
 
-    def _demands(self, terms: np.ndarray, faces: np.ndarray, loads: np.ndarray) -> np.ndarray:
+    def _taut_demands(self, terms: np.ndarray, faces: np.ndarray, loads: np.ndarray) -> np.ndarray:
         if not (stiffness := self._events.stiffness):
             return self.demands[faces] @ loads
         step = max(1, CHUNK_NUMBERS // len(self._scale) ** 2)
@@ -170,7 +178,7 @@ class Collapse:
         return (self.faces.normals @ forces + self.faces.offsets @ loads)[faces]
 
     def intact_margins(self, stage: int | None = None) -> sparse.csr_array:
-        """At the end of a `stage`; by default, under the full load."""
+        """With every bar taut, at the end of a `stage`; by default, under the full load."""
         demands = sparse.csr_array(self.demands) @ self.mechanics.loads_up_to(stage)
         return sparse.csr_array(self.faces.capacities - demands)
 

@@ -9,6 +9,7 @@ import numpy as np
 from fereliab import deadline
 from fereliab.adapters.elastic import factored
 from fereliab.adapters.matrices import carried
+from fereliab.adapters.ties import freedoms
 from fereliab.errors import ConvergenceError, ModelError
 from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.kernel.pushover import push
@@ -21,6 +22,7 @@ from fereliab.model.problem import Mechanics
 CHUNK_NUMBERS = 4_000_000  # Draws are taken in chunks of about this many floats.
 _MAX_INFLUENCE_NUMBERS = 450_000_000  # 3.6 GB
 _SLIPS_PER_SOLVE = 32
+_SMALL_LOAD = 1e-6
 _WATCHED_ABOVE = 1e5  # faces times redundancy; below this, no batch of pushovers outlasts a time limit
 
 _one_at_a_time = threading.Lock()  # Two workers must not each fill a matrix of that size.
@@ -34,7 +36,7 @@ class Events:
         self._first_only = first_only
         self._faces = faces_of(mechanics)
         structure = mechanics.layout.uncut
-        self.redundancy = int(carried(structure).sum() - (~structure.restrained).sum())
+        self.redundancy = int(carried(structure).sum() - len(freedoms(structure).kept))
         self.sections = Sections(mechanics)
         self.table = self.sections.face_table()
         self.patterns = self.sections.of_loads(factored(mechanics.layout.structure).forces.T[None])
@@ -44,7 +46,8 @@ class Events:
         solves_each_draw = mechanics.rigidities is not None and not self.plastic
         self.stiffness = RandomStiffness(mechanics) if solves_each_draw else None
         self._flexibility = self.sections.flexibility()[None]
-        self._influence = np.zeros((1, 1, 1)) if first_only else None
+        self._stays_linear = first_only and not self._faces.goes_slack
+        self._influence = np.zeros((1, 1, 1)) if self._stays_linear else None
 
     def run(
         self, terms: np.ndarray, loading: Loading, limit: float, outcomes: Outcomes, patience: float = math.inf
@@ -57,23 +60,36 @@ class Events:
         for part in (slice(start, start + step) for start in range(0, draws, step)):
             work += self._push(terms[:, part], loading.legs, stop, Outcomes(*(rows[part] for rows in outcomes)))
         if self.stiffness:
-            solves = 1 if self._first_only else 4  # The self-stresses cost about three more.
+            solves = 1 if self._stays_linear else 4  # The self-stresses cost about three more.
             work += solves * self.stiffness.work * draws
         if np.isnan(outcomes.factors).any():
             raise ConvergenceError("the collapse path of a draw did not end. Please report this model.")
         outcomes.factors[:] -= loading.earlier_stages
         return work
 
+    def slack_slips(self, terms: np.ndarray, stage: int | None = None) -> np.ndarray:
+        """The slip (slack face, draw) of each bar in the intact structure, at the end of a `stage`.
+
+        Slips grow in proportion to the load, so they are taken from one that is too small to fail anything.
+        """
+        mechanics, sections = self._mechanics, self.sections
+        rising = mechanics.stages <= (mechanics.stage_count if stage is None else stage)
+        outcomes = blank_outcomes(terms.shape[1], slots=len(sections.of_slot))
+        self.run(terms, Loading(rising[None].astype(float), 0), _SMALL_LOAD, outcomes)
+        faces = np.flatnonzero(self._faces.slack)
+        slots = self.table.element[faces] * self.table.coefficients.shape[1] + self.table.leading[faces]
+        return np.abs(outcomes.deformations[:, slots] / sections.scale[sections.of_slot[slots]]).T / _SMALL_LOAD
+
     def _push(self, terms: np.ndarray, legs: np.ndarray, stop: Stop, outcomes: Outcomes) -> float:
         deadline.check()
-        space = new_workspace(self.table, len(self.sections.kept), 0 if self._first_only else self.redundancy)
+        space = new_workspace(self.table, len(self.sections.kept), 0 if self._stays_linear else self.redundancy)
         strengths = np.ascontiguousarray((self._mechanics.strengths @ terms).T)
         loads = np.ascontiguousarray((self._mechanics.loads @ terms).T)
         elasticity = self._elasticity(terms)
         compute = partial(
             push, self.table, self.sections.table, elasticity, space, strengths, loads, legs, stop, outcomes
         )
-        if self._first_only or self._faces.count * self.redundancy < _WATCHED_ABOVE:
+        if self._stays_linear or self._faces.count * self.redundancy < _WATCHED_ABOVE:
             return compute()
         return deadline.watched(compute, cancel=lambda: space.progress["cancelled"].fill(True))
 
@@ -83,7 +99,7 @@ class Events:
             return Elasticity(self.patterns, self._mean_influence(), self._flexibility)
         ratios = self.stiffness.ratios(terms)
         patterns = self.stiffness.patterns(ratios)[0].transpose(0, 2, 1)
-        if self._first_only:
+        if self._stays_linear:
             influence = np.zeros((len(ratios), 1, 1))
         else:
             forces = self.stiffness.slips(ratios, sections.kept[sections.slipping])

@@ -36,6 +36,8 @@ class Faces:
         self.strength_of = mechanics.face_strengths
         self.owner = mechanics.elements.owner
         self.residual = np.array([face.residual for face in faces], dtype=float)
+        self.slack = np.array([face.slack for face in faces], dtype=bool)
+        self.goes_slack = bool(self.slack.any())
         self.count, width = self.strength_of.shape
         self.forces = np.array([face.forces + face.forces[:1] * (width - len(face.forces)) for face in faces], np.int64)
         self.forces = self.forces.reshape(self.count, width)

@@ -60,9 +60,15 @@ class Mechanism:
         return bool(translations.max() < STANDING_STILL * turning)
 
     @property
+    def failing(self) -> np.ndarray:
+        """Its faces without those of slack bars, unless it has no others."""
+        is_slack = faces_of(self.mechanics).slack[self.faces]
+        return self.faces if is_slack.all() else self.faces[~is_slack]
+
+    @property
     def cut_set(self) -> list[str]:
         elements = self.mechanics.elements
-        return [elements.all[owner].id for owner in np.unique(elements.owner[self.faces])]
+        return [elements.all[owner].id for owner in np.unique(elements.owner[self.failing])]
 
     def shape(self) -> dict[str, list[float]]:
         """The translation of each node that moves; the largest is 1."""

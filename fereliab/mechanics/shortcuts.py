@@ -38,8 +38,9 @@ class Shortcuts:
         self._scale = events.sections.scale[self._faces.forces[:, 0]]
         most_work = len(events.sections.kept) * events.redundancy**2
         self.by_programme = False
-        self._is_small = most_work < _SMALL
-        if events.plastic and not self._is_small:
+        # The programme starts from room inside every face, and a slack one has none.
+        self._only_events = most_work < _SMALL or self._faces.goes_slack
+        if events.plastic and not self._only_events:
             self.by_programme = most_work > _HOPELESS * self.programme.usual_work or self._events_are_slower()
 
     @cached_property
@@ -60,7 +61,7 @@ class Shortcuts:
     def run(self, terms: np.ndarray, loading: Loading, limit: float, outcomes: Outcomes, mechanisms: bool) -> float:
         """Fill in `outcomes`, and return the work. Without `mechanisms`, a cascade may have only its margin."""
         wants_log = outcomes.logs.size > 0
-        if self._is_small:
+        if self._only_events:
             return self._events.run(terms, loading, limit, outcomes)
         if not self._events.plastic:
             patience = max(_PROOF_PATIENCE * self.programme.usual_work, _LOG_PATIENCE if wants_log else _LEAST_PATIENCE)

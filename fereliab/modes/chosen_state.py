@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fereliab.adapters.matrices import force_layout
+from fereliab.adapters.matrices import are_moments
 from fereliab.errors import ModelError, listed
 from fereliab.limit_states.form import form_indices
 from fereliab.mechanics.damaged_states import Damage, DamagedStates
 from fereliab.mechanics.kinematics import after_failure
 from fereliab.mechanics.second_order.linear import buckling_at_means
 from fereliab.mechanics.sections import end_changes
+from fereliab.mechanics.slack import with_slack_bars
 from fereliab.mechanics.small_displacements import ADVICE, large_movement
 from fereliab.model.elements import Elements
 from fereliab.model.joints import hinged_nodes
@@ -80,7 +81,7 @@ def _faces_named(elements: Elements, entry: str, earlier: list[int]) -> tuple[st
     if set(faces) & set(earlier):
         raise ModelError(f'element "{name}" is listed twice, or counts as one that is listed already.')
     if not side:
-        return name, faces
+        return name, [face for face in faces if not elements.faces[face].slack] or faces
     by_side: dict[str, list[int]] = {}
     for face in faces:
         for word in {elements.faces[face].side, *elements.faces[face].side.split("+")}:
@@ -102,11 +103,22 @@ def _face_at_means(states: DamagedStates, damage: Damage, face: int, faces: list
     return face
 
 
+def slack_at_means(states: DamagedStates, damage: Damage) -> Damage:
+    """With the bars that are slack under the mean loads. Order 2 finds those by itself."""
+    mechanics = states.mechanics
+    if mechanics.order == 2 or not states.faces.goes_slack:
+        return damage
+    if (found := with_slack_bars(mechanics, damage, mechanics.terms.means)) is None:
+        raise ModelError("under its mean loads the structure falls, since a bar that it needs goes slack.")
+    return found
+
+
 def solution(states: DamagedStates, state: State) -> Solution:
     elements, structure = states.mechanics.elements, states.structure
-    supported = states.mechanics.layout.supported
-    forces, displacements = map(_without_rounding, states.at_means(state.damage))
-    held = _without_rounding(states.reactions(forces, displacements) * supported)
+    supported, grounded = states.mechanics.layout.supported, states.mechanics.layout.grounded
+    damage = slack_at_means(states, state.damage)
+    forces, displacements = map(_without_rounding, states.at_means(damage))
+    held = _without_rounding(states.reactions(forces, displacements) * grounded)
     buckling = buckling_at_means(states.mechanics) if states.mechanics.order == 2 else None
     warnings = [*state.warnings, *movement_warnings(states.mechanics, displacements)]
     warnings += _peak_warnings(states.mechanics, forces, states.mechanics.loads @ states.mechanics.terms.means)
@@ -115,7 +127,7 @@ def solution(states: DamagedStates, state: State) -> Solution:
     return Solution(
         forces={name: float(forces[index]) for name, index in elements.force_ids.items()},
         displacements=dict(zip(structure.node_ids, displacements.tolist(), strict=True)),
-        reactions={structure.node_ids[node]: held[node].tolist() for node in np.flatnonzero(supported.any(axis=1))},
+        reactions={structure.node_ids[node]: held[node].tolist() for node in np.flatnonzero(grounded.any(axis=1))},
         directions=list(structure.directions),
         failed=[f"{elements.id_of(face)}:{elements.faces[face].side}" for face in state.failed],
         warnings=warnings,
@@ -131,7 +143,7 @@ def movement_warnings(mechanics: Mechanics, displacements: np.ndarray) -> list[s
 
 def _peak_warnings(mechanics: Mechanics, forces: np.ndarray, loads: np.ndarray) -> list[str]:
     """Axial forces are listed at mid-length, which can hide a much larger one at an end."""
-    axial = forces[force_layout(mechanics.layout.structure)[1] == 0]
+    axial = forces[~are_moments(mechanics.layout.structure)]
     notable = _NOTABLE_PEAK * np.abs(axial).max(initial=0)
     peaks = {}
     for name, changes in end_changes(mechanics).items():

@@ -5,7 +5,9 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from fereliab.adapters import BuiltinSolver
 from fereliab.limit_states.form import form_indices
+from fereliab.limit_states.slack_margins import margins_with_slack
 from fereliab.limit_states.stage_ends import likeliest_stage
 from fereliab.mechanics.damaged_states import Damage, DamagedStates
 from fereliab.mechanics.faces import Faces
@@ -26,6 +28,7 @@ def ranks_of(betas: np.ndarray) -> np.ndarray:
 def likelier_faces(faces: Faces, betas: np.ndarray, means: np.ndarray) -> list[int]:
     """Each element's likeliest face, likeliest first. The mean margin settles ties, such as two infinite β."""
     order = np.lexsort((np.arange(len(betas)), np.where(np.isfinite(betas), 0.0, means), ranks_of(betas)))
+    order = order[~faces.slack[order]]
     first_of_each = np.unique(faces.owner[order], return_index=True)[1]
     return order[np.sort(first_of_each)].tolist()
 
@@ -35,7 +38,7 @@ def element_margins(states: DamagedStates, damage: Damage, failed: list[int], al
     if isinstance(states, SecondOrderStates):
         margins_at = partial(_at_design_points, states, damage, failed)
     else:
-        margins_at = partial(states.margins, damage, None)
+        margins_at = partial(margins_with_slack, states, damage)
     rows, indices = likeliest_stage(states.mechanics, margins_at)
     return margins_from(states, rows, indices.betas, failed, all_sides)
 
@@ -45,7 +48,9 @@ def _at_design_points(
 ) -> sparse.csr_array:
     """The likeliest elements' tangents at their own design points. The others take the nearest in direction."""
     terms, faces = states.mechanics.terms, states.faces
-    rows = states.margins(damage, None, stage)
+    # The tangent of a bar that is slack at the means would never lead to the loads that pull it.
+    as_drawn = DamagedStates(states.mechanics, BuiltinSolver()) if faces.goes_slack else None
+    rows = margins_with_slack(as_drawn, damage, stage) if as_drawn else states.margins(damage, None, stage)
     gone = set(faces.owner[failed].tolist())
     before = np.zeros(0)
     for _ in range(_ROUNDS if terms.variables.dimension else 0):
@@ -90,5 +95,5 @@ def margins_from(
             pf=finite(pf_of(betas[face])),
         )
         for face in faces
-        if elements.owner[face] not in gone
+        if elements.owner[face] not in gone and not states.faces.slack[face]
     ]

@@ -1,5 +1,6 @@
 """The kernel's record of one collapse, as a sequence of failures with the margin that decides it."""
 
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -67,10 +68,12 @@ class FailureSequence:
         return 1.0
 
 
-def failures_in(log: np.ndarray, faces: Faces, with_states: int = 0, stages: np.ndarray | None = None) -> list[Failure]:
+def failures_in(
+    log: np.ndarray, faces: Faces, with_states: int = 0, stages: np.ndarray | None = None, counted: Container[int] = ()
+) -> list[Failure]:
     """Each element's first failure, in order. Only the first `with_states` of them, and the last, have a state.
 
-    `stages` has that of each event.
+    `stages` has that of each event. A bar that goes slack does not fail, unless its face is one of those `counted`.
     """
     yielding: dict[int, float] = {}
     level_of_element: dict[int, float] = {}
@@ -81,6 +84,9 @@ def failures_in(log: np.ndarray, faces: Faces, with_states: int = 0, stages: np.
             yielding.pop(face, None)
             continue
         element = faces.owner[face]
+        if faces.slack[face] and face not in counted:
+            yielding[face] = 1.0
+            continue
         if element not in level_of_element:
             level_of_element[element] = float(faces.residual[face])
             if len(failures) > with_states:
@@ -102,7 +108,8 @@ def sequence_of(kernel: Collapse, pushovers: FirstOrderPushovers, draw: int, sha
     margin = kernel.margins(alone) / deciding[0, trigger]
     stages = kernel.loading.stage_at(pushovers.log_factors[draw]) if pushovers.log_factors else None
     last_stage = None if stages is None else int(kernel.loading.stage_at(alone.factors)[0])
-    failures = failures_in(pushovers.logs[draw], kernel.faces, LISTED_STEPS, stages)
+    mechanism = Mechanism(kernel.mechanics, moving.indices, moving.data)
+    failures = failures_in(pushovers.logs[draw], kernel.faces, LISTED_STEPS, stages, mechanism.failing.tolist())
     deciding_failure = Failure(trigger, tuple((face, level) for face, level in yielding if face != trigger), last_stage)
     if pushovers.cut_short[draw]:
         failures[-1] = failures[-1]._replace(known=False)
@@ -110,7 +117,7 @@ def sequence_of(kernel: Collapse, pushovers: FirstOrderPushovers, draw: int, sha
     return FailureSequence(
         failures=failures,
         deciding=deciding_failure,
-        mechanism=Mechanism(kernel.mechanics, moving.indices, moving.data),
+        mechanism=mechanism,
         kernel_margin=sparse.csr_array(margin),
         share=share,
     )

@@ -10,6 +10,7 @@ from fereliab.adapters.elastic import factored
 from fereliab.execution import Run
 from fereliab.limit_states.collapse import CollapseEvent
 from fereliab.mechanics.collapse import Collapse
+from fereliab.mechanics.kinematics import Mechanism
 from fereliab.mechanics.pushovers import NEVER, FirstOrderPushovers
 from fereliab.mechanics.second_order.collapse import SecondOrderPushovers
 from fereliab.modes.second_order import second_order_sequences
@@ -110,10 +111,8 @@ def mode_shares(
         sequences = _sequences(event, traced, _merged(kernel, pushovers, groups, distances)[:max_modes], run)
 
     moving = _faces_by_draw(pushovers.mechanism)
-    elements = kernel.mechanics.elements
     cut_set_shares = [
-        ([elements.all[owner].id for owner in set(elements.owner[moving[group.example]].tolist())], group.share)
-        for group in groups
+        (Mechanism(kernel.mechanics, moving[group.example], np.zeros(0)).cut_set, group.share) for group in groups
     ]
     negative = (kernel.mechanics.strengths @ event.terms.at(points)).T < 0
     in_mechanism = abs(pushovers.mechanism[: len(points)]) @ kernel.faces.weights

@@ -23,5 +23,6 @@ Forces are divided by the square root of their member's stiffness, so no toleran
 says which are kept.
 
 `records` names the data, `pushover` goes from event to event, `scan` finds the next, `active_set` adds and unloads
-faces, `cholesky` is their linear algebra, and `tracing` writes down what happened.
+faces, `cholesky` is their linear algebra, `gaps` follows the bars that go slack, and `tracing` writes down what
+happened.
 """

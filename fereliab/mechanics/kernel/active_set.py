@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from fereliab.jit import inlined, merged
-from fereliab.mechanics.kernel import cholesky, tracing
-from fereliab.mechanics.kernel.records import ELASTIC, PASSED_OVER, YIELDING, Pushover
+from fereliab.mechanics.kernel import cholesky, gaps, tracing
+from fereliab.mechanics.kernel.records import ELASTIC, PASSED_OVER, SLACK, YIELDING, Pushover
 from fereliab.mechanics.kernel.tolerances import DEPENDENT, ROUNDING
 
 # What can become of a face that runs out of slack.
@@ -82,8 +82,11 @@ def _most_reversed(p: Pushover) -> int:
 
 
 @merged
-def add_face(p: Pushover, face: int) -> int:
-    """Let `face` slip faster and faster until it no longer loses slack. Returns JOINS, STAYS_OUT or COLLAPSES."""
+def add_face(p: Pushover, face: int, is_last: bool) -> int:
+    """Let `face` slip faster and faster until it no longer loses slack. Returns JOINS, STAYS_OUT or COLLAPSES.
+
+    A face that `is_last` ends the draw at once, and only its margin is wanted.
+    """
     now = p.now
     excess = now.approach
     slip_rate = 0.0
@@ -92,6 +95,9 @@ def add_face(p: Pushover, face: int) -> int:
     may_decide = not now.shedding and (p.table.residual[face] < 1 or now.reached > 1)
     while True:
         pivot, size = _project(p, face)
+        if is_last:
+            tracing.trace_margin(p, face, ROUNDING * size)
+            return COLLAPSES
         is_mechanism = pivot < DEPENDENT * size or now.active == len(p.active.faces) - 1
         if is_mechanism and not _driver_does_work(p, face, size):
             break
@@ -102,6 +108,8 @@ def add_face(p: Pushover, face: int) -> int:
                 if now.shedding:
                     _finish_shedding(p, face, negligible)
                 break
+            if gaps.mechanism_closes_one(p, face, negligible):
+                continue
             if may_decide or not now.shedding:
                 tracing.trace_margin(p, face, negligible)
             tracing.trace_mechanism(p, face, negligible)
@@ -255,7 +263,8 @@ def _append(p: Pushover, face: int, pivot: float, slip_rate: float) -> None:
     active.factor[last, last] = pivot
     active.faces[last] = face
     active.slip_rates[last] = slip_rate
-    p.faces.status[face] = YIELDING
+    has_gap = gaps.is_slack(p, face) and p.elements.gap[p.table.element[face]] > 0
+    p.faces.status[face] = SLACK if has_gap else YIELDING
     p.elements.free_forces[p.table.element[face]] -= 1
     p.now.active += 1
 

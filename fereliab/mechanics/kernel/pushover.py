@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from fereliab.jit import entry_point, inlined, merged
-from fereliab.mechanics.kernel import active_set, scan, tracing
+from fereliab.mechanics.kernel import active_set, gaps, scan, tracing
 from fereliab.mechanics.kernel.active_set import COLLAPSES, STAYS_OUT
 from fereliab.mechanics.kernel.records import (
     BROKEN,
+    DRIVER_ENDS,
+    GAP_CLOSES,
     GONE,
     YIELDING,
     Elasticity,
@@ -103,22 +105,27 @@ def _push_one(p: Pushover, loads: Loads, stop: Stop) -> tuple[float, int]:
             return now.load_factor, trigger
 
         step, face = scan.next_event(p, min(limit, end_of_leg))
+        step, face = gaps.first_to_close(p, step, face)
         tracing.trace_slips(p, step)
-        if face < 0 and not now.shedding and limit <= end_of_leg:
+        if face == DRIVER_ENDS and not now.shedding and limit <= end_of_leg:
             return limit, trigger
         scan.advance(p, step, face)
+        gaps.advance(p, step)
         tracing.trace_step(p)
-        if face < 0:  # All that had to be shed is shed, or the leg is at its end.
+        if face == GAP_CLOSES:
+            now.new_driver = True
+            continue
+        if face == DRIVER_ENDS:  # All that had to be shed is shed, or the leg is at its end.
             now.new_driver = True
             if not now.shedding:
                 now.load_factor = end_of_leg
                 leg_is_over = True
             continue
-        if stop.at_first_failure:
+        if stop.at_first_failure and not len(p.table.is_slack):
             tracing.trace_first_failure(p, face)
             return now.load_factor, face
 
-        outcome = active_set.add_face(p, face)
+        outcome = active_set.add_face(p, face, stop.at_first_failure and not gaps.is_slack(p, face))
         if outcome == STAYS_OUT:
             active_set.pass_over(p, face)
             continue
@@ -193,7 +200,7 @@ def _lose_strength(p: Pushover, face: int) -> None:
     table, elements = p.table, p.elements
     for reached in p.faces.reached[: p.now.reached]:
         element = table.element[reached]
-        if not elements.failed[element]:
+        if not elements.failed[element] and not gaps.is_slack(p, reached):
             elements.failed[element] = True
             elements.target[element] = table.residual[reached]
             p.now.new_driver |= table.residual[reached] < 1

@@ -10,6 +10,10 @@ YIELDING = 1  # It is active, and unloads if its slip would reverse.
 BROKEN = 2  # It is active with no strength left, so it slips freely both ways.
 PASSED_OVER = 3  # It has no slack, but would only complete a mechanism on which the load does no work.
 GONE = 4  # Another face of its element is broken.
+SLACK = 5  # It is active, and slips freely both ways until its gap has closed.
+
+# What can end a step, if it is not a face that is reached.
+DRIVER_ENDS, GAP_CLOSES = -1, -2
 
 
 class FaceTable(NamedTuple):
@@ -25,6 +29,7 @@ class FaceTable(NamedTuple):
     slots_used: np.ndarray  # by each element
     largest_coefficients: np.ndarray  # on each slot
     slot_strengths: np.ndarray  # (slot, sign)
+    is_slack: np.ndarray  # of each face; empty if none is
 
 
 class SectionTable(NamedTuple):
@@ -108,6 +113,7 @@ class ElementState(NamedTuple):
     clearance: np.ndarray  # no more than the least slack of its elastic faces
     speed: np.ndarray  # no less than the rate at which any of them is used up
     largest_capacity: np.ndarray  # negative until its faces have been looked at
+    gap: np.ndarray  # the slip of its slack face
 
 
 class Forces(NamedTuple):
@@ -214,6 +220,7 @@ def new_workspace(table: FaceTable, force_count: int, redundancy: int) -> Worksp
         clearance=np.empty(element_count),
         speed=np.empty(element_count),
         largest_capacity=np.empty(element_count),
+        gap=np.empty(element_count),
     )
     active = ActiveSet(
         faces=np.empty(room, np.int64),

@@ -7,7 +7,7 @@ falls faster than the element's forces move. Its faces are looked at only when t
 import math
 
 from fereliab.jit import inlined
-from fereliab.mechanics.kernel.records import ELASTIC, Pushover
+from fereliab.mechanics.kernel.records import DRIVER_ENDS, ELASTIC, Pushover
 from fereliab.mechanics.kernel.tolerances import ROUNDING, TIE, WEAKEST
 
 _WORK_PER_SLOT, _WORK_PER_TERM = 18, 8  # of an element that is passed, and of a face that is looked at
@@ -27,6 +27,7 @@ def clear_all(p: Pushover) -> None:
         elements.level[element] = elements.target[element] = 1.0
         elements.largest_capacity[element] = -1.0
         elements.failed[element] = False
+        elements.gap[element] = 0.0
         elements.free_forces[element] = table.slots_used[element]
 
 
@@ -81,11 +82,11 @@ def _speed(p: Pushover, element: int) -> float:
 
 @inlined
 def next_event(p: Pushover, limit: float) -> tuple[float, int]:
-    """How far the driver goes until an elastic face has no slack, and that face; -1 if the driver ends first."""
+    """How far the driver goes until an elastic face has no slack, and that face, or DRIVER_ENDS."""
     table, elements, now = p.table, p.elements, p.now
     step = now.left_to_shed * (1 - TIE) if now.shedding else limit - now.load_factor
     standstill = ROUNDING * now.rate_unit
-    reached, looked_at = -1, 0
+    reached, looked_at = DRIVER_ENDS, 0
     for element in range(len(elements.clearance)):
         speed = elements.speed[element] = _speed(p, element)
         # In a corner of its faces an element cannot move, and only rounding would bring it to another.

@@ -35,11 +35,14 @@ def trace_first_failure(p: Pushover, face: int) -> None:
 def trace_slips(p: Pushover, step: float) -> None:
     """Add what the active faces slip while the driver moves by `step`."""
     for i in range(p.now.active if len(p.trace.deformations) else 0):
-        face = p.active.faces[i]
-        slip = step * p.active.slip_rates[i]
-        width = p.faces.normals.shape[1]
-        for k in range(width):
-            p.trace.deformations[p.table.element[face] * width + k] += slip * p.faces.normals[face, k]
+        trace_slip(p, p.active.faces[i], step * p.active.slip_rates[i])
+
+
+@inlined
+def trace_slip(p: Pushover, face: int, slip: float) -> None:
+    width = p.faces.normals.shape[1]
+    for k in range(width if len(p.trace.deformations) else 0):
+        p.trace.deformations[p.table.element[face] * width + k] += slip * p.faces.normals[face, k]
 
 
 @inlined
