@@ -1,33 +1,70 @@
-"""A structure as other programs hold it, without strengths or scatter, and the model file that it becomes."""
+"""A structure as other programs hold it: with numbers for its strengths, if it has any, and no scatter."""
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fereliab.adapters import Structure
+from fereliab.adapters.opensees import is_present
 from fereliab.adapters.structure import DIRECTIONS
 from fereliab.errors import ModelError
 
 LOAD_KEYS = ("fx", "fy", "fz", "mx", "my", "mz")
-_MAX_NAMED_MAGNITUDES = 12
+_ROUNDING = 1e-12  # of a load's largest component
 
 
 @dataclass
 class DraftLoad:
-    """One component at a "node" or along a "member". Loads of one `group` become one variable."""
+    """One component, in global axes, at a "node" or on a "member". Loads of one `group` become one variable.
+
+    `where` has the model file's at, or start and end. A line load that is not uniform has an `end_value`.
+    """
 
     kind: str
     place: str
     key: str
     value: float
     group: str | None = None
+    where: tuple[tuple[str, float], ...] = ()
+    end_value: float | None = None
+
+
+@dataclass
+class Pattern:
+    """A group of loads. Its variable is a plain factor if it `is_factor`, and else the largest load."""
+
+    is_factor: bool = False
+    preset: str | None = None
+    stage: int = 1
+    self_weight: float = 0.0  # a factor on the members' densities
+
+
+class Link(NamedTuple):
+    """A spring along an `axis` over the six directions, or a tie if it is infinitely stiff. None is the ground."""
+
+    first: str | None
+    second: str
+    axis: tuple[float, ...]
+    stiffness: float = math.inf
+
+
+class Yielding(NamedTuple):
+    """A member's strengths, by the model file's keys, are its yield `stress` times the `sizes`."""
+
+    stress: float
+    sizes: tuple[tuple[str, float], ...]
+    interaction: str | None = None
 
 
 @dataclass
 class Draft:
-    """Always in space; `flat` says that the source was a plane model. Members use the model file's keys."""
+    """Always in space; `flat` says that the source was a plane model.
+
+    Members use the model file's keys, and "yielding" for a `Yielding`. Yield stresses that are `nominal` are a
+    standard's, and others are taken as means. The three lists at the end are sentences for the user.
+    """
 
     title: str = ""
     flat: bool = False
@@ -35,15 +72,51 @@ class Draft:
     supports: dict[str, set[str]] = field(default_factory=dict)
     members: dict[str, dict[str, Any]] = field(default_factory=dict)
     loads: list[DraftLoad] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    patterns: dict[str, Pattern] = field(default_factory=dict)
+    links: list[Link] = field(default_factory=list)
+    floors: list[list[str]] = field(default_factory=list)
+    order: int = 1
+    units: str | None = None
+    nominal: bool = False
+    y_is_up: bool = False  # so that it must become a plane model
+    assumed: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
-    def add_member_load(self, member: str, vector: Any, group: str | None = None) -> None:
-        size = max(map(abs, vector))
-        self.loads += [
-            DraftLoad("member", member, f"w{a}", float(v), group)
-            for a, v in zip("xyz", vector, strict=False)
-            if abs(v) > 1e-12 * size
-        ]
+    def span(self, member: str) -> np.ndarray:
+        first, second = self.members[member]["nodes"]
+        return np.subtract(self.nodes[second], self.nodes[first])
+
+    def add_node_load(self, node: str, components: Any, group: str | None = None) -> None:
+        """Three forces, then three moments."""
+        self.loads += [DraftLoad("node", node, key, value, group) for key, value in _named(components)]
+
+    def add_point_load(self, member: str, at: float, components: Any, group: str | None = None) -> None:
+        where = (("at", _tidy(at)),)
+        self.loads += [DraftLoad("member", member, key, value, group, where) for key, value in _named(components)]
+
+    def add_member_load(
+        self, member: str, vector: Any, group: str | None = None, last: Any = None, part: tuple[float, float] = (0, 1)
+    ) -> None:
+        """Per length. It goes straight from `vector` to `last` over a `part` of the member."""
+        last = vector if last is None else last
+        size = max(*map(abs, vector), *map(abs, last))
+        limits = zip(("start", "end"), map(_tidy, part), (0, 1), strict=True)
+        where = tuple((key, value) for key, value, usual in limits if value != usual)
+        for axis, first, second in zip("xyz", map(float, vector), map(float, last), strict=False):
+            if max(abs(first), abs(second)) > _ROUNDING * size:
+                end_value = None if abs(first - second) <= _ROUNDING * size else second
+                self.loads.append(DraftLoad("member", member, f"w{axis}", first, group, where, end_value))
+
+
+def _tidy(part: float) -> float:
+    return round(float(part), 12)
+
+
+def _named(components: Any) -> list[tuple[str, float]]:
+    values = np.reshape(components, (2, 3)).astype(float)
+    values[np.abs(values) <= _ROUNDING * np.abs(values).max(axis=1, keepdims=True)] = 0.0
+    return [(key, value) for key, value in zip(LOAD_KEYS, values.ravel().tolist(), strict=True) if value]
 
 
 def release_words(forces: frozenset[str] | set[str], flat: bool, member: str) -> list[str]:
@@ -56,149 +129,43 @@ def release_words(forces: frozenset[str] | set[str], flat: bool, member: str) ->
     return words
 
 
+def slack_keys(side: str | None) -> dict[str, Any]:
+    """For a bar that goes slack on this side."""
+    if side is None:
+        return {}
+    return {"tension_only": True} if side == "compression" else {"tension": 0}
+
+
 def draft_of(structure: Structure, title: str) -> Draft:
     """From a structure with one load pattern."""
-    from fereliab.adapters.opensees import is_present
-
     flat, names = structure.dimension == 2, structure.node_ids
-    draft = Draft(
-        title,
-        flat,
-        {name: [*point, 0.0][:3] for name, point in zip(names, structure.coordinates.tolist(), strict=True)},
-    )
+    points = np.pad(structure.coordinates, [(0, 0), (0, 3 - structure.dimension)])
+    draft = Draft(title, flat, dict(zip(names, points.tolist(), strict=True)))
+    components = np.zeros((len(names), len(DIRECTIONS)))
+    components[:, [DIRECTIONS.index(direction) for direction in structure.directions]] = structure.nodal_loads[0]
     for node, name in enumerate(names):
-        draft.supports[name] = {
-            d for d, held in zip(structure.directions, structure.restrained[node], strict=True) if held
-        }
-        for direction, value in zip(structure.directions, structure.nodal_loads[0, node].tolist(), strict=True):
-            draft.loads += [DraftLoad("node", name, LOAD_KEYS[DIRECTIONS.index(direction)], value)] * (value != 0)
+        draft.supports[name] = set(np.array(structure.directions)[structure.restrained[node]].tolist())
+        draft.add_node_load(name, components[node])
+
+    def link(nodes: tuple[int, int], axis: tuple[float, ...], stiffness: float = math.inf) -> Link:
+        return Link(None if nodes[0] == nodes[1] else names[nodes[0]], names[nodes[1]], axis, stiffness)
+
+    draft.links = [link(tie.nodes, tie.axis) for tie in structure.ties if not tie.floor]
+    pairs = dict.fromkeys(tie.nodes for tie in structure.ties if tie.floor)
+    draft.floors = [[names[node] for node in pair] for pair in pairs]
     for index, member in enumerate(structure.members):
-        if is_present(member):
-            keys: dict[str, Any] = {
-                "nodes": [names[node] for node in member.nodes],
-                "type": member.type,
-                "E": member.E,
-                "A": member.A,
-            }
+        if member.axis:
+            draft.links.append(link(member.nodes, member.axis, member.E))
+        elif is_present(member):
+            keys: dict[str, Any] = {"nodes": [names[node] for node in member.nodes], "type": member.type}
+            keys |= {"E": member.E, "A": member.A} | slack_keys(member.slack)
             if member.type == "beam":
-                space = {
-                    "Iy": member.Iy,
-                    "Iz": member.Iz,
-                    "J": member.J,
-                    "G": member.G,
-                    "y_axis": structure.axes[index, 1].tolist(),
-                }
-                keys |= ({"I": member.Iz} if flat else space) | {
-                    "releases": release_words(member.releases, flat, member.id)
-                }
+                space = {key: getattr(member, key) for key in ("Iy", "Iz", "J", "G")}
+                keys |= {"I": member.Iz} if flat else space | {"y_axis": structure.axes[index, 1].tolist()}
+                keys["releases"] = release_words(member.releases, flat, member.id)
             draft.members[member.id] = keys
             draft.add_member_load(member.id, structure.member_loads[0, index])
     return draft
-
-
-def to_model_data(draft: Draft) -> tuple[dict[str, Any], dict[str, list[str]]]:
-    """The model's tables, and the comments that mark what is still to be filled in."""
-    if not draft.members:
-        raise ModelError("there are no elements to import.")
-    used = {node for member in draft.members.values() for node in member["nodes"]}
-    flat = draft.flat or _flatten(draft, used)
-    directions = ["x", "y", "rz"] if flat else list(DIRECTIONS)
-    if all(member["type"] == "bar" for member in draft.members.values()):
-        directions = directions[: 2 if flat else 3]
-    sections: dict[tuple[tuple[str, Any], ...], str] = {}
-    members = {}
-    for name, keys in draft.members.items():
-        own = {key: keys[key] for key in ("y_axis", "releases") if keys.get(key)}
-        shared = tuple((key, value) for key, value in keys.items() if key not in ("nodes", "y_axis", "releases"))
-        members[name] = {
-            "nodes": keys["nodes"],
-            "section": sections.setdefault(shared, f"{keys['type']}{len(sections) + 1}"),
-            **own,
-        }
-    supports: dict[str, Any] = {}
-    for node, held in draft.supports.items():
-        if node in used and (listed := [direction for direction in directions if direction in held]):
-            translations = [direction for direction in directions if not direction.startswith("r")]
-            supports[node] = "pinned" if listed == translations else "fixed" if listed == directions else listed
-    variables, loads = _gather([load for load in draft.loads if load.value])
-    data = {
-        "format": 1,
-        "title": draft.title,
-        "variables": variables,
-        "nodes": {name: point[: 2 if flat else 3] for name, point in draft.nodes.items() if name in used},
-        "supports": supports,
-        "sections": {name: dict(keys) for keys, name in sections.items()},
-        "members": members,
-    }
-    name, value = next(iter(variables.items()), ("P", 1.0))
-    notes = {
-        "": ["Imported without strengths or distributions: see each FILL IN.", *draft.notes],
-        "variables": [
-            "FILL IN: give each load its distribution, and add the strengths' variables. For example:",
-            f'{name} = {{ distribution = "gumbel", mean = {value:g}, cov = 0.2 }}',
-            'fy = { distribution = "lognormal", mean = ..., cov = 0.1, per_member = true }',
-        ],
-    }
-    for shared, section in sections.items():
-        strength = 'moment = "... * fy"' if dict(shared)["type"] == "beam" else 'strength = "fy * member.A"'
-        notes[f"sections.{section}"] = [
-            f"FILL IN: without a strength these members never fail. For example: {strength}"
-        ]
-    return data | ({"loads": loads} if loads else {}), notes
-
-
-def _flatten(draft: Draft, used: set[str]) -> bool:
-    """Turn a structure that lies in, and is held to, the x-y plane into a plane one, if it is such."""
-    beams = [member for member in draft.members.values() if member["type"] == "beam"]
-    on_beams = {node for member in beams for node in member["nodes"]}
-    if len({draft.nodes[node][2] for node in used}) > 1 or any(
-        load.value and load.key in ("fz", "wz", "mx", "my") for load in draft.loads
-    ):
-        return False
-    if not all({"z", "rx", "ry"} <= draft.supports.get(node, set()) for node in on_beams):
-        return False
-    if any(1e-9 < abs(member["y_axis"][2]) < 1 - 1e-9 for member in beams):
-        return False
-    for member in beams:
-        axis = "y" if abs(member.pop("y_axis")[2]) > 0.5 else "z"
-        bending = {key: member.pop(key) for key in ("Iy", "Iz", "J", "G")}
-        member["I"] = bending[f"I{axis}"]
-        member["releases"] = [
-            end for end in ("start", "end") if {end, f"{end}:{axis}"} & set(member.get("releases", []))
-        ]
-    return True
-
-
-def _gather(loads: list[DraftLoad]) -> tuple[dict[str, float], list[dict[str, Any]]]:
-    """Loads outside a group share a variable by direction and size, or by direction alone if there are many."""
-    taken = {load.group for load in loads}
-    sizes = dict.fromkeys((load.key, float(f"{abs(load.value):.12g}")) for load in loads if not load.group)
-    names: dict[object, str] = {}
-    groups: dict[str, list[DraftLoad]] = {}
-    for load in loads:
-        key = (load.key, float(f"{abs(load.value):.12g}")) if len(sizes) <= _MAX_NAMED_MAGNITUDES else load.key
-        if not load.group and key not in names:
-            stem = {"f": "P", "m": "M", "w": "W"}[load.key[0]] + load.key[1]
-            names[key] = next(name for k in range(1, 999) if (name := stem + str(k) * (k > 1)) not in taken)
-            taken.add(names[key])
-        groups.setdefault(load.group or names[key], []).append(load)
-    variables = {name: max(abs(load.value) for load in group) for name, group in groups.items()}
-    tables: dict[tuple[str, str], dict[str, dict[str, float]]] = {}
-    for name, group in groups.items():
-        for load in group:
-            terms = tables.setdefault((load.kind, load.place), {}).setdefault(load.key, {})
-            terms[name] = terms.get(name, 0.0) + load.value / variables[name]
-    return variables, [
-        {kind: place, **{key: _sum(terms) for key, terms in table.items()}} for (kind, place), table in tables.items()
-    ]
-
-
-def _sum(terms: dict[str, float]) -> str:
-    parts = [
-        ("- " if f < 0 else "+ ") + (name if math.isclose(abs(f), 1, rel_tol=1e-14) else f"{abs(f):.15g} * {name}")
-        for name, f in terms.items()
-    ]
-    return " ".join(parts).removeprefix("+ ").replace("- ", "-", int(parts[0][0] == "-"))
 
 
 def unit(vector: Any) -> np.ndarray:
@@ -206,3 +173,8 @@ def unit(vector: Any) -> np.ndarray:
     if not 0 < (norm := math.hypot(*array)) < math.inf:
         raise ModelError("an element has zero length, or its orientation lies along it.")
     return array / norm
+
+
+def listed_axis(vector: np.ndarray) -> list[float]:
+    """Without rounding, and with no negative zero."""
+    return (np.round(vector, 14) + 0.0).tolist()
