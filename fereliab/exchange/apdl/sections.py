@@ -1,0 +1,114 @@
+"""ANSYS's sections and real constants, as areas and their moments. W is a plastic modulus."""
+
+import math
+
+from fereliab.errors import ModelError
+from fereliab.exchange.plastic_sections import Rectangle, of_rectangles
+
+BEAM_SECTIONS = ("RECT", "CSOLID", "CTUBE", "I", "T", "CHAN", "HREC", "ASEC")
+TUBES = ("CTUBE", "PIPE")
+_SIZES = {"RECT": 2, "CSOLID": 1, "CTUBE": 2, "PIPE": 2, "I": 6, "T": 4, "CHAN": 6, "HREC": 6}  # The rest is its mesh.
+
+
+def section_properties(kind: str, data: list[float]) -> dict[str, float]:
+    """From SECDATA. A width lies along y, and a depth along z."""
+    data = [*data, *[0.0] * 12]
+    if kind == "LINK":
+        return {"A": data[0]}
+    if kind == "ASEC":
+        if data[2] or any(data[6:10]):
+            raise ModelError("an ASEC section with a product of inertia or with offsets is not supported.")
+        return {"A": data[0], "Iy": data[1], "Iz": data[3], "J": data[5]}
+    if kind == "PIPE" and any(data[4:8]):
+        raise ModelError("a pipe with a fluid, a lining or insulation is not supported.")
+    sizes = data[: _SIZES[kind]]
+    if not (min(sizes[kind == "CTUBE" :]) > 1e-30 and min(sizes) >= 0 and max(sizes) < 1e30):
+        raise ModelError(f"the dimensions of this {kind} section are out of range.")
+    if kind in ("CSOLID", *TUBES):
+        return _round(
+            *{"CSOLID": (0.0, sizes[0]), "CTUBE": sizes[:2], "PIPE": (sizes[0] / 2 - sizes[-1], sizes[0] / 2)}[kind]
+        )
+    parts, twist = _plates(kind, sizes)
+    if min(min(part.width, part.height) for part in parts) <= 0:
+        raise ModelError(f"the walls of this {kind} section are thicker than the whole.")
+    return of_rectangles(parts) | {"J": twist}
+
+
+def _round(inner: float, outer: float) -> dict[str, float]:
+    if not -1e-9 * outer <= inner < outer:
+        raise ModelError("the inner radius of this section must lie between zero and the outer one.")
+    bending, plastic = math.pi * (outer**4 - inner**4) / 4, 4 * (outer**3 - inner**3) / 3
+    return {
+        "A": math.pi * (outer**2 - inner**2),
+        "Iy": bending,
+        "Iz": bending,
+        "J": 2 * bending,
+        "Wy": plastic,
+        "Wz": plastic,
+    }
+
+
+def _plates(kind: str, sizes: list[float]) -> tuple[list[Rectangle], float]:
+    """And the torsion constant: exact for a rectangle, and else that of thin walls."""
+    if kind == "RECT":
+        long, short = max(sizes), min(sizes)
+        series = sum(math.tanh(n * math.pi * long / (2 * short)) / n**5 for n in range(1, 40, 2))
+        return [Rectangle(0, 0, *sizes)], long * short**3 / 3 * (1 - 192 / math.pi**5 * short / long * series)
+    if kind == "T":
+        width, depth, flange, web = sizes
+        parts = [Rectangle(-width / 2, 0, width, flange), Rectangle(-web / 2, flange, web, depth - flange)]
+        return parts, (width * flange**3 + (depth - flange / 2) * web**3) / 3
+    if kind == "HREC":
+        width, depth, left, right, bottom, top = sizes
+        if left != right and bottom != top:
+            raise ModelError("a box with no axis of symmetry is not supported.")
+        clear, across, along = depth - bottom - top, width - (left + right) / 2, depth - (bottom + top) / 2
+        parts = [Rectangle(0, 0, width, bottom), Rectangle(0, depth - top, width, top)]
+        parts += [Rectangle(0, bottom, left, clear), Rectangle(width - right, bottom, right, clear)]
+        if left + right >= width:
+            raise ModelError("the walls of this HREC section are thicker than the whole.")
+        return parts, 4 * (across * along) ** 2 / (across / bottom + across / top + along / left + along / right)
+    lower, upper, depth, bottom, top, web = sizes
+    if kind == "CHAN" and (lower, bottom) != (upper, top):
+        raise ModelError("a channel with unequal flanges is not supported.")
+    plates = [(lower, 0.0, bottom), (upper, depth - top, top), (web, bottom, depth - bottom - top)]
+    parts = [Rectangle(-width / 2 if kind == "I" else 0.0, z, width, height) for width, z, height in plates]
+    return parts, (lower * bottom**3 + upper * top**3 + (depth - (bottom + top) / 2) * web**3) / 3
+
+
+# Positions of the real constants that change the mechanics in ways that a model cannot hold.
+_STRAIN, _SHEAR = "an initial strain", "shear deflection"
+_REFUSED_REALS: dict[int, dict[int, str]] = {
+    1: {2: _STRAIN},
+    8: {2: _STRAIN},
+    10: {2: _STRAIN},
+    180: {},
+    3: {4: _SHEAR, 5: _STRAIN},
+    4: {7: _STRAIN, 9: _SHEAR, 10: _SHEAR, 11: "a spin"},
+    16: dict.fromkeys(range(5, 13), "a flexibility factor, a fluid, insulation or corrosion"),
+    44: {**dict.fromkeys([*range(13, 19), *range(31, 35)], "an offset"), 19: _SHEAR, 20: _SHEAR, 54: _STRAIN}
+    | dict.fromkeys((35, 36), "an elastic foundation"),
+}
+_ADDED_MASS, _ROLL = {3: 6, 4: 12, 44: 55, 180: 2}, {4: 6, 44: 53}
+_SECOND_END = {7: 1, 8: 2, 9: 3, 12: 6}  # of BEAM44
+
+
+def real_properties(number: int, reals: list[float]) -> tuple[dict[str, float], float, float]:
+    """The section's properties, the roll of its axes in degrees, and its added mass per length."""
+
+    def value(position: int | None) -> float:
+        return reals[position - 1] if position and position <= len(reals) else 0.0
+
+    for position, meaning in _REFUSED_REALS[number].items():
+        if value(position):
+            raise ModelError(f"real constant {position} of element type {number}, {meaning}, is not supported.")
+    if number == 44 and any(value(second) not in (0, value(first)) for second, first in _SECOND_END.items()):
+        raise ModelError("a tapered BEAM44 is not supported.")
+    properties = {"A": value(1)}
+    if number == 16:
+        properties = section_properties("PIPE", [value(1), value(2)])
+    elif number == 3:
+        properties["I"] = value(2)
+    elif number in (4, 44):
+        properties |= {"Iy": value(3), "Iz": value(2), "J": value(8 if number == 4 else 6) or value(2) + value(3)}
+    return properties, value(_ROLL.get(number)), value(_ADDED_MASS.get(number))
