@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from fereliab.decisions.sweep import sweep
     from fereliab.errors import ConvergenceError, ModelError
     from fereliab.exchange.convert import export_model, import_model
-    from fereliab.exchange.live_opensees import from_opensees
+    from fereliab.exchange.opensees.live import from_opensees
     from fereliab.model.model import Model
     from fereliab.queries import cutsets, margins, solve
     from fereliab.report.folder import write_report
@@ -74,7 +74,7 @@ __getattr__ = lazy_names(
         "queries": ["cutsets", "margins", "solve"],
         "result": ["Margin", "Mode", "Result", "load_result"],
         "checks.crosscheck": ["crosscheck"],
-        "exchange.live_opensees": ["from_opensees"],
+        "exchange.opensees.live": ["from_opensees"],
         "exchange.convert": ["export_model", "import_model"],
         "report.folder": ["write_report"],
         "shape_properties": ["shapes"],

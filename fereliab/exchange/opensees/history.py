@@ -1,0 +1,16 @@
+"""What a script did that its finished model no longer shows."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass
+class History:
+    """`stages` and `peaks` are by load pattern: its stage once `loadConst` holds it, and its largest factor."""
+
+    names: dict[str, Any] = field(default_factory=dict)  # the script's own
+    stages: dict[int, int] = field(default_factory=dict)
+    peaks: dict[int, float] = field(default_factory=dict)
+    sections: dict[int, tuple[Any, ...]] = field(default_factory=dict)  # the arguments of each
+    equations: list[tuple[Any, ...]] = field(default_factory=list)
+    units: str | None = None
