@@ -55,13 +55,14 @@ def finish(
 
 @contextmanager
 def clear_errors() -> Iterator[None]:
-    """Our own errors become one line and an exit code."""
+    """Our own errors become a message and an exit code."""
     from fereliab.adapters import MechanismError, SolverError
 
     try:
         yield
     except (ModelError, MechanismError, SolverError, ConvergenceError) as error:
-        tell(str(error))
+        first, *others = str(error).split("\n  ")  # An import lists all its obstacles.
+        write([first, *(f"  {line}" for line in others)], sys.stderr)
         raise typer.Exit(1 if isinstance(error, ConvergenceError) else 2) from None
     except MemoryError:
         tell("there is not enough memory for this model.")

@@ -16,7 +16,9 @@ from fereliab.cli.console import clear_errors, finish, tell, write
 def import_(
     file: Annotated[
         Path,
-        Argument(help="An APDL deck, an OpenSeesPy script (which is executed), a workbook or a folder of CSV files."),
+        Argument(
+            help="An APDL deck, an OpenSeesPy script (which is executed), a SAP2000 file, a workbook or CSV files."
+        ),
     ],
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="MODEL", help="The model file to write; printed by default.")
@@ -24,6 +26,7 @@ def import_(
     kind: o.Format = None,
     settings: o.Settings = None,
     as_json: o.Json = False,
+    step: Annotated[int | None, Option(min=1, help="The load step of an APDL deck; the first by default.")] = None,
 ) -> None:
     """Turn another program's model into a model file."""
     with clear_errors():
@@ -32,13 +35,15 @@ def import_(
 
         if format_of(file, kind, reading=True) == "opensees":
             tell(f"Executing {file} in a child process, to read the model that it builds.")
-        model, notes = imported(file, kind)
+        model, found = imported(file, kind, step)
         model = o.with_settings(model, settings)
+        for line in found.account:
+            tell(line)
         if output:
-            write_imported(model, notes, file, output)
-            tell(f"Wrote {output}" + ". Fill in the strengths and distributions where it says FILL IN." * bool(notes))
-        text = [] if output else to_toml(model.to_dict(), notes).splitlines()
-        finish(as_json, model.to_dict, lambda: text, [*model.warnings, *notes.get("", [])[1:]])
+            write_imported(model, found.notes, file, output)
+            tell(f"Wrote {output}" + ". See each REVIEW and FILL IN there." * bool(found.notes))
+        text = [] if output else to_toml(model.to_dict(), found.notes).splitlines()
+        finish(as_json, model.to_dict, lambda: text, model.warnings)
 
 
 def export(

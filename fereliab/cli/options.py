@@ -33,7 +33,7 @@ MaxTime = Annotated[float | None, Option(metavar="SECONDS", help="Stop then, wit
 TargetBeta = Annotated[float | None, Option(help="The index that the structure must reach.")]
 Folder = Annotated[Path | None, Option("--output", "-o", metavar="DIR", help="Write the results into this folder.")]
 Format = Annotated[
-    str | None, Option("--format", help="apdl, opensees, calculix or tables; by default from the file's name.")
+    str | None, Option("--format", help="apdl, opensees, sap2000, calculix or tables; by default from the name.")
 ]
 
 

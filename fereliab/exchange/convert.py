@@ -13,8 +13,10 @@ from fereliab.adapters.external import load_pairs, with_releases
 from fereliab.adapters.opensees import is_present
 from fereliab.errors import ModelError, did_you_mean
 from fereliab.exchange import writers
-from fereliab.exchange.apdl_reader import read_apdl
-from fereliab.exchange.draft import draft_of, to_model_data
+from fereliab.exchange.apdl.reader import read_apdl
+from fereliab.exchange.draft import draft_of
+from fereliab.exchange.draft_model import Imported, to_model_data
+from fereliab.exchange.sap2000.reader import read_sap2000
 from fereliab.exchange.tables import read_tables, write_tables
 from fereliab.files import read_text, write_atomically
 from fereliab.judges.opensees.script import pushover_script
@@ -22,11 +24,13 @@ from fereliab.mechanics.second_order.one_draw import drawn_structure, moment_sig
 from fereliab.model.model import Model, problem_of, source_of, spec_of
 from fereliab.model.scope import at
 from fereliab.model.syntax import model_text
+from fereliab.modes.chosen_state import slack_at_means
 from fereliab.queries import Failed, damaged
 
-FORMATS = ("apdl", "opensees", "calculix", "tables")
+FORMATS = ("apdl", "opensees", "sap2000", "calculix", "tables")
 _BY_SUFFIX = dict.fromkeys([".ans", ".apdl", ".mac", ".dat", ".txt"], "apdl") | {".py": "opensees", ".inp": "calculix"}
 _BY_SUFFIX |= dict.fromkeys([".xlsx", ".xlsm", ""], "tables")
+_BY_SUFFIX |= dict.fromkeys([".s2k", ".$2k"], "sap2000")
 _WRITERS: dict[str, Callable[[Structure, str, int], str]] = {
     "apdl": writers.apdl_deck,
     "opensees": writers.opensees_script,
@@ -49,38 +53,48 @@ def format_of(path: Path, given: str | None, reading: bool) -> str:
         )
     if reading and found == "calculix":
         raise ModelError("CalculiX decks can be written, but not read.")
+    if not reading and found == "sap2000":
+        raise ModelError("SAP2000 files can be read, but not written.")
     return found
 
 
 def import_model(
-    source: str | os.PathLike[str], output: str | os.PathLike[str] | None = None, *, format: str | None = None
+    source: str | os.PathLike[str],
+    output: str | os.PathLike[str] | None = None,
+    *,
+    format: str | None = None,
+    step: int | None = None,
 ) -> Model:
-    """Read an APDL deck, an OpenSeesPy script or tables, and write the model file `output` if one is named.
+    """Read an APDL deck, an OpenSeesPy script, a SAP2000 file or tables, and write the model file `output` if named.
 
+    `step` picks one of a deck's load steps; it is the first by default. The model's warnings say what was left out.
     An OpenSeesPy script is executed, in a child process: import only scripts that you trust.
     """
-    model, notes = imported(Path(source), format)
+    model, found = imported(Path(source), format, step)
     if output is not None:
-        write_imported(model, notes, Path(source), Path(output))
+        write_imported(model, found.notes, Path(source), Path(output))
+    problem_of(model).warnings.extend(line[0].lower() + line[1:] for line in found.account if line.startswith("Left"))
     return model
 
 
-def imported(path: Path, given_format: str | None) -> tuple[Model, dict[str, list[str]]]:
-    """The model, and the comments for its file."""
+def imported(path: Path, given_format: str | None, step: int | None = None) -> tuple[Model, Imported]:
     kind = format_of(path, given_format, reading=True)
-    notes: dict[str, list[str]] = {}
+    if step is not None and kind != "apdl":
+        raise ModelError("only an APDL deck has load steps to pick from.")
     if kind == "tables":
-        data = read_tables(path)
-    elif kind == "apdl":
-        text = read_text(path)
-        with at(str(path)), np.errstate(all="ignore"):
-            data, notes = to_model_data(read_apdl(text))
-    else:
-        from fereliab.exchange.opensees_script import read_script
+        found = Imported(read_tables(path), {}, [], [])
+    elif kind == "opensees":
+        from fereliab.exchange.opensees.script import read_script
 
         with at(str(path)):
-            data, notes = read_script(path)
-    return Model.from_dict(data, str(path)), notes
+            found = read_script(path)
+    else:
+        text = read_text(path)
+        with at(str(path)), np.errstate(all="ignore"):
+            found = to_model_data(read_apdl(text, step) if kind == "apdl" else read_sap2000(text))
+    model = Model.from_dict(found.data, str(path))
+    problem_of(model).warnings.extend(found.warnings)
+    return model, found
 
 
 def write_imported(model: Model, notes: dict[str, list[str]], source: Path, output: Path) -> None:
@@ -112,7 +126,7 @@ def export_model(
     structure = _at_means(model if failed or order == 2 else _uncut(model), failed)
     with at(source_of(model)):
         if kind == "tables":
-            data, _ = to_model_data(draft_of(structure, model.title))
+            data = to_model_data(draft_of(structure, model.title)).data
             deformed = {"mechanics": {"order": 2, "sway": 0, "bow": 0}}  # The imperfections are in its nodes.
             return write_tables(data | (deformed if order == 2 else {}), path)
         return write_atomically(path, _WRITERS[kind](structure, model.title, order))
@@ -147,7 +161,7 @@ def _at_means(model: Model, failed: Failed) -> Structure:
         released = states.faces.forces[faces, 0].tolist()
         mechanics = states.mechanics
         loads = mechanics.loads @ mechanics.terms.means
-        held = states.at_means(state.damage)[0][released] if released else np.zeros(0)
+        held = states.at_means(slack_at_means(states, state.damage))[0][released] if released else np.zeros(0)
         if mechanics.order == 2:
             structure, loads = drawn_structure(mechanics, mechanics.terms.means, loads), np.ones(1)
             held = held * moment_signs(states.structure, structure)[released]
