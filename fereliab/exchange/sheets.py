@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -95,33 +95,53 @@ def _workbook(path: Path) -> list[Sheet]:
             )
         with warnings.catch_warnings(action="ignore"):
             values, formulas = (
-                _worksheets(openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=d), path)
-                for d in (True, False)
+                openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=d) for d in (True, False)
             )
+            archive = zipfile.ZipFile(io.BytesIO(content))
+            is_stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")))
+            pairs = zip(values.worksheets, formulas.worksheets, strict=True)
+            return [_worksheet(*pair, path, archive.read(pair[0]._worksheet_path), is_stale) for pair in pairs]
     except ModelError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise.
         raise ModelError(
             f"{path}: not readable as an Excel workbook ({type(error).__name__}). Save it as .xlsx."
         ) from None
-    for sheet, written in zip(values, formulas, strict=True):
-        for number, row in written.rows.items():
-            for column, cell in enumerate(row):
-                if cell is not None and sheet.rows.get(number, [])[column : column + 1] in ([], [None]):
+
+
+def _worksheet(values: Any, formulas: Any, path: Path, xml: bytes, is_stale: bool) -> Sheet:
+    """A program that writes formulas without working them out stores 0, and marks the workbook as stale."""
+    blank = Sheet(values.title, f"{path}, sheet {values.title}", {}, "")
+
+    def checked() -> Iterator[list[Any]]:
+        for each in (values, formulas):
+            each.reset_dimensions()  # The stated size can be wrong, or enormous.
+        both = zip(*(each.iter_rows(max_col=MAX_COLUMNS + 1) for each in (values, formulas)), strict=True)
+        for number, (cells, written) in enumerate(both, 1):
+            for column in (column for column, cell in enumerate(written) if cell.data_type == "f"):
+                value, is_text = cells[column].value, cells[column].data_type in ("s", "str")
+                if (value is None and not is_text) or (is_stale and value == 0):
                     raise ModelError(
-                        f"{sheet.cell(number, column)}: its formula has no stored value. "
+                        f"{blank.cell(number, column)}: its formula has no stored value. "
                         "Open and save the workbook in Excel."
                     )
-    return values
+            yield [cell.value for cell in cells]
+
+    sheet = _collect(blank.name, blank.where, checked(), "")
+    for corners in re.findall(rb'<(?:\w+:)?mergeCell ref="([A-Z]{1,3}[0-9]{1,7}:[A-Z]{1,3}[0-9]{1,7})"', xml):
+        _spread(sheet, *_openpyxl().utils.range_boundaries(corners.decode()))
+    return sheet
 
 
-def _worksheets(workbook: Any, path: Path) -> list[Sheet]:
-    sheets = []
-    for worksheet in workbook.worksheets:
-        worksheet.reset_dimensions()  # The stated size can be wrong, or enormous.
-        rows = worksheet.iter_rows(max_col=MAX_COLUMNS + 1, values_only=True)
-        sheets.append(_collect(worksheet.title, f"{path}, sheet {worksheet.title}", rows, ""))
-    return sheets
+def _spread(sheet: Sheet, left: int, top: int, right: int, bottom: int) -> None:
+    """A value that is merged over several cells belongs to each, in the rows that hold anything."""
+    if not (value := sheet.rows.get(top, [])[left - 1 : left]) or value == [None]:
+        return
+    right = min(right, MAX_COLUMNS)
+    for number in range(top, min(bottom, max(sheet.rows)) + 1):
+        if (row := sheet.rows.get(number)) is not None:
+            row += [None] * (right - len(row))
+            row[left - 1 : right] = value * (right - left + 1)
 
 
 def write_sheets(path: Path, tables: dict[str, list[list[Any]]]) -> None:

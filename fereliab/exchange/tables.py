@@ -15,12 +15,15 @@ from fereliab.model.scope import at
 from fereliab.model.syntax import parse_json
 
 _SECTION = [*schema.Section.model_fields, *(f"residual_{side}" for side in schema.Residuals.model_fields)]
+_SPRINGS_AND_AXES = [key for key in schema.Support.model_fields if key != "held"]
 # The first column of each table names its row.
 _COLUMNS = {
     "variables": ["name", "value", *schema.Variable.model_fields],
     "correlations": ["first", "second", "rho"],
     "nodes": ["id", "x", "y", "z"],
-    "supports": ["node", "support", *DIRECTIONS],
+    "supports": ["node", "support", *DIRECTIONS, *_SPRINGS_AND_AXES],
+    "ties": ["nodes", "directions"],
+    "rigid_floors": ["floor", "nodes"],
     "sections": ["id", *_SECTION],
     "members": ["id", "start", "end", "section", *_SECTION],
     "loads": [*schema.Load.model_fields],
@@ -46,11 +49,14 @@ _ALIASES = {
     "limit_states": {"id": "name", "expression": "margin"},
 }
 _REMARKS = ("note", "notes", "comment", "comments", "description", "remark", "remarks", "readme", "unit", "units")
-_IDS = ("id", "name", "node", "member", "start", "end", "section", "first", "second", "key")
+_IDS = ("id", "name", "node", "member", "start", "end", "section", "first", "second", "key", "floor")
 _WORDS = (
-    *("type", "behaviour", "interaction", "releases", "y_axis", "axis", "buckling_curve"),
+    *("type", "behaviour", "interaction", "releases", "buckling_curve"),
+    *("x_axis", "y_axis", "axis", "axes", "nodes", "directions"),
     *("distribution", "preset", "support"),
 )
+_ONE_UNIT = r"(?:[kMG]?(?:N|Pa)|[mc]?m|kg|t|lbf?|kips?|[kp]si|in|ft|deg|rad|text|°|%)"
+_UNIT = re.compile(rf"[-–—]?|(?:{_ONE_UNIT}(?:\^?[234]|[²³⁴])?[ /*·.-]?){{1,4}}", re.IGNORECASE)
 _IN_WORDS = ("title", "units")  # The other keys of the model table hold JSON.
 _IN_MODEL_TABLE = ("mechanics", "removed", "system", "design", "inspection")
 
@@ -107,7 +113,13 @@ def _records(table: str, sheet: Sheet, decimal: str | None) -> Iterator[tuple[st
             raise ModelError(f'{sheet.cell(header, column)}: the column "{heading}" is there twice.')
         columns.append(None if heading is None else known.get(_key(heading), ""))
     for number, row in sheet.rows.items():
-        if number <= header or row == sheet.rows[header] or (len(row) == 1 and str(row[0]).startswith("# ")):
+        if (
+            number <= header
+            or row == sheet.rows[header]
+            or (len(set(map(str, row))) == 1 and str(row[0]).startswith("# "))
+        ):
+            continue
+        if number == header + 1 and _holds_units(row, sheet.rows[header]):
             continue
         record = {}
         for column, cell in enumerate(row):
@@ -119,12 +131,19 @@ def _records(table: str, sheet: Sheet, decimal: str | None) -> Iterator[tuple[st
             yield sheet.cell(number, 0), record
 
 
+def _holds_units(row: list[Any], header: list[Any]) -> bool:
+    """Whether it has nothing but units. Its first cell, which would name a row, is empty or a remark."""
+    first, *others = ("" if cell is None or cell in header else str(cell).strip() for cell in row)
+    is_unnamed = not first or first[0] in "[(-–—" or _key(first) in _REMARKS or first.lower() in ("text", "no.")
+    return is_unnamed and any(others) and all(_UNIT.fullmatch(cell.strip("[]() ")) for cell in others)
+
+
 def _meaning(table: str, column: str | None, cell: Any, decimal: str | None) -> Any:
     if column is None:
         raise ModelError("this value has no heading. If a decimal comma split a number, put it in quotes.")
-    if column in _IDS:
+    if column in _IDS and (table != "loads" or column in ("node", "member")):
         return id_in(cell)
-    if column == "per_member" or (table == "supports" and column in DIRECTIONS):
+    if column in ("per_member", "tension_only") or (table == "supports" and column in DIRECTIONS):
         return truth_in(cell)
     if column in _WORDS or table == "model" or (column == "shape" and table != "variables"):
         return text_in(cell)
@@ -145,7 +164,9 @@ def _take(record: dict[str, Any], column: str) -> Any:
 def _enter(data: dict[str, Any], table: str, record: dict[str, Any]) -> None:
     if table == "correlations":
         record = {"between": [_take(record, "first"), _take(record, "second")], **record}
-    if table in ("loads", "correlations"):
+    if table in ("ties", "rigid_floors"):
+        record = {key: _words(value) for key, value in record.items() if key != "floor"}
+    if table in ("loads", "correlations", "ties", "rigid_floors"):
         data.setdefault(table, []).append(record)
         return
     name = _take(record, _COLUMNS[table][0])
@@ -162,7 +183,10 @@ def _enter(data: dict[str, Any], table: str, record: dict[str, Any]) -> None:
     elif table == "supports":
         if "support" in record and any(record.get(direction) for direction in DIRECTIONS):
             raise ModelError("give either support or the directions' columns.")
-        entries[name] = record.get("support") or [direction for direction, held in record.items() if held]
+        more = {key: record.pop(key) for key in _SPRINGS_AND_AXES if key in record}
+        more |= {key: _words(more[key]) for key in ("x_axis", "y_axis") if key in more}
+        held = record.get("support") or [direction for direction, held in record.items() if held]
+        entries[name] = ({"held": held} if held else {}) | more if more else held
     elif table == "limit_states":
         entries[name] = _take(record, "margin")
     elif table == "variables":
@@ -171,6 +195,11 @@ def _enter(data: dict[str, Any], table: str, record: dict[str, Any]) -> None:
     else:
         ends = {"nodes": [_take(record, "start"), _take(record, "end")]} if table == "members" else {}
         entries[name] = ends | _section_keys(record)
+
+
+def _words(cell: str) -> list[str]:
+    """Parted by semicolons, or else by commas or spaces."""
+    return re.split(r"\s*;\s*" if ";" in cell else r"[,\s]+", cell)
 
 
 def _section_keys(record: dict[str, Any]) -> dict[str, Any]:
@@ -183,6 +212,13 @@ def _section_keys(record: dict[str, Any]) -> dict[str, Any]:
     if "y_axis" in record:
         record["y_axis"] = re.split(r"[;\s]+", record["y_axis"])
     return record
+
+
+def _support_row(support: Any) -> dict[str, Any]:
+    keys = dict(support) if isinstance(support, dict) else {"held": support}
+    held = keys.pop("held", [])
+    row = {key: "; ".join(map(str, value)) if isinstance(value, list) else value for key, value in keys.items()}
+    return {"support": held if isinstance(held, str) else " ".join(held)} | row
 
 
 def write_tables(data: dict[str, Any], path: Path) -> None:
@@ -206,9 +242,11 @@ def write_tables(data: dict[str, Any], path: Path) -> None:
         "nodes": [
             {"id": name, **dict(zip("xyz", point, strict=False))} for name, point in data.get("nodes", {}).items()
         ],
-        "supports": [
-            {"node": n, "support": s if isinstance(s, str) else " ".join(s)}
-            for n, s in data.get("supports", {}).items()
+        "supports": [{"node": name, **_support_row(each)} for name, each in data.get("supports", {}).items()],
+        "ties": [{key: "; ".join(words) for key, words in tie.items()} for tie in data.get("ties", [])],
+        "rigid_floors": [
+            {"floor": number, "nodes": "; ".join(floor["nodes"])}
+            for number, floor in enumerate(data.get("rigid_floors", []), 1)
         ],
         "sections": [{"id": name, **flat(keys)} for name, keys in data.get("sections", {}).items()],
         "members": [{"id": name, **flat(keys)} for name, keys in data.get("members", {}).items()],

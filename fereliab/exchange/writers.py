@@ -4,16 +4,17 @@ import json
 
 import numpy as np
 
-from fereliab.adapters import Structure
-from fereliab.adapters.calculix import deck
+from fereliab.adapters import Member, Structure, Tie
+from fereliab.adapters.calculix import deck, with_springs_as_bars
 from fereliab.adapters.matrices import nodal_forces
 from fereliab.adapters.opensees import (
-    LINEAR_ANALYSIS,
-    SECOND_ORDER_ANALYSIS,
+    analysis_commands,
     is_present,
     load_commands,
     model_commands,
 )
+from fereliab.adapters.structure import DIRECTIONS
+from fereliab.adapters.ties import freedoms, relative_motions
 from fereliab.errors import ModelError
 
 _FREEDOMS = {"x": "UX", "y": "UY", "z": "UZ", "rx": "ROTX", "ry": "ROTY", "rz": "ROTZ"}
@@ -45,13 +46,14 @@ def apdl_deck(structure: Structure, title: str, order: int = 1) -> str:
 
     nodal, guide = structure.nodal_loads[0].astype(float), len(points)
     for index, member in enumerate(structure.members):
-        if not is_present(member):
+        if not is_present(member) or member.type == "spring":
             continue
         ends, load = f"{member.nodes[0] + 1},{member.nodes[1] + 1}", structure.member_loads[0, index]
-        select("MAT", f"MP,EX,#,{member.E!r}", *[f"MP,GXY,#,{member.G!r}"] * (member.G > 0), "MP,PRXY,#,0.3")
+        select("MAT", f"MP,EX,#,{member.E!r}", *[f"MP,GXY,#,{member.G!r}"] * (member.G > 0), _poisson(member))
         if member.type == "bar":
             select("TYPE", "ET,#,LINK180")
-            select("SECNUM", "SECTYPE,#,LINK", f"SECDATA,{member.A!r}")
+            one_sided = [f"SECCONTROL,,{1 if member.slack == 'compression' else -1}"] if member.slack else []
+            select("SECNUM", "SECTYPE,#,LINK", f"SECDATA,{member.A!r}", *one_sided)
             nodal[list(member.nodes), : structure.dimension] += load * structure.lengths[index] / 2
             lines.append(f"EN,{index + 1},{ends} ! id {_quoted(member.id)}")
             continue
@@ -78,6 +80,16 @@ def apdl_deck(structure: Structure, title: str, order: int = 1) -> str:
         ]
         x, y, z = (structure.axes[index, :, : structure.dimension] @ load).tolist()
         lines += [f"SFBEAM,{index + 1},{face},PRES,{value!r}" for face, value in ((1, -z), (2, -y), (3, x)) if value]
+    for index in np.flatnonzero(structure.is_spring).tolist():
+        spring = structure.members[index]
+        assert spring.axis
+        freedom = int(np.abs(spring.axis).argmax())
+        select("TYPE", "ET,#,COMBIN14", f"KEYOPT,#,2,{freedom + 1}")
+        select("REAL", f"R,#,{spring.E!r}")
+        ends, more = _spring_ends(structure, spring, points, guide)
+        guide += 2
+        lines += [*more, f"EN,{index + 1},{ends} ! id {_quoted(spring.id)}"]
+    lines += _constraints(structure)
     for node in range(len(points)):
         held = [d for d, fixed in zip(structure.directions, structure.restrained[node], strict=True) if fixed]
         held += ["z", "rx", "ry"][: flat * (3 if "rz" in structure.directions else 1)]
@@ -91,13 +103,67 @@ def apdl_deck(structure: Structure, title: str, order: int = 1) -> str:
     return "\n".join([*lines, "FINISH", "/SOLU", "ANTYPE,STATIC", *deformed, "SOLVE", "FINISH", ""])
 
 
+def _poisson(member: Member) -> str:
+    """ANSYS wants it to agree with the two moduli."""
+    return f"MP,PRXY,#,{member.E / (2 * member.G) - 1 if member.G else 0.3!r}"
+
+
+def _spring_ends(structure: Structure, spring: Member, points: np.ndarray, last_node: int) -> tuple[str, list[str]]:
+    """Its two nodes, and the lines that make any new ones. A skew spring has its own, which an equation moves."""
+    assert spring.axis
+    first, second = (node + 1 for node in spring.nodes)
+    is_skew = np.count_nonzero(spring.axis) > 1
+    if first != second and not is_skew:
+        return f"{first},{second}", []
+    place = ",".join(map(repr, points[second - 1].tolist()))
+    ground, moving = last_node + 1, last_node + 2
+    lines = [f"N,{ground},{place}", f"D,{ground},ALL,0"]
+    if not is_skew:
+        return f"{ground},{second}", lines
+    own = f"{moving},{_FREEDOMS[DIRECTIONS[int(np.abs(spring.axis).argmax())]]},-1"
+    row = relative_motions(structure, [Tie(spring.nodes, spring.axis)])
+    return f"{ground},{moving}", [*lines, f"N,{moving},{place}", *_equation(structure, own, row.indices, row.data)]
+
+
+def _constraints(structure: Structure) -> list[str]:
+    """Each direction that follows others is coupled to its one leader, or else has an equation."""
+    basis, kept, _ = freedoms(structure)
+    coupled: dict[int, list[int]] = {}
+    lines = []
+    for follower in np.setdiff1d(np.flatnonzero(~structure.restrained), kept).tolist():
+        row = basis[[follower]]
+        leaders = kept[row.indices]
+        if row.data.tolist() == [1.0] and (leaders[0] - follower) % len(structure.directions) == 0:
+            coupled.setdefault(int(leaders[0]), []).append(follower)
+        elif not len(leaders):
+            lines.append(f"D,{_freedom(structure, follower)},0")
+        else:
+            lines += _equation(structure, f"{_freedom(structure, follower)},-1", leaders, row.data)
+    for number, (leader, followers) in enumerate(coupled.items(), 1):
+        node, label = _freedom(structure, leader).split(",")
+        lines += [f"CP,{number},{label},{node},{each // len(structure.directions) + 1}" for each in followers]
+    return lines
+
+
+def _freedom(structure: Structure, direction: int) -> str:
+    node, own = divmod(direction, len(structure.directions))
+    return f"{node + 1},{_FREEDOMS[structure.directions[own]]}"
+
+
+def _equation(structure: Structure, first: str, directions: np.ndarray, factors: np.ndarray) -> list[str]:
+    """Three terms to a line."""
+    pairs = zip(directions.tolist(), factors.tolist(), strict=True)
+    terms = [first, *(f"{_freedom(structure, direction)},{factor!r}" for direction, factor in pairs)]
+    return [f"CE,{'HIGH' if k else 'NEXT'},0,{','.join(terms[k : k + 3])}" for k in range(0, len(terms), 3)]
+
+
 def opensees_script(structure: Structure, title: str, order: int = 1) -> str:
     commands = [
-        *model_commands(structure, second_order=order == 2),
+        *model_commands(structure, second_order=order == 2, goes_slack=True),
         ["timeSeries", "Linear", 1],
         ["pattern", "Plain", 1, 1],
         *load_commands(structure, structure.nodal_loads[0], structure.member_loads[0]),
-        *(SECOND_ORDER_ANALYSIS if order == 2 else LINEAR_ANALYSIS),
+        *analysis_commands(structure, iterates=order == 2 or any(member.slack for member in structure.members)),
         ["analyze", 1],
     ]
     members = {index + 1: member.id for index, member in enumerate(structure.members) if is_present(member)}
@@ -124,6 +190,11 @@ def calculix_deck(structure: Structure, title: str, order: int = 1) -> str:
         raise ModelError(
             "CalculiX is run to first order only, and this model has order = 2. Export to opensees or apdl."
         )
+    if any(member.slack for member in structure.members):
+        raise ModelError(
+            "a CalculiX deck is linear, and this model has bars that go slack. Export to opensees or apdl."
+        )
+    structure = with_springs_as_bars(structure) if structure.is_spring.any() else structure
     names = [f"** node {k}: {_quoted(name)}" for k, name in enumerate(structure.node_ids, 1)]
     names += [f"** element {k}: {_quoted(m.id)}" for k, m in enumerate(structure.members, 1) if is_present(m)]
     note = (
