@@ -69,8 +69,8 @@ def test_links_rods_and_loads_along_members_come_back(request, tmp_path, file, d
     if file.endswith(".py"):
         request.getfixturevalue("opensees")
     data = with_links(with_rods(random_frame(seed, dimension)), seed)
-    if file.endswith(".ans"):  # A slope needs an equation, which is not read.
-        del list(data["supports"].values())[1]["angle"]
+    if file.endswith(".ans"):  # A slope needs an equation, and a tie would merge with those of the springs.
+        del list(data["supports"].values())[1]["angle"], data["ties"]
     model = Model(**data)
     export_model(model, tmp_path / file)
     expected, found = (fereliab.solve(each).displacements for each in (model, import_model(tmp_path / file)))
