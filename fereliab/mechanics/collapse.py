@@ -10,11 +10,13 @@ from fereliab.mechanics.events import CHUNK_NUMBERS, Events, blank_outcomes
 from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.kernel.records import Outcomes
 from fereliab.mechanics.kernel.tolerances import WEAKEST
-from fereliab.mechanics.pushovers import NEVER, FirstOrderPushovers, LoadPath, Pushovers
-from fereliab.mechanics.shortcuts import Shortcuts
+from fereliab.mechanics.pushovers import NEVER, Curve, FirstOrderPushovers, LoadPath, Pushovers
+from fereliab.mechanics.shortcuts import LOG_PATIENCE, Shortcuts
 from fereliab.mechanics.slack import slack_influence
 from fereliab.mechanics.stages import Loading
 from fereliab.model.problem import Mechanics
+
+_LONGEST_CURVE = 50_000  # events
 
 
 class Collapse:
@@ -138,6 +140,25 @@ class Collapse:
             collapses=bool(traced.factors[0] < NEVER),
             mechanism=traced.mechanism,
         )
+
+    def curve(self, terms: np.ndarray, node: int, axis: int) -> Curve | None:
+        """One draw's, as far as it can be afforded. By reciprocity, a unit load there weighs the deformations."""
+        if self._shortcuts and not self._shortcuts.follows_events:
+            return None
+        structure, of_slot = self.mechanics.layout.structure, self._sections.of_slot
+        elastic, direction = factored(structure), node * len(structure.directions) + axis
+        unit_load = np.eye(1, structure.restrained.size, direction).T
+        forces, _ = elastic.balance(np.zeros((len(self._scale), 1)), unit_load)
+        length = min(self._log_length, _LONGEST_CURVE)
+        outcomes = blank_outcomes(1, len(self.mechanics.elements.all), log_length=length, slots=len(of_slot))
+        outcomes = outcomes._replace(
+            path=np.full((1, 2 * length, 3), np.nan), probe=(forces.T / self._scale)[:, of_slot]
+        )
+        self._events.run(terms[:, None], self.loading, NEVER, outcomes, LOG_PATIENCE)
+        rows = np.vstack([np.zeros(3), outcomes.path[0][~np.isnan(outcomes.path[0, :, 0])]])
+        factors, log = rows[:, 0] - self.loading.earlier_stages, outcomes.logs[0][outcomes.logs[0] != 0]
+        by_load = (self.loading.applied(factors).T * (self.mechanics.loads @ terms)) @ elastic.displacements[direction]
+        return Curve(factors, by_load + rows[:, 2], log, np.searchsorted(rows[:, 1], np.arange(len(log)), "right") - 1)
 
     def _displaced(self, terms: np.ndarray, applied: np.ndarray, deformations: np.ndarray) -> np.ndarray:
         """(case, node, direction) for the `applied` loads and the kernel's `deformations` (case, slot)."""

@@ -83,7 +83,7 @@ class Events:
     def _push(self, terms: np.ndarray, legs: np.ndarray, stop: Stop, outcomes: Outcomes) -> float:
         deadline.check()
         space = new_workspace(self.table, len(self.sections.kept), 0 if self._stays_linear else self.redundancy)
-        strengths = np.ascontiguousarray((self._mechanics.strengths @ terms).T)
+        strengths = np.ascontiguousarray(self._mechanics.strengths_at(terms).T)
         loads = np.ascontiguousarray((self._mechanics.loads @ terms).T)
         elasticity = self._elasticity(terms)
         compute = partial(
@@ -148,6 +148,7 @@ def blank_outcomes(
         mechanism=np.zeros((draws, faces)),
         deformations=np.zeros((draws, slots)),
         path=np.full((draws, steps, 2 + slots), np.nan),
+        probe=np.zeros((draws, 0)),
         logs=np.zeros((draws, log_length), np.int32),
         log_factors=np.zeros((draws, log_length if staged else 0)),
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fereliab.adapters import Structure
 from fereliab.adapters.elastic import factored
 from fereliab.adapters.stability import describe_motion
 from fereliab.mechanics.damaged_states import Damage, faces_in
@@ -71,15 +72,18 @@ class Mechanism:
         return [elements.all[owner].id for owner in np.unique(elements.owner[self.failing])]
 
     def shape(self) -> dict[str, list[float]]:
-        """The translation of each node that moves; the largest is 1."""
         structure = self.mechanics.layout.structure
-        moves = self.motion[:, : structure.dimension]
-        largest = np.linalg.norm(moves, axis=1).max() or 1.0
-        moves = np.round(moves / largest, 3) + 0.0  # Adding zero turns -0.0 into 0.0.
-        return {structure.node_ids[node]: moves[node].tolist() for node in np.flatnonzero(moves.any(axis=1))}
+        return shape_of(structure, self.motion[:, : structure.dimension])
 
     def __str__(self) -> str:
         return describe_motion(self.mechanics.layout.structure, self.motion[None])
+
+
+def shape_of(structure: Structure, moves: np.ndarray) -> dict[str, list[float]]:
+    """The translation of each node that moves; the largest is 1."""
+    largest = np.linalg.norm(moves, axis=1).max() or 1.0
+    moves = np.round(moves / largest, 3) + 0.0  # Adding zero turns -0.0 into 0.0.
+    return {structure.node_ids[node]: moves[node].tolist() for node in np.flatnonzero(moves.any(axis=1))}
 
 
 def completed_mechanism(mechanics: Mechanics, yielding: Sequence[int], face: int) -> Mechanism | None:

@@ -103,7 +103,7 @@ class Programme:
         with_slips: bool,
     ) -> tuple[Answers, np.ndarray]:
         faces, draws = faces_of(self._mechanics), len(loads)
-        strengths = np.ascontiguousarray(np.maximum((self._mechanics.strengths @ terms).T, self._weakest))
+        strengths = np.ascontiguousarray(np.maximum(self._mechanics.strengths_at(terms).T, self._weakest))
         answers = Answers(
             np.zeros(draws, np.int64),
             np.zeros(draws),

@@ -68,3 +68,13 @@ class LoadPath:
     collapses: bool
     mechanism: sparse.csr_array
     instability: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """One displacement against the load factor, with a `log` as in `LoadPath`. It may end short of the collapse."""
+
+    load_factors: np.ndarray
+    displacements: np.ndarray
+    log: np.ndarray
+    step_of_event: np.ndarray

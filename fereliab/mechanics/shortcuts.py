@@ -22,7 +22,7 @@ _TRIALS, _HOPELESS = 2, 30  # draws that try both ways, unless that estimate is 
 _LEAST_PATIENCE = 0.01 / SECONDS_PER_OPERATION
 _PROOF_PATIENCE = 0.2  # of the programme's usual work, before the first try at a proof
 _MORE_PATIENCE = 4.0  # after each try that fails
-_LOG_PATIENCE = 1.0 / SECONDS_PER_OPERATION  # for a draw whose order of failure is wanted
+LOG_PATIENCE = 1.0 / SECONDS_PER_OPERATION  # for a draw whose order of failure is wanted
 _MOST_INFLUENCE_FOR_A_LOG = 150_000_000  # numbers, where nothing else needs them
 
 
@@ -64,12 +64,12 @@ class Shortcuts:
         if self._only_events:
             return self._events.run(terms, loading, limit, outcomes)
         if not self._events.plastic:
-            patience = max(_PROOF_PATIENCE * self.programme.usual_work, _LOG_PATIENCE if wants_log else _LEAST_PATIENCE)
+            patience = max(_PROOF_PATIENCE * self.programme.usual_work, LOG_PATIENCE if wants_log else _LEAST_PATIENCE)
             return self._until_certain(terms, loading, limit, outcomes, mechanisms, patience)
         work = 0.0
         outcomes.cut_short[:] = True
         if self.follows_events and (wants_log or not self.by_programme):
-            patience = _LOG_PATIENCE if wants_log else self.programme.usual_work
+            patience = LOG_PATIENCE if wants_log else self.programme.usual_work
             work = self._events.run(terms, loading, limit, outcomes, patience)
         draws = np.flatnonzero(outcomes.cut_short)
         if not len(draws):
@@ -85,7 +85,7 @@ class Shortcuts:
     def deform(self, terms: np.ndarray, loading: Loading, limit: float, outcomes: Outcomes) -> None:
         """Trace one draw's plastic deformations up to `limit`, as far as that can be afforded."""
         if self.follows_events:
-            self._events.run(terms, loading, limit, outcomes, _LOG_PATIENCE)
+            self._events.run(terms, loading, limit, outcomes, LOG_PATIENCE)
         if self._events.plastic and outcomes.cut_short[0]:
             outcomes.factors[:] = self.programme.solve(terms, loading, limit, with_slips=False).factors
 

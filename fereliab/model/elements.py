@@ -65,9 +65,15 @@ class Elements:
         return np.repeat(np.arange(len(self.all)), [len(element.faces) for element in self.all])
 
     @cached_property
+    def members(self) -> list[str]:
+        """Those that have an element."""
+        return sorted({element.member for element in self.all})
+
+    @cached_property
     def member_of_face(self) -> np.ndarray:
-        """A number for the member of each face."""
-        return np.unique([element.member for element in self.all], return_inverse=True)[1][self.owner]
+        """As a position in `members`."""
+        position = {member: k for k, member in enumerate(self.members)}
+        return np.array([position[element.member] for element in self.all], dtype=int)[self.owner]
 
     @cached_property
     def index(self) -> dict[str, int]:

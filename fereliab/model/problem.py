@@ -21,6 +21,7 @@ from fereliab.model.undefined import Undefined, undefined_part
 from fereliab.model.warnings import beam_warnings, missing_moment_warnings, model_warnings
 from fereliab.probability.joint import Variables
 
+_TIE_BREAK = 1e-4  # of a strength
 _RIGIDITY = {"N": ("E", "A"), "Mz": ("E", "Iz"), "My": ("E", "Iy"), "T": ("G", "J")}
 
 
@@ -44,6 +45,16 @@ class Mechanics:
     stages: np.ndarray
     imperfections: Imperfections | None
     imperfection_sizes: sparse.csr_array
+    breaks_ties: bool = False
+
+    def strengths_at(self, terms: np.ndarray) -> np.ndarray:
+        """(strength, draw). To break ties, each is changed a little, by a random amount that the draw fixes."""
+        strengths = self.strengths @ terms
+        if not self.breaks_ties:
+            return strengths
+        rng = np.random.default_rng(0)
+        digest = rng.uniform(1, 2, len(terms)) @ np.log1p(np.abs(terms) / (np.abs(self.terms.means)[:, None] + 1e-9))
+        return strengths * (1 + _TIE_BREAK * np.sin(np.outer(rng.uniform(1e3, 1e4, len(strengths)), digest)))
 
     @property
     def order(self) -> int:

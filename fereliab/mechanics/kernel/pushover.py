@@ -56,6 +56,7 @@ def push(
             outcomes.mechanism[draw],
             outcomes.deformations[draw],
             outcomes.path[draw],
+            outcomes.probe[draw],
             outcomes.logs[draw],
             outcomes.log_factors[draw],
         )

@@ -78,6 +78,7 @@ class Outcomes(NamedTuple):
     mechanism: np.ndarray  # each face's slip in the mechanism
     deformations: np.ndarray  # the plastic deformation of each slot, at the end
     path: np.ndarray  # (draw, step, ·): λ, the length of the log so far, and those deformations
+    probe: np.ndarray  # weights by which the path keeps only one sum of them
     logs: np.ndarray  # face + 1 when it starts to yield, and -(face + 1) when it unloads
     log_factors: np.ndarray  # λ at each of those
 
@@ -90,6 +91,7 @@ class Trace(NamedTuple):
     mechanism: np.ndarray
     deformations: np.ndarray
     path: np.ndarray
+    probe: np.ndarray
     log: np.ndarray
     log_factors: np.ndarray
 

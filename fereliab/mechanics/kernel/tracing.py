@@ -50,8 +50,12 @@ def trace_step(p: Pushover) -> None:
     if p.now.steps < len(p.trace.path):
         row = p.trace.path[p.now.steps]
         row[0], row[1] = p.now.load_factor, p.now.logged
+        row[2:] = 0.0
         for i in range(len(p.trace.deformations)):
-            row[2 + i] = p.trace.deformations[i]
+            if len(p.trace.probe):
+                row[2] += p.trace.probe[i] * p.trace.deformations[i]
+            else:
+                row[2 + i] = p.trace.deformations[i]
     p.now.steps += 1
 
 

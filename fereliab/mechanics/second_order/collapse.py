@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from fereliab.mechanics.collapse import Collapse
-from fereliab.mechanics.pushovers import NEVER, LoadPath, Pushovers
+from fereliab.mechanics.pushovers import NEVER, Curve, LoadPath, Pushovers
 from fereliab.mechanics.second_order.elastic import ROUGH, elastic_response
 from fereliab.mechanics.second_order.kernel.records import Draw, Outcomes, Settings
 from fereliab.mechanics.second_order.structure import FARTHEST, Job, Wanted, deformable
@@ -143,6 +143,10 @@ class SecondOrderCollapse:
             mechanism=traced.mechanism,
             instability=bool(traced.instability[0]),
         )
+
+    def curve(self, terms: np.ndarray, node: int, axis: int) -> Curve:
+        path = self.load_path(terms)
+        return Curve(path.load_factors, path.displacements[:, node, axis], path.log, path.step_of_event)
 
     def elastic_demands(self, terms: np.ndarray, faces: np.ndarray) -> np.ndarray:
         """(face, draw) in the intact structure, at the end of whichever stage makes each the largest."""

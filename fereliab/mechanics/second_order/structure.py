@@ -69,7 +69,7 @@ class Deformable:
         self.loads = chains.loads[:, order]
         self._linear_displacements = linear.displacements[:, order]
         self._stiffness = RandomStiffness(mechanics)
-        self._load_rows, self._strength_rows = mechanics.loads, mechanics.strengths
+        self._load_rows, self._strengths_at = mechanics.loads, mechanics.strengths_at
         self._weakest = np.maximum(_WEAKEST * np.abs(mechanics.strengths @ mechanics.terms.means), 1e-100)
         self.chunk = max(1, _CHUNK_NUMBERS // (5 * chains.section_count + len(self.materials.table.section)))
 
@@ -77,7 +77,7 @@ class Deformable:
         """For the columns of `terms`. `amounts` (pattern, draw) stand in for their loads."""
         amounts = self._load_rows @ terms if amounts is None else amounts
         rates = amounts.T[:, None, :] * legs
-        strengths = np.maximum((self._strength_rows @ terms).T, self._weakest)
+        strengths = np.maximum(self._strengths_at(terms).T, self._weakest)
         squash_rows = self.materials.strength_of[:, 0, 0]
         rigidities = np.broadcast_to(self.linear.rigidities, (terms.shape[1], *self.linear.rigidities.shape))
         if self._stiffness.random:
