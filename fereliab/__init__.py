@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from fereliab.model.model import Model
     from fereliab.queries import cutsets, margins, solve
     from fereliab.report.folder import write_report
-    from fereliab.result import Margin, Mode, Result, load_result
+    from fereliab.result import Family, Margin, Mode, Result, load_result
     from fereliab.shape_properties import shapes
     from fereliab.storage import load, save
 
@@ -33,6 +33,7 @@ if not (_Path(__file__).parent / "adapters").is_dir():
 
 __all__ = [
     "ConvergenceError",
+    "Family",
     "Margin",
     "MechanismError",
     "Mode",
@@ -72,7 +73,7 @@ __getattr__ = lazy_names(
         "model.model": ["Model"],
         "storage": ["load", "save"],
         "queries": ["cutsets", "margins", "solve"],
-        "result": ["Margin", "Mode", "Result", "load_result"],
+        "result": ["Family", "Margin", "Mode", "Result", "load_result"],
         "checks.crosscheck": ["crosscheck"],
         "exchange.opensees.live": ["from_opensees"],
         "exchange.convert": ["export_model", "import_model"],

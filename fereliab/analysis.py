@@ -25,11 +25,13 @@ from fereliab.methods.registry import METHODS, options_of
 from fereliab.methods.study import Study, open_study
 from fereliab.model.geometry import geometry_of
 from fereliab.model.model import Model
+from fereliab.modes.design_points import examples_among, with_design_points
 from fereliab.modes.element_margins import element_margins, margins_from
+from fereliab.modes.families import listed_families
 from fereliab.modes.presets import presets_of, with_model_factors
 from fereliab.probability.estimate import Goal, certain, unknown
 from fereliab.probability.normal import beta_of
-from fereliab.result import Chance, Element, Result, finite, jsonable
+from fereliab.result import Chance, Element, Family, Result, finite, jsonable
 
 _CRUDE_BUDGET = 120.0  # nominal seconds; crude sampling of a rare event would otherwise never end
 
@@ -195,7 +197,23 @@ def _result(
         presets=presets_of(study.problem.scope),
         trusted_beta=found.trusted_beta,
         judge=found.judge,
+        families=[
+            replace(each, beta=finite(beta_of(each.share * found.pf))) for each in _families(study, found, method)
+        ],
+        strengthening=found.strengthening,
     )
+
+
+def _families(study: Study, found: Findings, method: str) -> list[Family]:
+    """The methods that sample have made their own."""
+    if method in ("auto", "simulate") or not found.modes:
+        return found.families
+    families = listed_families(study.problem.structural(method), found.modes)
+    with suppress(OutOfTimeError):
+        event, cost = study.event, study.event.cost(study.event.kernel.typical_work, 1)
+        examples = examples_among(event, study.design_points, study.run)
+        return with_design_points(families, examples, event, study.problem.scope, study.run, cost)
+    return families
 
 
 def _elements(study: Study, found: Findings) -> tuple[list[Element], dict[str, float]]:

@@ -146,6 +146,61 @@ class Mode(_HasMargin):
 
 
 @dataclass(frozen=True)
+class DesignPoint(_HasMargin):
+    """The likeliest collapse that was found in a family, with the `values` of the variables there.
+
+    The margin is `resistance` less `load`, in the `unit` stated, and the two `…_value` are theirs at this point.
+    `elements` are those of the mechanism that do notable work, and `shape` is its nodal movement.
+    `curve` has the displacement of `node` in `direction` and the load factor, and `failures` the same for each element.
+    """
+
+    values: dict[str, float] = field(repr=False)
+    margin_text: MarginText
+    unit: str
+    resistance: str = field(repr=False)
+    load: str = field(repr=False)
+    resistance_value: float
+    load_value: float
+    elements: list[str]
+    shape: dict[str, list[float]] = field(repr=False)
+    node: str
+    direction: str
+    curve: list[tuple[float, float]] = field(repr=False)
+    failures: list[tuple[str, float, float]] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Family(Record):
+    """The collapses in which the same part moves in the same way. Families of one `kind` differ only in their place.
+
+    `error` is the standard error of `share`, and `beta` the index of that share of the system's probability.
+    `modes` are positions in `Result.modes`. `members` are those that give most of its resistance.
+    """
+
+    name: str
+    kind: str
+    share: float
+    error: float | None
+    beta: float | None
+    modes: list[int]
+    members: list[str]
+    design_point: DesignPoint | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
+class Strengthening(Record):
+    """With `factor` times the strength in these members, the probability falls to `ratio` times what it is.
+
+    `members` has each one's part of the resistance to collapse, and `error` is the standard error of the ratio.
+    """
+
+    members: dict[str, float]
+    factor: float
+    ratio: float
+    error: float
+
+
+@dataclass(frozen=True)
 class Chance(Record):
     """The probability of one event, with its own error."""
 
@@ -260,6 +315,8 @@ class Result(Record):
     trusted_beta: float | None = field(default=None, repr=False)
     presets: dict[str, Preset] = field(default_factory=dict, repr=False)
     judge: JudgeRecord | None = field(default=None, repr=False)
+    families: list[Family] = field(default_factory=list, repr=False)
+    strengthening: Strengthening | None = field(default=None, repr=False)
 
     @property
     def beta(self) -> float:
@@ -321,4 +378,6 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         ]
         if any(link is not None and not 0 <= link < end for link, end in links):
             raise ModelError("a step of the failure tree does not exist. The result is damaged.")
+        if any(not 0 <= mode < len(result.modes) for family in result.families for mode in family.modes):
+            raise ModelError("a mode of a family does not exist. The result is damaged.")
     return result

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from fereliab.mechanics.kinematics import Mechanism
 from fereliab.methods.screen import Screened
 from fereliab.probability.estimate import Estimate
-from fereliab.result import Chance, Influence, JudgeRecord, LimitState, Mode, Step, finite
+from fereliab.result import Chance, Family, Influence, JudgeRecord, LimitState, Mode, Step, Strengthening, finite
 
 
 @dataclass
@@ -40,6 +40,8 @@ class Findings:
     trusted_beta: float | None = None
     judge: JudgeRecord | None = None
     screen: Callable[[], Screened | None] | None = None
+    families: list[Family] = field(default_factory=list)
+    strengthening: Strengthening | None = None
 
 
 def chance_of(estimate: Estimate) -> Chance:

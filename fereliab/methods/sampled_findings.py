@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from fereliab.errors import ConvergenceError, OutOfTimeError
 from fereliab.expressions.printing import all_failing, text_of
@@ -11,9 +12,13 @@ from fereliab.limit_states.form import margin_gradients
 from fereliab.methods.findings import Findings, chance_of
 from fereliab.methods.sampled_system import SampledSystem
 from fereliab.methods.screen import screened
+from fereliab.modes.design_points import with_design_points
+from fereliab.modes.families import Draws, of_limit_states, sampled_families
 from fereliab.modes.importance import from_failing_draws, with_scores
+from fereliab.modes.names import Label
 from fereliab.modes.presets import in_users_names
 from fereliab.modes.shares import ModeShares, mode_shares, resample
+from fereliab.modes.strengthening import strengthening
 from fereliab.modes.tree import modes_and_tree
 from fereliab.probability.estimate import Estimate
 from fereliab.probability.first_order import form_of
@@ -88,10 +93,18 @@ def _explain(system: SampledSystem, total: Estimate, found: Findings) -> None:
     modes = None
     if collapsed.any():
         design_points = system.known_design_points()
-        modes = mode_shares(study.event, points[collapsed], shares[collapsed], design_points, unit_cost, study.run)
+        event = study.tracing_event
+        modes = mode_shares(event, points[collapsed], shares[collapsed], design_points, unit_cost, study.run)
         coarse = shares.min() > _COARSE_SHARE and len(total.weights) > len(points)
         _add_collapse_modes(system, modes, found, len(points) if coarse else None)
-    governing = _add_formula_modes(system, points[~collapsed], shares[~collapsed], found) if system.margins else []
+    labels = [sequence.label for sequence in modes.sequences] if modes else []
+    governing: list[Margin] = []
+    passed: list[Label] = []
+    if system.margins:
+        governing, passed = _add_formula_modes(system, points[~collapsed], shares[~collapsed], found)
+        labels += [of_limit_states(mode.cut_set) for mode in found.modes[len(labels) :]]
+    draws = _draws(shares, collapsed, modes, passed)
+    _add_families(system, draws, labels, found)
 
     def local_margins(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values, gradients = np.empty(len(x)), np.empty(x.shape)
@@ -110,6 +123,33 @@ def _explain(system: SampledSystem, total: Estimate, found: Findings) -> None:
         parallel = any(len(cut_set) > 1 for cut_set in study.problem.cut_sets)
         if cascades or parallel:
             found.variables = with_scores(study.problem, found.variables, total.pf, total.points, total.weights)
+    if modes and not study.run.stopped:
+        event, scope, run = study.tracing_event, study.problem.scope, study.run
+        found.families = with_design_points(found.families, modes.examples, event, scope, run, unit_cost)
+        curable = collapsed & ~system.event_of(study.problem.cut_sets).fails(points)[0] if system.margins else collapsed
+        found.strengthening = strengthening(study.event, draws, points, curable, run, unit_cost)
+
+
+def _draws(shares: np.ndarray, collapsed: np.ndarray, modes: ModeShares | None, passed: list[Label]) -> Draws:
+    """Those that have not `collapsed` have `passed` limit states."""
+    by_collapse, by_formula = iter(modes.labels if modes else ()), iter(passed)
+    labels = [next(by_collapse if each else by_formula) for each in collapsed]
+    if modes is None:
+        return Draws(labels, shares, sparse.csr_array((len(shares), 0)))
+    return Draws(
+        labels, shares, sparse.eye_array(len(shares), format="csr")[:, np.flatnonzero(collapsed)] @ modes.parts
+    )
+
+
+def _add_families(system: SampledSystem, draws: Draws, labels: list[Label | None], found: Findings) -> None:
+    """`labels` are those of the modes, which are now put in the order of their shares."""
+    tie_breaks = [-(mode.pf or 0.0) if system.margins else 0.0 for mode in found.modes]
+    order = sorted(range(len(labels)), key=lambda k: (-round(found.modes[k].share, 12), tie_breaks[k]))
+    found.modes = [found.modes[k] for k in order]
+    mechanics = system.study.problem.mechanics
+    found.families = sampled_families(
+        draws, [labels[k] for k in order], mechanics.elements.members if mechanics else []
+    )
 
 
 def _add_collapse_modes(system: SampledSystem, modes: ModeShares, found: Findings, few_draws: int | None) -> None:
@@ -134,8 +174,10 @@ def _add_collapse_modes(system: SampledSystem, modes: ModeShares, found: Finding
         )
 
 
-def _add_formula_modes(system: SampledSystem, points: np.ndarray, shares: np.ndarray, found: Findings) -> list[Margin]:
-    """Each cut set of limit states is a mode. Returns the margin that governs each of the failing `points`."""
+def _add_formula_modes(
+    system: SampledSystem, points: np.ndarray, shares: np.ndarray, found: Findings
+) -> tuple[list[Margin], list[Label]]:
+    """Each cut set of limit states is a mode. Returns the margin that governs each failing point, and its family."""
     cut_sets = system.study.problem.cut_sets
     event = system.event_of(cut_sets)
     nearest_cut_set, last_margin = event.governing(points) if len(points) else np.zeros((2, 0), int)
@@ -149,5 +191,4 @@ def _add_formula_modes(system: SampledSystem, points: np.ndarray, shares: np.nda
         if own.interval[0] > 0 or share:
             margin = all_failing([found.limit_states[name].margin_text for name in cut_set])
             found.modes.append(Mode(cut_set, cut_set, margin, finite(own.beta), own.pf, share, parent))
-    found.modes.sort(key=lambda mode: (-mode.share, -(mode.pf or 0.0)))
-    return [event.margins[k] for k in last_margin]
+    return [event.margins[k] for k in last_margin], [of_limit_states(cut_sets[k]) for k in nearest_cut_set]

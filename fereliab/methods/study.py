@@ -15,6 +15,7 @@ from fereliab.limit_states.form import Indices
 from fereliab.limit_states.slack_margins import margins_with_slack
 from fereliab.limit_states.stage_ends import likeliest_stage
 from fereliab.mechanics.damaged_states import DamagedStates
+from fereliab.mechanics.own_strengths import with_ties_broken
 from fereliab.mechanics.second_order.states import damaged_states
 from fereliab.model.model import Model, problem_of, source_of
 from fereliab.model.problem import Problem
@@ -100,6 +101,12 @@ class Study:
     def event(self) -> CollapseEvent:
         self.run.report("Factoring the structure", None)
         return CollapseEvent(self.problem.structural("this method"), like=self.first_event)
+
+    @cached_property
+    def tracing_event(self) -> CollapseEvent:
+        """For sharing pf among modes. Mirror images that fail at one load each win their part of the ties."""
+        mechanics = with_ties_broken(self.event.kernel.mechanics)
+        return CollapseEvent(mechanics, like=self.event) if mechanics.breaks_ties else self.event
 
     @cached_property
     def first_event(self) -> CollapseEvent:

@@ -1,6 +1,6 @@
 """Modes under order 2. Yielding spreads, and hardly two draws have the same hinges, so a mode is a way of moving."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,8 @@ from fereliab.limit_states.form import form_indices
 from fereliab.mechanics.kinematics import Mechanism
 from fereliab.mechanics.second_order.collapse import SecondOrderCollapse, SecondOrderPushovers
 from fereliab.mechanics.second_order.states import Instant
+from fereliab.modes.families import leaders_first
+from fereliab.modes.names import Label
 from fereliab.modes.sequences import LISTED_STEPS, Failure, FailureSequence, failures_in
 from fereliab.probability.mixture import clusters
 
@@ -42,23 +44,29 @@ def second_order_sequences(
     event: CollapseEvent,
     pushovers: SecondOrderPushovers,
     points: np.ndarray,
-    nearest_first: list[int],
+    families: dict[int, Label],
     shares: np.ndarray,
     run: Run,
     max_modes: int,
 ) -> list[FailureSequence]:
-    """The modes of the draws `nearest_first`, largest share first. All other arrays have a row for every draw."""
-    draws = np.array(nearest_first, dtype=int)
+    """The modes of the draws in `families`, nearest the origin first. The arrays have a row for every draw."""
+    draws = np.array(list(families), dtype=int)
     if not len(draws):
         return []
     motions = clusters(_translations(event, pushovers.motions[draws]), _SAME_MOTION)
-    labels = np.unique([motions, _trigger_elements(event, pushovers)[draws]], axis=1, return_inverse=True)[1].ravel()
+    names = np.unique([label.name for label in families.values()], return_inverse=True)[1]
+    keys = [motions, _trigger_elements(event, pushovers)[draws], names]
+    labels = np.unique(keys, axis=1, return_inverse=True)[1].ravel()
     groups = sorted((draws[labels == label] for label in np.unique(labels)), key=lambda group: -shares[group].sum())
-    groups = groups[:max_modes]
+    order = leaders_first(
+        [families[group[0]] for group in groups], [shares[group].sum() for group in groups], max_modes
+    )
+    groups = [groups[k] for k in order]
     examples = [_Example(points[group[0]], pushovers, group[0]) for group in groups]
     examples[:_REFINED_MODES] = _at_design_points(event, examples[:_REFINED_MODES], run)
     return [
-        _sequence(event, example, float(shares[group].sum())) for example, group in zip(examples, groups, strict=True)
+        replace(_sequence(event, example, float(shares[group].sum())), label=families[group[0]])
+        for example, group in zip(examples, groups, strict=True)
     ]
 
 

@@ -13,6 +13,7 @@ from fereliab.mechanics.faces import Faces
 from fereliab.mechanics.kinematics import Mechanism
 from fereliab.mechanics.pushovers import FirstOrderPushovers
 from fereliab.mechanics.second_order.states import Instant
+from fereliab.modes.names import Label
 
 # A large structure yields in hundreds of places. The tree shows how a mode starts and how it ends.
 LISTED_STEPS = 24
@@ -44,6 +45,7 @@ class FailureSequence:
     share: float
     variants: int = 1
     instability: bool = False
+    label: Label | None = None
 
     @property
     def cut_short(self) -> bool:

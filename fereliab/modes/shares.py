@@ -13,6 +13,10 @@ from fereliab.mechanics.collapse import Collapse
 from fereliab.mechanics.kinematics import Mechanism
 from fereliab.mechanics.pushovers import NEVER, FirstOrderPushovers
 from fereliab.mechanics.second_order.collapse import SecondOrderPushovers
+from fereliab.modes.design_points import ON_THE_SURFACE
+from fereliab.modes.families import leaders_first
+from fereliab.modes.labels import labels_of, resistance_parts
+from fereliab.modes.names import Label
 from fereliab.modes.second_order import second_order_sequences
 from fereliab.modes.sequences import FailureSequence, sequence_of
 from fereliab.probability.estimate import DRAWS_FOR_SHARES, Estimate
@@ -26,7 +30,6 @@ _USUAL_COV, _MOST_CARE = 0.02, 4  # A smaller c.o.v. buys up to this many times 
 _PRICED_DRAWS, _SPARED_PART = 2, 0.8
 _CARE_IF_STOPPED = 0.3
 _MAX_DESIGN_POINTS = 100
-_ON_THE_SURFACE = 1.01  # A design point counts as collapsing up to this load factor.
 _MAX_MODE_ELEMENTS = 2500  # over all the modes listed
 _SMALL_MECHANISM = 4  # Up to this many faces, which of them failed before the deciding one tells modes apart.
 _NO_TRIGGER = -1
@@ -40,9 +43,15 @@ _SIMILAR_MOTION = 0.9
 
 @dataclass(frozen=True, eq=False)
 class ModeShares:
-    """`cut_set_shares` covers all the draws, listed or not. `margins` has each draw's deciding one."""
+    """`cut_set_shares` covers all the draws, listed or not. `margins` has each draw's deciding one.
+
+    `labels` and `parts` are as in `Draws`. `examples` has the point nearest the origin for each family's name.
+    """
 
     sequences: list[FailureSequence]
+    labels: list[Label | None]
+    parts: sparse.csr_array
+    examples: dict[str, np.ndarray]
     cut_set_shares: list[tuple[list[str], float]]
     margins: sparse.csr_array
     negative_strength_share: float
@@ -54,6 +63,7 @@ class _Group(NamedTuple):
     example: int
     share: float
     trigger: int  # the side whose failure sets off a cascade, if one does
+    label: Label
     variants: int = 1
 
 
@@ -89,6 +99,7 @@ def mode_shares(
     """Trace the failing draws `points`, which have these `shares` of pf, and group them into modes.
 
     The `design_points` add the modes that no draw took, and the tidiest sequence of those that some did.
+    The largest mode of each leading family comes first, since only so many are followed.
     """
     kernel = event.kernel
     affordable = int(min(_DESIGN_POINT_SECONDS / unit_cost, _MAX_DESIGN_POINTS))
@@ -99,16 +110,19 @@ def mode_shares(
     )
     distances = np.linalg.norm(traced, axis=1)
     is_draw = np.arange(len(traced)) < len(points)
-    collapsed = pushovers.factors < np.where(is_draw, NEVER, _ON_THE_SURFACE)
+    collapsed = pushovers.factors < np.where(is_draw, NEVER, ON_THE_SURFACE)
     nearest_first = [draw for draw in np.argsort(distances, kind="stable").tolist() if collapsed[draw]]
     all_shares = np.r_[shares, np.zeros(len(design_points))]
     if isinstance(pushovers, SecondOrderPushovers):
-        sequences = second_order_sequences(event, pushovers, traced, nearest_first, all_shares, run, max_modes)
-        groups = [_Group(draw, all_shares[draw], _NO_TRIGGER) for draw in nearest_first]
+        labels = dict(zip(nearest_first, labels_of(kernel, pushovers, nearest_first), strict=True))
+        sequences = second_order_sequences(event, pushovers, traced, labels, all_shares, run, max_modes)
+        groups = [_Group(draw, all_shares[draw], _NO_TRIGGER, label) for draw, label in labels.items()]
     else:
         assert isinstance(kernel, Collapse) and isinstance(pushovers, FirstOrderPushovers)
-        groups = _groups(kernel, pushovers, nearest_first, all_shares)
-        sequences = _sequences(event, traced, _merged(kernel, pushovers, groups, distances)[:max_modes], run)
+        groups, labels = _groups(kernel, pushovers, nearest_first, all_shares)
+        merged = _merged(kernel, pushovers, groups, distances)
+        order = leaders_first([group.label for group in merged], [group.share for group in merged], max_modes)
+        sequences = _sequences(event, traced, [merged[k] for k in order], run)
 
     moving = _faces_by_draw(pushovers.mechanism)
     cut_set_shares = [
@@ -118,7 +132,15 @@ def mode_shares(
     in_mechanism = abs(pushovers.mechanism[: len(points)]) @ kernel.faces.weights
     by_negative_strength = in_mechanism.multiply(negative).sum(axis=1) > 0
     margins = kernel.margins(pushovers)[: len(points)]
-    return ModeShares(sequences, cut_set_shares, margins, float(shares @ by_negative_strength))
+    return ModeShares(
+        sequences=sequences,
+        labels=[labels.get(draw) for draw in range(len(points))],
+        parts=resistance_parts(kernel, pushovers)[: len(points)],
+        examples={labels[draw].name: traced[draw] for draw in reversed(nearest_first)},
+        cut_set_shares=cut_set_shares,
+        margins=margins,
+        negative_strength_share=float(shares @ by_negative_strength),
+    )
 
 
 def _sequences(event: CollapseEvent, points: np.ndarray, groups: list[_Group], run: Run) -> list[FailureSequence]:
@@ -131,7 +153,8 @@ def _sequences(event: CollapseEvent, points: np.ndarray, groups: list[_Group], r
         assert isinstance(pushovers, FirstOrderPushovers)
         for draw in range(len(pushovers.factors)):
             group = groups[len(sequences)]
-            sequences.append(replace(sequence_of(kernel, pushovers, draw, group.share), variants=group.variants))
+            sequence = sequence_of(kernel, pushovers, draw, group.share)
+            sequences.append(replace(sequence, variants=group.variants, label=group.label))
             room -= len(sequences[-1].mechanism.faces)
             if room <= 0:
                 return sequences
@@ -143,8 +166,10 @@ def _faces_by_draw(multipliers: sparse.csr_array) -> list[np.ndarray]:
     return np.split(multipliers.indices, multipliers.indptr[1:-1])
 
 
-def _groups(kernel: Collapse, pushovers: FirstOrderPushovers, draws: list[int], shares: np.ndarray) -> list[_Group]:
-    """A ductile mechanism is the same mode in any order. Once strength is lost, what decides matters too."""
+def _groups(
+    kernel: Collapse, pushovers: FirstOrderPushovers, draws: list[int], shares: np.ndarray
+) -> tuple[list[_Group], dict[int, Label]]:
+    """And each draw's family. A ductile mechanism is one mode in any order. In a cascade, what decides matters too."""
     faces = kernel.faces
     sides = [f"{owner} {face.side}" for owner, face in zip(faces.owner, kernel.mechanics.elements.faces, strict=True)]
     side_of = np.unique(sides, return_inverse=True)[1]
@@ -158,19 +183,23 @@ def _groups(kernel: Collapse, pushovers: FirstOrderPushovers, draws: list[int], 
             failed_before = frozenset(deciding[draw].tolist()) & frozenset(moving[draw].tolist())
         mechanism = np.sort(side_of[moving[draw]]).tobytes()
         alike.setdefault((side_of[trigger] if cascade else _NO_TRIGGER, mechanism, failed_before), []).append(draw)
-    groups = [_Group(members[0], float(shares[members].sum()), key[0]) for key, members in alike.items()]
-    return sorted(groups, key=lambda group: -group.share)
+    examples = {mechanism: members[0] for (_, mechanism, _), members in reversed(alike.items())}
+    label_of = dict(zip(examples, labels_of(kernel, pushovers, list(examples.values())), strict=True))
+    groups = [_Group(own[0], float(shares[own].sum()), key[0], label_of[key[1]]) for key, own in alike.items()]
+    labels = {draw: label_of[key[1]] for key, own in alike.items() for draw in own}
+    return sorted(groups, key=lambda group: -group.share), labels
 
 
 def _merged(
     kernel: Collapse, pushovers: FirstOrderPushovers, groups: list[_Group], distances: np.ndarray
 ) -> list[_Group]:
-    """Where hardly two draws fall alike, similar mechanisms count as one."""
+    """Where hardly two draws fall alike, similar mechanisms of a family count as one."""
     shares = np.array([group.share for group in groups])
     if len(groups) <= _LEADING_MODES or shares[:_LEADING_MODES].sum() >= _LEADING_SHARE * shares.sum():
         return groups
     examples = np.array([group.example for group in groups])
     triggers = np.array([group.trigger for group in groups])
+    families = np.unique([group.label.name for group in groups], return_inverse=True)[1]
     mechanisms = pushovers.mechanism[examples]
     capacities = kernel.faces.capacities @ kernel.mechanics.terms.means
     dissipation = abs(mechanisms).multiply(np.abs(capacities)).tocsr()
@@ -178,7 +207,8 @@ def _merged(
 
     def labelled(vectors: np.ndarray, cosine: float) -> np.ndarray:
         labels = clusters(vectors, cosine)
-        return np.where(triggers == _NO_TRIGGER, labels, labels.max() + 1 + triggers)
+        labels = np.where(triggers == _NO_TRIGGER, labels, labels.max() + 1 + triggers)
+        return np.unique(labels * len(groups) + families, return_inverse=True)[1]
 
     for cosine in _SIMILAR_DISSIPATION:
         labels = labelled(dissipation, cosine)
