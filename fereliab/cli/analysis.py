@@ -53,7 +53,7 @@ def analyze(
 ) -> None:
     """Find how the structure collapses, and how likely that is."""
     with clear_errors():
-        from fereliab.report.terminal import summary
+        from fereliab.report.summary import summary
 
         o.writable(output)
         opened, checkpoint = o.open_model(model, settings, removed), output and output / ".checkpoint"

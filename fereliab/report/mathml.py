@@ -5,22 +5,28 @@ from html import escape
 
 from fereliab.expressions.parser import Tree, parse
 from fereliab.expressions.printing import text_of
+from fereliab.report.summed import Part
 
 _GREEK = {"alpha": "α", "beta": "β", "gamma": "γ", "delta": "δ", "theta": "θ", "lambda": "λ", "mu": "μ", "pi": "π"}
 _GREEK |= {"epsilon": "ε", "nu": "ν", "rho": "ρ", "sigma": "σ", "tau": "τ", "phi": "φ", "omega": "ω"}
-_HEAD, _TAIL = 10, 5
 
 
 def mathml(margin: str) -> str:
-    """One math element for each term, so that a long sum wraps; its middle is left out."""
+    """One math element for each term, so that a long sum wraps."""
     tree = parse(margin, len(margin))
     terms = list(tree[1:]) if isinstance(tree, tuple) and tree[0] == "add" else [tree]
-    parts = [
-        f"<math>{_signed(term, k > 0)}</math>" for k, term in enumerate(terms) if k < _HEAD or k >= len(terms) - _TAIL
-    ]
-    if (hidden := len(terms) - len(parts)) > 0:
-        parts.insert(_HEAD, f'<span class="more">+ {hidden} more terms</span>')
-    return " ".join(parts)
+    return " ".join(f"<math>{_signed(term, k > 0)}</math>" for k, term in enumerate(terms))
+
+
+def summed_mathml(parts: list[Part]) -> str:
+    shown = []
+    for position, (text, is_words) in enumerate(parts):
+        if is_words:
+            shown.append(f'<span class="more">{escape(text if position else text[2:])}</span>')
+        else:
+            term = parse(text[2:], len(text))
+            shown.append(f"<math>{_signed(('mul', -1, term) if text[0] == '-' else term, position > 0)}</math>")
+    return " ".join(shown)
 
 
 def _signed(term: Tree, with_plus: bool) -> str:

@@ -6,8 +6,9 @@ from collections.abc import Iterable, Sequence
 from html import escape
 
 from fereliab.model.model import Model, problem_of
-from fereliab.report import words
-from fereliab.report.mathml import mathml
+from fereliab.report import family_words, words
+from fereliab.report.mathml import mathml, summed_mathml
+from fereliab.report.summed import Summer
 from fereliab.result import Margin, Result
 
 _ROWS = 40
@@ -58,19 +59,26 @@ def model_html(model: Model) -> str:
 def result_html(result: Result) -> str:
     answer = f"{words.subject(result)}: Pf = {words.probability(result.pf)}, β = {words.index(result.beta)}"
     first = f"First failure: Pf = {words.probability(result.first_failure.pf)}. {words.redundancy(result) or ''}"
+    summer = Summer(result.model)
+    families = [
+        [escape(family_words.share(each)), words.index(each.beta), escape(each.name), escape(", ".join(each.members))]
+        for each in family_words.leading(result, 8)
+    ]
     rows = [
         [
-            words.percent(m.share).replace("<", "&lt;"),
-            words.index(m.beta, m.pf),
+            escape(words.percent(m.share)),
+            words.mode_index(result, m),
             escape(words.abridged(m.sequence, " → ", 60)),
-            mathml(m.margin_text),
+            summed_mathml(summer.parts(m.margin_text)),
         ]
-        for m in result.modes[:8]
+        for m in result.modes[:5]
     ]
     return (
         f"<h4>{escape(result.title or 'Result')}</h4><p><b>{answer}</b> ({words.certainty(result)})<br>{first}"
         f"</p>{_warnings(result.warnings)}"
-        f"{_picture(result) if result.geometry else ''}{_table(['share', 'β', 'sequence', 'margin'], rows)}"
+        f"{_picture(result) if result.geometry else ''}"
+        f"{_table(['share', 'β', 'how it fails', 'most in'], families) if families else ''}"
+        f"{_table(['share', 'β', 'sequence', 'margin'], rows)}"
     )
 
 

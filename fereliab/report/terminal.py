@@ -1,15 +1,13 @@
 """Each command's outcome as lines of plain text."""
 
-import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
 
-from fereliab.probability.normal import beta_of
 from fereliab.report import words
-from fereliab.report.words import index, percent, probability, span
-from fereliab.result import Margin, Result
+from fereliab.report.words import index, probability, span
+from fereliab.result import Margin
 
 if TYPE_CHECKING:
     from fereliab.checks.comparison import CrossCheck
@@ -20,7 +18,7 @@ if TYPE_CHECKING:
     from fereliab.decisions.sweep import Sweep
     from fereliab.modes.chosen_state import Solution
 
-_WIDTH = 80
+WIDTH = 80
 _PUSHOVER_ROWS = 30
 
 
@@ -36,90 +34,6 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], align: str)
         return cell + " " * (width - cell_len(cell)) if side == "<" else " " * (width - cell_len(cell)) + cell
 
     return ["  ".join(map(padded, row, widths, align)).rstrip() for row in cells]
-
-
-def summary(result: Result, modes: int | None = None) -> list[str]:
-    """One screen, unless more `modes` are asked for."""
-    lines = [result.title, ""] if result.title else []
-    lines += [
-        f"{words.subject(result):<15}Pf {words.relation(result)} {probability(result.pf)}   β = {index(result.beta)}"
-        + (f"   {period}" if (period := words.reference_period(result)) else "")
-        + "   NOT CONVERGED" * (not result.converged)
-    ]
-    lines += [f"{'':<15}{words.certainty(result)}"]
-    if result.judge:
-        own = result.judge.builtin_pf
-        lines += [f"{'By the kernel':<15}Pf = {probability(own)}   β = {index(beta_of(own))}"]
-    if result.elements:
-        first, element = result.first_failure, result.elements[0]
-        sign = "≤" if first.cov is None else "="
-        lines += [f"{'First failure':<15}Pf {sign} {probability(first.pf)}   β = {index(first.beta, first.pf)}"]
-        lines += [f"{'':<15}likeliest in {element.element} ({element.side}, β = {index(element.beta, element.pf)})"]
-    if result.target:
-        lines += [f"{'Target':<15}β = {result.target.beta:g}: {result.target.verdict}"]
-    lines += filter(None, [words.judge_ratio(result), words.redundancy(result)])
-    if result.limit_states:
-        rows = (
-            [["collapse", probability(result.collapse.pf), index(result.collapse.beta, result.collapse.pf), ""]]
-            if result.collapse
-            else []
-        )
-        rows += [
-            [name, "≤ " * (s.cov is None) + probability(s.pf), index(s.beta, s.pf), index(s.form_beta)]
-            for name, s in result.limit_states.items()
-        ]
-        lines += ["", *table(["On its own", "Pf", "β", "FORM β"], rows, "<>>>")]
-    if result.fundamental_mechanisms:
-        betas = [index(mode.beta, mode.pf) for mode in result.fundamental_mechanisms]
-        lines += ["", f"{len(betas)} fundamental mechanisms, β = {words.abridged(betas, ' ', 46)}"]
-    lines += _modes(result, (3 if result.limit_states else 5) if modes is None else modes, whole=modes is not None)
-    if leading := [f"{name} {percent(each.importance)}" for name, each in list(result.variables.items())[:4]]:
-        lines += [f"Scatter at failure: {', '.join(leading)}"]
-    if result.presets:
-        each = (
-            f"{name} {p.preset}" + f" ({words.years(p.period)})" * bool(p.period) for name, p in result.presets.items()
-        )
-        lines += [f"Presets: {words.abridged(list(each), ', ', _WIDTH - 9)}"]
-    lines += textwrap.wrap(words.order_note(result) or "", _WIDTH)
-    solvers = "".join(f"; {part}: {solver}" for part, solver in result.solvers.items())
-    return [*lines, f"Method {result.method}, seed {result.seed}{solvers}"]
-
-
-def _modes(result: Result, count: int, whole: bool) -> list[str]:
-    shown, joint = result.modes[:count], ", " if result.method == "mechanisms" else " → "
-    rows: list[list[object]] = []
-    for number, mode in enumerate(shown, 1):
-        chance = [probability(mode.pf)] * (result.method in ("enumerate", "unzip"))
-        room = 10**6 if whole else _WIDTH - 21 - 10 * len(chance)
-        rows.append(
-            [
-                number,
-                percent(mode.share),
-                *chance,
-                index(mode.beta, mode.pf),
-                words.abridged([*mode.sequence, *["instability"] * mode.instability], joint, room),
-            ]
-        )
-        details = (
-            mode.event
-            if whole and mode.event
-            else [words.short_margin(mode.margin_text, room + 10**6 * bool(result.limit_states))]
-        )
-        rows += [[*[""] * (3 + len(chance)), f"  {detail}"] for detail in details]
-    headings = [
-        "Mode",
-        "Share",
-        *["Pf"] * (result.method in ("enumerate", "unzip")),
-        "β",
-        "Sequence, and the margin that decides it",
-    ]
-    rest = 1 - sum(mode.share for mode in shown)
-    others = (
-        [f"Other modes have {percent(rest)}; see --modes, --json or -o."]
-        if shown and (len(result.modes) > count or rest > 5e-3)
-        else []
-    )
-    return ["", *table(headings, rows, ">" * (len(headings) - 1) + "<"), *others, ""] if shown else [""]
 
 
 def margin_lines(margins: Sequence[Margin], latex: bool) -> list[str]:
@@ -163,7 +77,7 @@ def pushover_lines(study: "Pushover") -> list[str]:
     ]
     if study.cut_set:
         label = "Gives way in" if study.instability else "Mechanism"
-        lines += [f"{label:<15}{words.abridged(study.cut_set, ', ', _WIDTH - 15)}"]
+        lines += [f"{label:<15}{words.abridged(study.cut_set, ', ', WIDTH - 15)}"]
     rows: list[list[object]] = [
         [e.element, e.side, f"{e.load_factor:.4g}", f"{e.displacement:.4g}"] for e in study.events
     ]

@@ -2,7 +2,10 @@
 
 import math
 import re
+from collections import defaultdict
 
+from fereliab.model.schema import LOAD_PLACES
+from fereliab.probability.normal import beta_of
 from fereliab.result import Mode, Result
 
 
@@ -46,15 +49,6 @@ def abridged(items: list[str], joint: str, room: int) -> str:
         if len(text) <= room or keep == 2:
             return text
     return joint.join(items)
-
-
-def short_margin(margin: str, room: int) -> str:
-    terms, depth = [""], 0
-    for part in re.split(r" (?=[-+] )", rounded(margin)):
-        terms[-1] += f" {part}"
-        depth += part.count("(") - part.count(")")
-        terms += [""] * (depth == 0)
-    return re.sub(r"(\(\d+ more\))", r"+ \1", abridged([term.strip() for term in terms if term], " ", room))
 
 
 def subject(result: Result) -> str:
@@ -143,8 +137,29 @@ def printable(text: object) -> str:
     return re.sub("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]", " ", str(text))
 
 
+def mode_index(result: Result, mode: Mode) -> str:
+    """In a cascade the earlier failures must happen too, so the deciding margin's own β says little."""
+    if mode.decided_by and result.method in ("auto", "simulate"):
+        return index(beta_of(mode.share * result.pf)) if mode.share else "?"
+    return index(mode.beta, mode.pf)
+
+
+def stage_note(result: Result) -> str | None:
+    declared, stages = result.model.get("variables", {}), defaultdict(set)
+    for load in result.model.get("loads", ()):
+        written = " ".join(str(value) for key, value in load.items() if key not in LOAD_PLACES)
+        stages[int(load.get("stage", 1))].update(declared.keys() & re.findall(r"\w+", written))
+    each = (", ".join(sorted(names)) or "fixed loads" for _, names in sorted(stages.items()))
+    return f"The loads go on in stages: {'; then '.join(each)}." if len(stages) > 1 else None
+
+
 def order_note(result: Result) -> str | None:
     """That the analysis is of second order, and the imperfections that it had to choose."""
     if result.model.get("mechanics", {}).get("order") != 2:
         return None
-    return " ".join(["Second order.", *(note for note in result.assumptions if note.startswith("Imperfections"))])
+    return " ".join(
+        [
+            "Second order, on the deformed shape.",
+            *(note for note in result.assumptions if note.startswith("Imperfections")),
+        ]
+    )

@@ -1,0 +1,71 @@
+"""Families, design points and strengthening in the words that the terminal and the page share."""
+
+import re
+from collections import defaultdict
+
+from fereliab.errors import listed
+from fereliab.probability.normal import beta_of
+from fereliab.report.summed import Summer
+from fereliab.report.words import index, percent, probability
+from fereliab.result import DesignPoint, Family, Result
+
+FEW, _MOST_OF_PF = 5, 0.8  # If so few families hold less than this, failure is spread.
+_KINDS = 3
+_VARIABLES = 8
+
+
+def leading(result: Result, count: int) -> list[Family]:
+    """One that no draw fell by is not worth a line."""
+    return [family for family in result.families[:count] if family.share > 0]
+
+
+def share(family: Family) -> str:
+    return percent(family.share) + (f" ± {100 * family.error:.1f}" if family.error else "")
+
+
+def is_spread(result: Result) -> bool:
+    shares = [family.share for family in result.families]
+    return sum(shares[:FEW]) < _MOST_OF_PF * sum(shares)
+
+
+def spread(result: Result) -> str | None:
+    if not is_spread(result):
+        return None
+    kinds = defaultdict(list)
+    for family in leading(result, len(result.families)):
+        kinds[family.kind].append(family.share)
+    ranked = sorted(kinds.items(), key=lambda pair: -sum(pair[1]))[:_KINDS]
+    each = (f"{kind} in {len(own)} place{'s' * (len(own) > 1)} ({percent(sum(own))})" for kind, own in ranked)
+    members = sorted(result.member_shares, key=lambda member: -result.member_shares[member])
+    where = listed([member for member in members if result.member_shares[member] > 0], 8)
+    return f"Failure is spread over many like places: {'; '.join(each)}." + f" It takes in {where}." * bool(where)
+
+
+def design_values(summer: Summer, point: DesignPoint) -> list[str]:
+    """The variables of its margin, loads first. Copies are given by their range."""
+    values = defaultdict(list)
+    for name in dict.fromkeys(re.findall(r"\w+", f"{point.load} {point.resistance}")):
+        if name in point.values:
+            values[summer.declared(name)].append((point.values[name], name))
+    each = []
+    for declared, own in values.items():
+        (low, name), (high, _) = min(own), max(own)
+        each.append(
+            f"{name} = {low:.4g}" if len(own) == 1 else f"{declared} = {low:.4g} to {high:.4g} in {len(own)} members"
+        )
+    return each[:_VARIABLES] + [f"and {len(each) - _VARIABLES} more"] * (len(each) > _VARIABLES)
+
+
+def gain(result: Result) -> str | None:
+    """What the strengthening brings."""
+    if (found := result.strengthening) is None:
+        return None
+    more = f"{found.factor - 1:.0%} more strength there"
+    if found.ratio > 1 - 2 * found.error:
+        return f"{more} gains little, since many members share the load or another mode takes over."
+    if found.ratio < found.error:
+        return f"{more} lowers Pf below about {probability(3 * found.error * result.pf)}."
+    pf = found.ratio * result.pf
+    return (
+        f"{more} lowers Pf to {found.ratio:.2f} ± {found.error:.2f} of its value, and raises β to {index(beta_of(pf))}."
+    )

@@ -1,0 +1,150 @@
+"""An analysis as one screen of plain text."""
+
+import textwrap
+
+from fereliab.errors import listed
+from fereliab.probability.normal import beta_of
+from fereliab.report import family_words, words
+from fereliab.report.summed import Summer
+from fereliab.report.terminal import WIDTH, table
+from fereliab.report.words import index, percent, probability
+from fereliab.result import Mode, Result
+
+_BRIEF_MODES = 3
+_INDENT = 15
+
+
+def summary(result: Result, modes: int | None = None) -> list[str]:
+    """One screen, unless more `modes` are asked for."""
+    lines = [result.title, ""] if result.title else []
+    lines += [
+        f"{words.subject(result):<15}Pf {words.relation(result)} {probability(result.pf)}   β = {index(result.beta)}"
+        + (f"   {period}" if (period := words.reference_period(result)) else "")
+        + "   NOT CONVERGED" * (not result.converged)
+    ]
+    lines += [f"{'':<15}{words.certainty(result)}"]
+    if result.judge:
+        own = result.judge.builtin_pf
+        lines += [f"{'By the kernel':<15}Pf = {probability(own)}   β = {index(beta_of(own))}"]
+    if result.elements:
+        first, element = result.first_failure, result.elements[0]
+        sign = "≤" if first.cov is None else "="
+        lines += [f"{'First failure':<15}Pf {sign} {probability(first.pf)}   β = {index(first.beta, first.pf)}"]
+        lines += [f"{'':<15}likeliest in {element.element} ({element.side}, β = {index(element.beta, element.pf)})"]
+    if result.target:
+        lines += [f"{'Target':<15}β = {result.target.beta:g}: {result.target.verdict}"]
+    lines += filter(None, [words.judge_ratio(result), words.redundancy(result)])
+    if result.limit_states:
+        rows = (
+            [["collapse", probability(result.collapse.pf), index(result.collapse.beta, result.collapse.pf), ""]]
+            if result.collapse
+            else []
+        )
+        rows += [
+            [name, "≤ " * (s.cov is None) + probability(s.pf), index(s.beta, s.pf), index(s.form_beta)]
+            for name, s in result.limit_states.items()
+        ]
+        lines += ["", *table(["On its own", "Pf", "β", "FORM β"], rows, "<>>>")]
+    if result.fundamental_mechanisms:
+        betas = [index(mode.beta, mode.pf) for mode in result.fundamental_mechanisms]
+        lines += ["", f"{len(betas)} fundamental mechanisms, β = {words.abridged(betas, ' ', 46)}"]
+    lines += [*_families(result), *_leading_margin(result)]
+    lines += _brief_modes(result) if modes is None else _whole_modes(result, modes)
+    lines += ["", *_strengthening(result)]
+    if leading := [f"{name} {percent(each.importance)}" for name, each in list(result.variables.items())[:4]]:
+        lines += [f"Scatter at failure: {', '.join(leading)}"]
+    if result.presets:
+        each = (
+            f"{name} {p.preset}" + f" ({words.years(p.period)})" * bool(p.period) for name, p in result.presets.items()
+        )
+        lines += [f"Presets: {words.abridged(list(each), ', ', WIDTH - 9)}"]
+    for note in (words.order_note(result), words.stage_note(result)):
+        lines += textwrap.wrap(note or "", WIDTH)
+    solvers = "".join(f"; {part}: {solver}" for part, solver in result.solvers.items())
+    return [*lines, f"Method {result.method}, seed {result.seed}{solvers}"]
+
+
+def _families(result: Result) -> list[str]:
+    shown = family_words.leading(result, family_words.FEW) if result.geometry else []
+    if not shown:
+        return []
+    rows = [
+        [number, family_words.share(family), index(family.beta), family.name, ", ".join(family.members[:3])]
+        for number, family in enumerate(shown, 1)
+    ]
+    lines = ["", *table(["", "Share", "β", "How it fails", "Most in"], rows, ">>><<")]
+    others = [family.share for family in result.families[len(shown) :] if family.share > 0]
+    if others:
+        lines += [f"{len(others)} more famil{'ies hold' if len(others) > 1 else 'y holds'} {percent(sum(others))}."]
+    return lines + textwrap.wrap(family_words.spread(result) or "", WIDTH)
+
+
+def _labelled(label: str, text: str) -> list[str]:
+    first, later = f"{label:<{_INDENT}}", " " * _INDENT
+    return textwrap.wrap(text, WIDTH, initial_indent=first, subsequent_indent=later, break_long_words=False)
+
+
+def _leading_margin(result: Result) -> list[str]:
+    if not result.families or (point := result.families[0].design_point) is None:
+        return []
+    summer = Summer(result.model)
+    return [
+        "",
+        *_labelled("Margin of 1", f"as {point.unit}"),
+        *_labelled("  Resistance", f"{summer.text(point.resistance)} = {point.resistance_value:.4g}"),
+        *_labelled("  Load", f"{summer.text(point.load)} = {point.load_value:.4g}"),
+        *_labelled("  Design point", ", ".join(family_words.design_values(summer, point))),
+    ]
+
+
+def _strengthening(result: Result) -> list[str]:
+    if not result.strengthening:
+        return []
+    return textwrap.wrap(
+        f"Strengthen first: {listed(result.strengthening.members, 12)}. {family_words.gain(result)}", WIDTH
+    )
+
+
+def _sequence(result: Result, mode: Mode) -> str:
+    return (", " if result.method == "mechanisms" else " → ").join(
+        [*mode.sequence, *["instability"] * mode.instability]
+    )
+
+
+def _brief_modes(result: Result) -> list[str]:
+    """The leading ones, if they are short enough to take in."""
+    shown = result.modes[:_BRIEF_MODES]
+    room = WIDTH - 21 - 10 * _has_own_pf(result)
+    texts = [text for mode in shown for text in (_sequence(result, mode), words.rounded(mode.margin_text))]
+    if result.geometry and result.families and max(map(len, texts), default=0) > room:
+        return ["", "The sequences of failure are in --modes, --json and -o."]
+    return _mode_table(result, shown, [[words.rounded(mode.margin_text)] for mode in shown])
+
+
+def _whole_modes(result: Result, count: int) -> list[str]:
+    shown = result.modes[:count]
+    return _mode_table(result, shown, [mode.event or [words.rounded(mode.margin_text)] for mode in shown], repeats=True)
+
+
+def _has_own_pf(result: Result) -> bool:
+    return result.method in ("enumerate", "unzip")
+
+
+def _mode_table(result: Result, shown: list[Mode], details: list[list[str]], repeats: bool = False) -> list[str]:
+    if not shown:
+        return []
+    rows: list[list[object]] = []
+    sequences = [_sequence(result, mode) for mode in shown]
+    for number, (mode, own) in enumerate(zip(shown, details, strict=True), 1):
+        figures = [percent(mode.share), *[probability(mode.pf)] * _has_own_pf(result), words.mode_index(result, mode)]
+        first = number if repeats else details.index(own) + 1
+        remarks = f", with the margin of {first}" * (first < number)
+        remarks += f", decided by {mode.decided_by}" * (
+            sequences.count(sequences[number - 1]) > 1 and bool(mode.decided_by)
+        )
+        rows.append([number, *figures, sequences[number - 1] + remarks])
+        rows += [[*[""] * (1 + len(figures)), f"  {detail}"] for detail in own if first == number]
+    headings = ["Mode", "Share", *["Pf"] * _has_own_pf(result), "β", "Sequence, and the margin that decides it"]
+    rest = 1 - sum(mode.share for mode in shown)
+    others = [f"Other modes have {percent(rest)}; see --modes, --json or -o."] * (rest > 5e-4)
+    return ["", *table(headings, rows, ">" * (len(headings) - 1) + "<"), *others]
