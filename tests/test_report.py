@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+from pathlib import Path
 
 import networkx as nx
 import pytest
@@ -12,7 +13,7 @@ from fereliab import Model, ModelError, analyze, load_result, plot, write_report
 from fereliab.report import folder
 
 from cheap_judges import portal, weaker
-from structures import example
+from structures import beam, example
 
 NAMES = ["<script>alert(1)</script>", "=1+1", 'a"b', r"$\frac{$", "__proto__", "</script><img src=x onerror=alert(1)>"]
 
@@ -74,8 +75,11 @@ def test_stepping_through_a_mode(open_report):
     assert [section.get_attribute("id") for section in page.locator("section").all()] == [
         "answer",
         "structure",
-        "modes",
+        "families",
+        "strengthening",
         "tree",
+        "modes",
+        "first-failures",
         "variables",
         "convergence",
         "record",
@@ -92,6 +96,71 @@ def test_stepping_through_a_mode(open_report):
     page.click(".state >> nth=0")
     assert page.locator("#drawing .failed").count() == 1
     assert page.pdf().startswith(b"%PDF")
+
+
+def classes(page, selector):
+    return [each.get_attribute("class") for each in page.locator(selector).all()]
+
+
+@pytest.mark.xdist_group("browser")
+def test_the_gallery_the_tree_and_the_drawing_follow_each_other(open_report):
+    result = analyze(example("jacket"), cov=0.05)
+    page, (first, second) = open_report(result), result.families[:2]
+    assert page.text_content("#showing") == first.name
+    assert page.locator("#drawing .failed").count() == len(first.design_point.elements)
+    assert page.locator(".panel:visible .curve circle").count() == len(first.design_point.failures)
+    widths = [float(edge.get_attribute("stroke-width")) for edge in page.locator(".edge").all()]
+    assert widths[0] > 3 * widths[-1]
+
+    page.click(".tile >> nth=1")
+    assert page.text_content("#showing") == second.name
+    assert second.name in page.text_content(".panel:visible h3")
+    ends = page.locator(".end").all_text_contents()
+    lit = page.evaluate("tree.boxes.flatMap((box, k) => k && !box.label ? [tree.edges[k].matches('.chosen')] : [])")
+    assert lit == ["family 2" in text for text in ends]
+
+    page.click(".end:has-text('family 3') >> nth=0")
+    assert result.families[2].name in page.text_content("#showing")
+    assert ["chosen" in each for each in classes(page, ".tile")].index(True) == 2
+
+    page.click(".state >> nth=0")
+    member = result.modes[0].sequence[0]
+    assert classes(page, ".state")[0] == "state current"
+    assert page.locator("#drawing .failed").count() == 1
+    box = page.locator("#drawing .failed").bounding_box()
+    page.evaluate(
+        "member => drawing.members = new Map([[member, drawing.members.get(member)]])", member
+    )  # Others cross it.
+    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    assert "marked" in classes(page, ".state")[0]
+    holding = [member in family.design_point.elements for family in result.families[:5]]
+    assert ["marked" in each for each in classes(page, ".tile")[:5]] == holding
+
+
+@pytest.mark.xdist_group("browser")
+def test_links_stages_and_spread_failure_show_on_a_phone(open_report):
+    spans = {str(node): {"held": "fixed"} for node in range(1, 10)} | {"0": {"held": "pinned", "krz": 1e9}}
+    loads = [{"member": f"e{k}", "wy": "-W"} for k in range(9)] + [{"member": "e0", "end": 0.5, "wy": -0.1, "stage": 2}]
+    data = beam(spans, loads, 9, moment="M / 100")
+    data["variables"]["M"]["per_member"] = True
+    page = open_report(analyze(Model(**data), cov=0.1))
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert "a beam sags in 9 places" in page.inner_text("#families")
+    assert "in stages: W; then fixed loads" in page.inner_text("#answer")
+    assert page.locator("#drawing .spring").count() == 1
+    page.click("#where")
+    assert "share in collapse" in page.text_content("#showing")
+
+
+@pytest.mark.xdist_group("browser")
+def test_a_result_of_the_first_release_opens_on_its_leading_mode(open_report):
+    result = load_result(Path(__file__).parent / "data" / "format-1")
+    page = open_report(result)
+    assert page.locator(".tile").count() == 0
+    assert page.locator("#drawing .failed").count() == len(result.modes[0].cut_set)
+    page.click(".state >> nth=0")
+    assert "step 1" in page.inner_text("#step-title")
 
 
 @pytest.mark.xdist_group("browser")
@@ -124,7 +193,8 @@ def test_a_space_structure_turns_and_zooms(open_report):
 def test_every_kind_of_result_has_a_working_page_and_reads_back_whole(open_report, tmp_path, name, options):
     result = analyze(example(name), cov=0.1, **options)
     page = open_report(result)
-    for control in (".mode >> nth=2", ".state >> nth=1", ".cut-set >> nth=0", "#last"):
+    page.evaluate("document.getElementById('cut-sets').open = true")
+    for control in (".cut-set >> nth=0", ".mode >> nth=2", ".state >> nth=1", ".end >> nth=0"):
         page.click(control)
     assert page.locator("#step-margin math").count()
     assert load_result(tmp_path) == result
@@ -154,8 +224,8 @@ def test_names_stay_text_in_the_terminal_latex_plots_and_notebooks(tmp_path, cli
         assert "<script" not in shown._repr_html_()
         assert "<img src=x" not in shown._repr_html_()
     figure = Figure()
-    for k, draw in enumerate((plot.structure, plot.mode, plot.tree, plot.importance), 1):
-        draw(result, ax=figure.add_subplot(2, 2, k))
+    for k, name in enumerate(sorted(set(plot.__all__) - {"judge"}), 1):
+        getattr(plot, name)(result, ax=figure.add_subplot(3, 3, k))
     figure.savefig(svg := io.StringIO(), format="svg")
     assert "<script>" not in svg.getvalue()
 

@@ -6,10 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from fereliab.report.drawing import view_angles
+from fereliab.errors import ModelError
+from fereliab.report.drawing import FAILED, view_angles
 from fereliab.report.words import printable
 
-INK, LOAD = "#1c2430", "#0072b2"
+INK, LOAD, LINK = "#1c2430", "#0072b2", "#009e73"
+_ARROWS = 8  # along a member
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
@@ -28,7 +30,9 @@ def literal(text: object) -> str:
 class Canvas:
     """On flat axes a space structure is projected; on axes with projection="3d" it is drawn as it is."""
 
-    def __init__(self, geometry: dict[str, Any], ax: Axes | None) -> None:
+    def __init__(self, geometry: dict[str, Any] | None, ax: Axes | None) -> None:
+        if geometry is None:
+            raise ModelError("this model has only limit states, so there is no structure to draw.")
         self.geometry, self.ax = geometry, axes_or_new(ax)
         self.points = {name: np.array(point) for name, point in geometry["nodes"].items()}
         cloud = np.array(list(self.points.values()))
@@ -72,7 +76,35 @@ class Canvas:
         box = {"facecolor": "white", "edgecolor": "none", "pad": 0.8, "alpha": 0.85}
         self.ax.text(*(point @ self._view), literal(text), fontsize=8, ha="center", va="center", bbox=box, zorder=5)  # type: ignore[call-arg]
 
+    def _arrows_along(self, member: str) -> list[tuple[np.ndarray, np.ndarray]]:
+        chain, loads = self.chain(member), self.geometry.get("varying_loads", {}).get(member)
+        places = (np.arange(_ARROWS) + 0.5) / _ARROWS * (len(chain) - 1)
+        return [
+            (
+                chain[k] + (place - k) * (chain[k + 1] - chain[k]),
+                np.array(loads[k] if loads else self.geometry["member_loads"][member]),
+            )
+            for place, k in zip(places, places.astype(int), strict=True)
+        ]
+
+    def mechanism(self, cut_set: list[str], member_of: dict[str, str], moves: dict[str, list[float]]) -> None:
+        """The structure as it falls, over a pale copy as it stands."""
+        members, hinges = self.geometry["members"], self.geometry["hinges"]
+        broken = {member_of.get(name) for name in cut_set if name not in hinges}
+        self.lines([self.chain(member) for member in members], colors="#e3e7ec", linewidths=self.thin)
+        self.lines(
+            [self.chain(m, moves) for m in members if m not in broken], colors="#707a86", linewidths=1.5 * self.thin
+        )
+        self.lines([self.chain(m, moves) for m in members if m in broken], colors=FAILED, linewidths=3 * self.thin**0.5)
+        turning = [self.at(hinges[name][1], moves) for name in cut_set if name in hinges]
+        style = {"color": FAILED, "markerfacecolor": "white", "markeredgewidth": 1.6 * self.thin**0.5}
+        self.marks(turning, marker="o", markersize=8 * self.thin, zorder=6, **style)
+
     def supports_and_loads(self) -> None:
+        ties = [np.array([self.points[node] for node in pair]) for pair in self.geometry.get("ties", ())]
+        self.lines(ties, colors=LINK, linewidths=self.thin, linestyles="dotted")
+        sprung = [self.points[node] for node in self.geometry.get("springs", ())]
+        self.marks(sprung, marker="D", markersize=4 + 6 * self.thin, color=LINK, markerfacecolor="none", zorder=4)
         for node, held in self.geometry["supports"].items():
             rotations = sum(direction.startswith("r") for direction in held)
             face = INK if len(held) - rotations == self._dimension else "white"
@@ -87,11 +119,7 @@ class Canvas:
         at_nodes = [
             (self.points[node], np.array(load[: self._dimension])) for node, load in self.geometry["loads"].items()
         ]
-        along = [
-            (self.chain(member)[0] + part * (self.chain(member)[-1] - self.chain(member)[0]), np.array(load))
-            for member, load in self.geometry["member_loads"].items()
-            for part in np.linspace(0.06, 0.94, 8)
-        ]
+        along = [each for member in self.geometry["member_loads"] for each in self._arrows_along(member)]
         for loads, full in ((at_nodes, 0.14 if len(at_nodes) < 40 else 0.035), (along, 0.06)):
             largest, arrows = max((np.linalg.norm(load) for _, load in loads), default=0.0), []
             for tip, load in ((tip, load) for tip, load in loads if load.any()):

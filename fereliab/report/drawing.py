@@ -3,12 +3,13 @@
 import math
 from typing import Any, NamedTuple
 
-from fereliab.result import JudgeRecord, Mode, Result
+from fereliab.result import DesignPoint, Family, JudgeRecord, Mode, Result
 
 # Viridis without its pale end, which a thin line on white paper would lose. The darkest is the most critical.
 COLOURS = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39"]
 QUIET, FAILED = "#b9bfc7", "#d55e00"
 BETA_SPAN = 3.0
+_NEAR_THE_PEAK, _PLATEAU = 0.03, 2.5
 _FACTORS_SHOWN = 0.3, 3.0
 
 
@@ -59,3 +60,18 @@ def factor_plot(judge: JudgeRecord) -> FactorPlot:
     limits = math.floor(10 * min(values)) / 10, math.ceil(10 * max(values)) / 10
     agreeing = [(own, other) for own, other in shown if (own < 1) == (other < 1)]
     return FactorPlot(limits, agreeing, [(own, other) for own, other in shown if (own < 1) != (other < 1)])
+
+
+def curve_reach(point: DesignPoint) -> float:
+    """How much of the displacement to show. The last per cent of the load can take a thousand times the rest."""
+    peak, first = max(factor for _, factor in point.curve), point.curve[0][1]
+    nearly = next(k for k, (_, factor) in enumerate(point.curve) if factor >= peak - _NEAR_THE_PEAK * (peak - first))
+    by_then = max(abs(moved) for moved, _ in point.curve[: nearly + 1])
+    return min(1.15 * max(abs(moved) for moved, _ in point.curve), _PLATEAU * by_then) or 1.0
+
+
+def collapse_of(result: Result, family: Family) -> tuple[list[str], dict[str, list[float]]]:
+    """The elements and the shape that stand for it."""
+    if family.design_point:
+        return family.design_point.elements, family.design_point.shape
+    return (result.modes[family.modes[0]].cut_set, result.modes[family.modes[0]].shape) if family.modes else ([], {})

@@ -1,7 +1,5 @@
 """The functions of `fereliab.plot`."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -13,22 +11,18 @@ from fereliab.model.model import Model
 from fereliab.report import words
 from fereliab.report.canvas import Canvas, axes_or_new, literal
 from fereliab.report.drawing import COLOURS, FAILED, QUIET, criticality, factor_plot, failures_of
+from fereliab.report.tree_layout import box_label, family_of_modes, modes_to_draw, tree_layout
 from fereliab.result import Result
 
 _LABELLED_UP_TO = 30
-
-
-def _canvas(geometry: dict[str, Any] | None, ax: Axes | None) -> Canvas:
-    if geometry is None:
-        raise ModelError("this model has only limit states, so there is no structure to draw.")
-    return Canvas(geometry, ax)
+_WIDEST_EDGE = 14  # points
 
 
 def structure(subject: Model | Result, ax: Axes | None = None, *, colour: str = "beta") -> Axes:
     """The structure with its supports and mean loads. A result's members are coloured by "beta" or "share"."""
     if colour not in ("beta", "share"):
         raise ModelError(f'colour is "beta" or "share", not "{colour}".')
-    canvas = _canvas(subject.geometry if isinstance(subject, Result) else geometry_of(subject), ax)
+    canvas = Canvas(subject.geometry if isinstance(subject, Result) else geometry_of(subject), ax)
     heat, (critical, mild) = criticality(subject, colour) if isinstance(subject, Result) else ({}, (0.0, 0.0))
     members = [member for member in canvas.geometry["members"] if member not in canvas.geometry["removed"]]
     canvas.lines(
@@ -61,27 +55,10 @@ def mode(result: Result, index: int = 0, ax: Axes | None = None) -> Axes:
     """The mechanism of `result.modes[index]`, with its cut set marked and, if short, its order of failure."""
     if not -len(result.modes) <= index < len(result.modes):
         raise ModelError(f"there is no mode {index}; the result has {len(result.modes)}, counted from 0.")
-    canvas, chosen = _canvas(result.geometry, ax), result.modes[index]
-    members, hinges, moves = canvas.geometry["members"], canvas.geometry["hinges"], chosen.shape
+    canvas, chosen = Canvas(result.geometry, ax), result.modes[index]
+    hinges, moves = canvas.geometry["hinges"], chosen.shape
     member_of = {element.element: element.member for element in result.elements}
-    broken = {member_of.get(name) for name in chosen.cut_set if name not in hinges}
-    canvas.lines([canvas.chain(member) for member in members], colors="#e3e7ec", linewidths=canvas.thin)
-    canvas.lines(
-        [canvas.chain(m, moves) for m in members if m not in broken], colors="#707a86", linewidths=1.5 * canvas.thin
-    )
-    canvas.lines(
-        [canvas.chain(m, moves) for m in members if m in broken], colors=FAILED, linewidths=1.5 + 1.5 * canvas.thin
-    )
-    turning = [canvas.at(hinges[name][1], moves) for name in chosen.cut_set if name in hinges]
-    canvas.marks(
-        turning,
-        marker="o",
-        markersize=3 + 5 * canvas.thin,
-        color=FAILED,
-        markerfacecolor="white",
-        markeredgewidth=1.6,
-        zorder=6,
-    )
+    canvas.mechanism(chosen.cut_set, member_of, moves)
     canvas.supports_and_loads()
     for step, names in enumerate(
         failures_of(chosen) if len(chosen.sequence) <= 10 and result.method != "mechanisms" else (), 1
@@ -92,43 +69,36 @@ def mode(result: Result, index: int = 0, ax: Axes | None = None) -> Axes:
             canvas.label(0.6 * anchor + 0.4 * chain.mean(axis=0), f"{step}: {name}")
     canvas.ax.set_title(
         f"Mode {index % len(result.modes) + 1}: {words.percent(chosen.share)} of Pf, "
-        f"β = {words.index(chosen.beta, chosen.pf)}"
+        f"β = {words.mode_index(result, chosen)}"
     )
     return canvas.ax
 
 
 def tree(result: Result, ax: Axes | None = None, *, modes: int = 12, depth: int = 6) -> Axes:
-    """The branches of the leading `modes`, cut short after `depth` steps. Boxes have the element and its β."""
+    """The branches of the leading `modes` in at most `depth` columns, with edges as wide as their probability."""
     ax = axes_or_new(ax)
-    paths: dict[tuple[int, ...], tuple[float, int]] = {}
-    for leading in (each for each in result.modes[:modes] if each.step is not None):
-        path = tuple(words.positions_of(result, leading))
-        share, length = paths.get(path[:depth], (0.0, 0))
-        paths[path[:depth]] = share + leading.share, max(length, len(path))
-    rows = {path: -float(row) for row, path in enumerate(sorted(paths))}
-    nodes = {path[:k] for path in paths for k in range(len(path) + 1)}
-    height = {node: float(np.mean([row for path, row in rows.items() if path[: len(node)] == node])) for node in nodes}
-    for node in nodes:
-        step = result.steps[node[-1]] if node else None
-        label = f"{literal(step.element)}\nβ {words.index(step.beta)}" if step else "intact"
-        box = {
-            "boxstyle": "round,pad=0.25",
-            "facecolor": "white",
-            "edgecolor": FAILED if step and step.collapse else COLOURS[2],
-        }
-        ax.text(len(node), height[node], label, ha="center", va="center", fontsize=7, bbox=box)
-        if node:
+    boxes, families = tree_layout(result, modes_to_draw(result, modes), depth), family_of_modes(result)
+    along = np.linspace(0, 1, 20)
+    for box in boxes:
+        if box.parent is not None:
+            above = boxes[box.parent]
+            rows = above.row + (box.row - above.row) * (3 - 2 * along) * along**2
+            width = max(0.6, _WIDEST_EDGE * box.share / (boxes[0].share or 1.0))
             ax.plot(
-                len(node) - np.array([1, 0.5, 0.5, 0]),
-                [height[node[:-1]]] * 2 + [height[node]] * 2,
+                np.r_[above.column + along, box.column],
+                -np.r_[rows, box.row],
                 color=QUIET,
-                linewidth=1,
+                linewidth=width,
+                solid_capstyle="butt",
             )
-    for path, (share, length) in paths.items():
-        ax.text(
-            len(path) + 0.45, height[path], "… " * (length > len(path)) + words.percent(share), va="center", fontsize=8
-        )
-    ax.set(xlim=(-0.5, max(map(len, paths), default=0) + 1.1), ylim=(-len(paths) + 0.3 - (not paths), 0.7))
+        if box.steps or box.parent is None:
+            label = "\n".join(map(literal, box_label(result, box))) if box.steps else "intact"
+            frame = {"boxstyle": "round,pad=0.25", "facecolor": "white", "edgecolor": COLOURS[2]}
+            ax.text(box.column, -box.row, label, ha="center", va="center", fontsize=7, bbox=frame)
+        else:
+            family = f", family {families[box.modes[0]] + 1}" if box.modes[0] in families else ""
+            ax.text(box.column, -box.row, f" {words.percent(box.share)}{family}", va="center", fontsize=8, color=FAILED)
+    ax.set(xlim=(-0.5, max(box.column for box in boxes) + 1.2), ylim=(-max(box.row for box in boxes) - 0.7, 0.7))
     ax.set_axis_off()
     return ax
 

@@ -1,0 +1,72 @@
+"""The pictures of families in `fereliab.plot`."""
+
+import math
+import textwrap
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from fereliab.errors import ModelError
+from fereliab.report import family_words, words
+from fereliab.report.canvas import Canvas, axes_or_new, literal
+from fereliab.report.drawing import COLOURS, FAILED, QUIET, collapse_of, curve_reach
+from fereliab.result import Family, Result
+
+_LABELLED_UP_TO = 8
+_IN_A_ROW = 3
+
+
+def _chosen(result: Result, index: int) -> Family:
+    if not -len(result.families) <= index < len(result.families):
+        raise ModelError(f"there is no family {index}; the result has {len(result.families)}, counted from 0.")
+    return result.families[index]
+
+
+def _collapsed(result: Result, chosen: Family, canvas: Canvas) -> None:
+    cut_set, shape = collapse_of(result, chosen)
+    canvas.mechanism(cut_set, {element.element: element.member for element in result.elements}, shape)
+
+
+def family(result: Result, index: int = 0, ax: Axes | None = None) -> Axes:
+    """`result.families[index]`, drawn collapsed."""
+    chosen, canvas = _chosen(result, index), Canvas(result.geometry, ax)
+    _collapsed(result, chosen, canvas)
+    canvas.supports_and_loads()
+    canvas.ax.set_title(f"{literal(chosen.name)}\n{words.percent(chosen.share)} of Pf, β = {words.index(chosen.beta)}")
+    return canvas.ax
+
+
+def gallery(result: Result, ax: Axes | None = None, *, count: int = 6) -> Axes:
+    """One small drawing for each of the leading families."""
+    ax, shown = axes_or_new(ax), family_words.leading(result, count)
+    columns = min(len(shown), _IN_A_ROW)
+    for position, each in enumerate(shown):
+        rows, (row, column) = math.ceil(len(shown) / columns), divmod(position, columns)
+        inset = ax.inset_axes((column / columns, 1 - (row + 1) / rows, 0.95 / columns, 0.78 / rows))
+        canvas = Canvas(result.geometry, inset)
+        canvas.thin *= 0.6
+        _collapsed(result, each, canvas)
+        inset.set_title(textwrap.fill(f"{words.percent(each.share)}: {literal(each.name)}", 28), fontsize=8)
+    ax.set_axis_off()
+    return ax
+
+
+def curve(result: Result, index: int = 0, ax: Axes | None = None) -> Axes:
+    """The load against the displacement at the design point of `result.families[index]`, with each failure marked."""
+    chosen = _chosen(result, index)
+    if (point := chosen.design_point) is None or not point.curve:
+        raise ModelError(f"family {index} has no curve. Only the leading families of collapse have one.")
+    ax, reach = axes_or_new(ax), curve_reach(point)
+    moved, factors = np.transpose(point.curve)
+    sense = -1 if moved[-1] < 0 else 1
+    ax.axhline(1, color=QUIET, linewidth=0.8)
+    ax.plot(sense * moved, factors, color=COLOURS[2])
+    for element, at, factor in point.failures:
+        ax.plot(sense * at, factor, "o", color=FAILED, markersize=4)
+        if len(point.failures) <= _LABELLED_UP_TO:
+            ax.annotate(literal(element), (sense * at, factor), (4, -10), textcoords="offset points", fontsize=7)
+    ax.set_xlim(max(min(0, (sense * moved).min()), -reach), reach)
+    ax.set(xlabel=literal(f"node {point.node} in {'-' * (sense < 0)}{point.direction}"), title=literal(chosen.name))
+    ax.set_ylabel("part of the design point's load")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
