@@ -159,6 +159,8 @@ def _size(rng: Rng, data: Data) -> None:
     if not data["loads"]:
         raise ModelError("every joint is supported.")
     mechanics = problem_of(Model.from_dict(data)).structural("sizing")
+    if (mechanics.layout.held != mechanics.layout.supported).any():
+        raise ModelError("it is a mechanism, though no load drives it.")
     kernel = Collapse(mechanics, first_only=True)
     loads = mechanics.loads @ mechanics.terms.at(rng.standard_normal((200, mechanics.terms.variables.dimension)))
     demands = np.quantile(np.abs(kernel.demands @ loads), 0.98, axis=1)
