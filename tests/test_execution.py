@@ -100,7 +100,7 @@ def test_ctrl_c_gives_the_result_so_far():
         if stage.startswith("Collapse: importance"):
             signal.raise_signal(signal.SIGINT)
 
-    result = analyze(example("jacket"), cov=1e-4, progress=interrupt)
+    result = analyze(example("jacket"), cov=4e-3, progress=interrupt)
     assert (result.converged, result.reason) == (False, "the run was interrupted")
     assert result.pf == pytest.approx(7.38e-4, rel=4 * result.cov)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

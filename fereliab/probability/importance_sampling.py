@@ -177,7 +177,7 @@ class _Planner:
             spent += size
             pf = max(float(batch.values.mean()), 0.0)
             variance = float(np.var(batch.values / pf, ddof=1)) if pf else math.inf
-            needed = variance / self._goal.cov**2
+            needed = min(variance / self._goal.cov**2, self._goal.max_draws)
             plan = replace(plan, unit_cost=batch.cost / size, floor=self._floor(pf, variance))
             if plan.by_lines and pf and (by_points := self._by_points_if_quicker(plan, batch, variance)):
                 plan, size, needed = by_points, _FIRST_ROUND, math.inf
