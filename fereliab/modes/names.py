@@ -81,7 +81,8 @@ class Namer:
         works = np.bincount(band_of[failing], np.abs(stretches) * places.rigidities[failing])
         leading = int(np.round(works / (works.max() or 1.0), _DECIMALS - 2).argmax())
         role, where = bands[leading]
-        if works[leading] < _ONE_PLACE * works.sum() and not places.is_tall and _moves_vertically(moves):
+        is_spread = works[leading] < _ONE_PLACE * works.sum()
+        if is_spread and len(ids) > _MOST_LISTED and not places.is_tall and _moves_vertically(moves):
             return self._of_whole_span(moves)
         kind = f"{role} give{'s' * (role == 'bracing')} way"
         if sizes[leading] == 1:
