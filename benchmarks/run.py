@@ -28,11 +28,16 @@ from fereliab.mechanics.second_order.collapse import kernel_of
 from fereliab.model.model import problem_of
 from fereliab.probability import bivariate_cdf
 
+from building_peer import BuildingPeer
+from buildings import building
 from grids import roof_grid
 from peers import COMPRESSION, Peer, bivariate_by_scipy, ops, subset_simulation
 
 Rows = Iterator[tuple[str, str]]
 Arguments = argparse.Namespace
+BUILDINGS = (3, 2), (6, 3), (8, 3), (10, 4)  # storeys and bays
+GRIDS = (8, 0.02), (12, 0.02), (20, 0.02), (36, 0.05)  # bays, and the c.o.v.
+BUCKLED = 0.4  # what a bar of theirs keeps of its strength
 
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
@@ -65,24 +70,32 @@ def agree(theirs: np.ndarray | float, ours: np.ndarray | float, tolerance: float
         raise SystemExit(f"the peer and fereliab differ by {worst:.3g}, more than {tolerance:.3g}")
 
 
-def against_subsets(name: str, load_factor: Callable[[Peer], Callable[..., float]], per_level: int) -> Rows:
-    model = fereliab.load(f"example:{name}")
-    peer = Peer(model.to_dict())
-    seconds, (pf, cov) = timed(lambda: peer.subset_simulation(load_factor(peer), per_level))
-    yield f"{name}, the peer", f"pf {pf:.3g}, c.o.v. {cov:.1%} in {seconds:.1f} s"
+def against_subsets(model: fereliab.Model, peer: Peer, load_factor: Callable[..., float], per_level: int) -> Rows:
+    seconds, (pf, cov) = timed(lambda: peer.subset_simulation(load_factor, per_level))
+    yield f"{model.title}, the peer", f"pf {pf:.3g}, c.o.v. {cov:.1%} in {seconds:.1f} s"
     for workers in (2, 1):
-        ours, result = timed(lambda count=workers: fereliab.analyze(model, workers=count), 5)
+        ours, result = timed(lambda count=workers: fereliab.analyze(model, workers=count), 3)
         agree(np.log(pf), np.log(result.pf), 5 * cov)
-        yield f"{name} to 2 %, {workers} of our workers", ratio(seconds * (cov / 0.02) ** 2, ours)
+        yield f"The same to 2 %, {workers} of our workers", ratio(seconds * (cov / 0.02) ** 2, ours)
 
 
 def bridge(_: Arguments) -> Rows:
     ops.logFile(os.devnull, "-noEcho")
-    return against_subsets("bridge_brittle", lambda peer: peer.brittle_load_factor, 5000)
+    peer = Peer((model := fereliab.load("example:bridge_brittle")).to_dict())
+    return against_subsets(model, peer, peer.brittle_load_factor, 5000)
 
 
 def frame(_: Arguments) -> Rows:
-    return against_subsets("frame_10x4", Peer.limit_analysis, 2000)
+    peer = Peer((model := fereliab.load("example:frame_10x4")).to_dict())
+    return against_subsets(model, peer, peer.limit_analysis(), 2000)
+
+
+def space_frame(_: Arguments) -> Rows:
+    peer = BuildingPeer((model := building(3, 2)).to_dict())
+    load_factor = peer.limit_analysis()
+    means = np.array([each.getMean()[0] for each in peer.marginals]), np.full(len(peer.ends), 380e3)
+    agree(load_factor(*means) / (fereliab.pushover(model).collapse_factor or 0), 1.0, 0.02)
+    return against_subsets(model, peer, load_factor, 500)
 
 
 def large_truss(arguments: Arguments) -> tuple[Peer, DamagedStates]:
@@ -186,11 +199,10 @@ def commands(arguments: Arguments) -> Rows:
         yield whole(f"{Path(model).stem} to 2 %, whole command", model)
 
 
-def workers(arguments: Arguments) -> Rows:
-    for name, cov in (("example:jacket", 0.003), *([(arguments.truss, 0.02)] if arguments.truss else [])):
-        model = fereliab.load(name)
-        one, two = (timed(lambda n=n, m=model, c=cov: fereliab.analyze(m, cov=c, workers=n))[0] for n in (1, 2))
-        yield f"Two workers, {Path(name).stem} to {cov:.1%}", f"{one:.1f} s against {two:.1f} s: {one / two:.2f} ×"
+def workers(_: Arguments) -> Rows:
+    for model in (building(3, 2), building(6, 3)):
+        one, two = (timed(lambda n=n, m=model: fereliab.analyze(m, workers=n))[0] for n in (1, 2))
+        yield f"Two workers, {model.title}", f"{one:.1f} s against {two:.1f} s: {one / two:.2f} ×"
 
 
 def start(_: Arguments) -> Rows:
@@ -201,24 +213,53 @@ def start(_: Arguments) -> Rows:
         yield "The first run, which compiles", f"{command(*small, NUMBA_CACHE_DIR=empty)[0]:.1f} s"
 
 
-def scale(_: Arguments) -> Rows:
+def generated(label: str, model: fereliab.Model, *options: object) -> tuple[str, str]:
     with tempfile.TemporaryDirectory() as folder:
-        for bays in (4, 8, 12, 20, 36):
-            fereliab.save(roof_grid(bays), path := Path(folder) / "grid.json")
-            yield whole(f"Roof grid of {8 * bays**2:,} bars to 5 %", path, "--cov", 0.05)
+        fereliab.save(model, path := Path(folder) / "model.json")
+        return whole(label, path, *options)
+
+
+def buildings(_: Arguments, second_order: bool = False) -> Rows:
+    for storeys, bays in BUILDINGS[: 2 if second_order else None]:
+        model = building(storeys, bays, second_order)
+        yield generated(f"{model.title}, {len(model.to_dict()['members'])} members, order {1 + second_order}", model)
+
+
+def slender_buildings(arguments: Arguments) -> Rows:
+    return buildings(arguments, second_order=True)
+
+
+def grids(_: Arguments) -> Rows:
+    for bays, cov in GRIDS:
+        yield generated(f"Roof grid of {8 * bays**2:,} bars to {cov:.0%}", roof_grid(bays, BUCKLED), "--cov", cov)
 
 
 # A child's peak memory starts from its parent's, so the whole commands come before this process has grown.
 BENCHMARKS = {
     each.__name__: each
-    for each in (start, commands, scale, bridge, frame, state, form, pairs, workers, second_order, judge)
+    for each in (
+        start,
+        commands,
+        buildings,
+        slender_buildings,
+        grids,
+        bridge,
+        frame,
+        space_frame,
+        state,
+        form,
+        pairs,
+        workers,
+        second_order,
+        judge,
+    )
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; all by default")
-    parser.add_argument("--truss", help="a large truss for state, form and workers; by default a grid of 968 bars")
+    parser.add_argument("--truss", help="a large truss for state and form; by default a grid of 968 bars")
     parser.add_argument("--model", action="append", default=[], help="one more model to time as a whole command")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - BENCHMARKS.keys():
