@@ -3,6 +3,8 @@ import sys
 
 import pytest
 
+from fereliab.cli.console import StageClock
+
 
 def test_the_default_output_fits_a_screen_and_answers(cli):
     lines = cli("analyze", "example:two_storey_frame").stdout.splitlines()
@@ -57,3 +59,11 @@ def test_code_that_cannot_be_cached_still_compiles():
     from fereliab.jit import jit
 
     assert jit()(eval("lambda x: 2 * x"))(21) == 42  # It has no file, so numba finds no place for a cache.
+
+
+def test_progress_names_the_stage_and_foresees_its_end():
+    clock = StageClock()
+    assert clock.describe("Sampling", 0.0, 100.0) == "Sampling"
+    assert clock.describe("Sampling", 0.25, 110.0) == "Sampling: 25%, about 30 s left"
+    assert clock.describe("Sampling", 1.0, 140.0) == "Sampling"
+    assert clock.describe("Tracing", 0.5, 141.0) == "Tracing: 50%"
