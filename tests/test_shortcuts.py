@@ -20,7 +20,7 @@ def large(monkeypatch):
     for name in ("_SMALL", "_HOPELESS", "_PROOF_PATIENCE"):
         monkeypatch.setattr(shortcuts, name, -1)
     monkeypatch.setattr(shortcuts, "_LEAST_PATIENCE", 100)
-    monkeypatch.setattr(shortcuts, "_LOG_PATIENCE", 3000)
+    monkeypatch.setattr(shortcuts, "LOG_PATIENCE", 3000)
 
 
 def staged(data):

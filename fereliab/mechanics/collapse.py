@@ -16,6 +16,7 @@ from fereliab.mechanics.slack import slack_influence
 from fereliab.mechanics.stages import Loading
 from fereliab.model.problem import Mechanics
 
+_ROUNDING = 1e-13  # of the most work that a load could do
 _LONGEST_CURVE = 50_000  # events
 
 
@@ -173,6 +174,8 @@ class Collapse:
         """Each draw's deciding margin as a row over the terms, at the mean stiffness and in no set unit."""
         assert isinstance(pushovers, FirstOrderPushovers)
         on_loads = (pushovers.deciding @ self.demands) * self.loading.begun(pushovers.factors).T
+        gross = np.outer(abs(pushovers.deciding).sum(axis=1), np.abs(self.demands).max(axis=0, initial=0))
+        on_loads[np.abs(on_loads) < _ROUNDING * gross] = 0.0
         demand = sparse.csr_array(on_loads) @ self.mechanics.loads
         return sparse.csr_array(pushovers.resisting @ self.faces.capacities - demand)
 

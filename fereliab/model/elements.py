@@ -35,6 +35,11 @@ class Face(NamedTuple):
     end: int | None = None
     slack: bool = False
 
+    @property
+    def sense(self) -> str:
+        """A hinge that turns one way is the same failure whether it is pulled or pushed a little."""
+        return self.side.partition("+")[0]
+
 
 @dataclass(frozen=True)
 class Element:

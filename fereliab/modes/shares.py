@@ -171,7 +171,7 @@ def _groups(
 ) -> tuple[list[_Group], dict[int, Label]]:
     """And each draw's family. A ductile mechanism is one mode in any order. In a cascade, what decides matters too."""
     faces = kernel.faces
-    sides = [f"{owner} {face.side}" for owner, face in zip(faces.owner, kernel.mechanics.elements.faces, strict=True)]
+    sides = [f"{owner} {face.sense}" for owner, face in zip(faces.owner, kernel.mechanics.elements.faces, strict=True)]
     side_of = np.unique(sides, return_inverse=True)[1]
     moving, deciding = _faces_by_draw(pushovers.mechanism), _faces_by_draw(pushovers.deciding)
     alike: dict[tuple[int, bytes, frozenset[int]], list[int]] = {}

@@ -45,7 +45,7 @@ class _Tree:
     def _add(self, sequence: FailureSequence) -> int:
         last = None
         for failure in sequence.failures[:LISTED_STEPS]:
-            element_and_side = self._elements.owner[failure.face], self._elements.faces[failure.face].side
+            element_and_side = self._elements.owner[failure.face], self._elements.faces[failure.face].sense
             last = self._child(element_and_side, _Branch(last, failure, sequence.kernel_margin))
         unlisted = len(sequence.failures) - LISTED_STEPS
         if unlisted > 0:
@@ -147,7 +147,8 @@ def _margins(
     names = sorted(set(unsolved))
     if states.mechanics.order == 2 and names:  # With sharp hinges for its fibres, a late state often cannot stand.
         return margins, [
-            f"the state before {listed(names)} fails cannot stand alone; those steps show their mode's margin."
+            f"in the tree, the steps at {listed(names)} show their mode's margin, since the structure is then too "
+            "near collapse to have one of their own. Pf is not affected."
         ]
     return margins, [
         f"the state before {name} fails is nearly a mechanism; that step shows its mode's margin." for name in names
