@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from fereliab.adapters.elastic import factored
 from fereliab.execution import Run
 from fereliab.limit_states.collapse import NUDGE, CollapseEvent
 from fereliab.limit_states.form import form_indices
@@ -26,7 +27,7 @@ _SECONDS = 1.0  # nominal; beyond the first few, families get a design point onl
 _PUSHOVERS_EACH, _ALWAYS = 5, 5
 _CURVE_POINTS = 300
 _FEW_ELEMENTS, _NOTABLE_WORK = 12, 0.1  # Beyond so many, one counts if it does this part of the most work.
-_SAME_MOVE = 1e-3
+_SAME_MOVE, _STILL = 1e-3, 0.01  # of the largest movement
 
 
 class _Collapse(NamedTuple):
@@ -96,6 +97,7 @@ def _describe(shared: tuple[CollapseEvent, Scope], collapse: _Collapse) -> Desig
     margin, unit = scaled_margin(kernel, pushovers, draw, terms, (node, axis))
     resistance, load = sides_of(mechanics, margin)
     values = dict(zip(event.terms.variables.names, event.terms.variables.to_physical(u[None])[0].tolist(), strict=True))
+    node, axis = _moved_by_the_load(mechanics, terms, node, axis)
     curve = kernel.curve(terms, node, axis)
     return DesignPoint(
         values={name: _short(value) for name, value in in_users_names(scope, values).items()},
@@ -142,6 +144,14 @@ def _control(mechanics: Mechanics, moves: np.ndarray) -> tuple[int, int]:
 
     node, axis = min(largest, key=rank)
     return node, axis
+
+
+def _moved_by_the_load(mechanics: Mechanics, terms: np.ndarray, node: int, axis: int) -> tuple[int, int]:
+    """One that stands still until the very collapse has no curve to show, and gives way to the one that moves most."""
+    structure = mechanics.layout.structure
+    elastic = (factored(structure).displacements @ (mechanics.loads @ terms)).reshape(structure.restrained.shape)
+    sizes = np.abs(elastic[:, : structure.dimension])
+    return (node, axis) if sizes[node, axis] >= _STILL * sizes.max() else _control(mechanics, sizes)
 
 
 def _short(value: float) -> float:
