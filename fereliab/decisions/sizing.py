@@ -119,6 +119,9 @@ def design(
     if analysis.trusted_beta is not None and analysis.trusted_beta < target:
         reached = False
         warnings += [warning for warning in analysis.warnings if warning not in sized.warnings]
+        warnings.append(
+            f"the target counts as not reached, since the theory holds only to β = {analysis.trusted_beta:.1f}."
+        )
     objective = value_of(sized, table.objective)
     return Design(
         table.criterion,

@@ -221,8 +221,12 @@ def _notes(data: dict[str, Any], account: list[str], constants: list[str], bare:
     if "mechanics" in data:
         notes["mechanics"] = ["REVIEW: real structures are neither plumb nor straight."]
     for name, keys in data["sections"].items():
-        strength = 'moment = "... * fy"' if keys["type"] == "beam" else 'strength = "fy * member.A"'
-        fill_in = f"FILL IN: without a strength these members never fail. For example: {strength}"
+        strength = (
+            'moment = "W * fy", with W its plastic modulus' if keys["type"] == "beam" else 'strength = "fy * member.A"'
+        )
+        fill_in = (
+            f"FILL IN: without a strength these members never fail. Give a shape and a yield_stress, or {strength}"
+        )
         notes[f"sections.{name}"] = [
             fill_in if name in bare else "REVIEW: these strengths follow from the yield stress."
         ]
