@@ -8,9 +8,15 @@ from fereliab.cli.console import StageClock
 
 def test_the_default_output_fits_a_screen_and_answers(cli):
     lines = cli("analyze", "example:two_storey_frame").stdout.splitlines()
-    assert len(lines) <= 24
+    assert len(lines) <= 32
     assert max(map(len, lines)) <= 80
-    for answer in ("Collapse       Pf = 0.1", "95 % interval", "likeliest in 3@C1", "6*R_lower - 10.98*P4"):
+    for answer in (
+        "Collapse       Pf = 0.1",
+        "95 % interval",
+        "likeliest in 3@C1",
+        "sway of storey 1 in x",
+        "6*R_lower - 10.98*P4",
+    ):
         assert any(answer in line for line in lines)
 
 

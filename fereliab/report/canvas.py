@@ -11,6 +11,7 @@ from fereliab.report.drawing import FAILED, view_angles
 from fereliab.report.words import printable
 
 INK, LOAD, LINK = "#1c2430", "#0072b2", "#009e73"
+_FAINT = 0.04  # of the largest load; self-weight would clutter every member
 _ARROWS = 8  # along a member
 
 
@@ -78,14 +79,19 @@ class Canvas:
 
     def _arrows_along(self, member: str) -> list[tuple[np.ndarray, np.ndarray]]:
         chain, loads = self.chain(member), self.geometry.get("varying_loads", {}).get(member)
-        places = (np.arange(_ARROWS) + 0.5) / _ARROWS * (len(chain) - 1)
-        return [
-            (
-                chain[k] + (place - k) * (chain[k + 1] - chain[k]),
-                np.array(loads[k] if loads else self.geometry["member_loads"][member]),
-            )
-            for place, k in zip(places, places.astype(int), strict=True)
-        ]
+        parts, reach = (np.arange(_ARROWS) + 0.5) / _ARROWS, np.linalg.norm(chain - chain[0], axis=1)
+        pieces = np.searchsorted(reach, parts * reach[-1]) - 1
+        sizes = np.array(loads)[pieces] if loads else np.tile(self.geometry["member_loads"][member], (_ARROWS, 1))
+        return list(zip(chain[0] + np.outer(parts, chain[-1] - chain[0]), sizes, strict=True))
+
+    def _hinge(self, member: str, node: str, moves: dict[str, list[float]]) -> np.ndarray:
+        """One at a joint stands a little way along its member, to show which one it is in."""
+        nodes, point = self.geometry["members"][member], self.at(node, moves)
+        inward = self.chain(member, moves).mean(axis=0) - point
+        return (
+            point
+            + (node in (nodes[0], nodes[-1])) * min(0.4, 0.02 * self.size / (np.linalg.norm(inward) or 1.0)) * inward
+        )
 
     def mechanism(self, cut_set: list[str], member_of: dict[str, str], moves: dict[str, list[float]]) -> None:
         """The structure as it falls, over a pale copy as it stands."""
@@ -96,7 +102,7 @@ class Canvas:
             [self.chain(m, moves) for m in members if m not in broken], colors="#707a86", linewidths=1.5 * self.thin
         )
         self.lines([self.chain(m, moves) for m in members if m in broken], colors=FAILED, linewidths=3 * self.thin**0.5)
-        turning = [self.at(hinges[name][1], moves) for name in cut_set if name in hinges]
+        turning = [self._hinge(hinges[name][0], hinges[name][1], moves) for name in cut_set if name in hinges]
         style = {"color": FAILED, "markerfacecolor": "white", "markeredgewidth": 1.6 * self.thin**0.5}
         self.marks(turning, marker="o", markersize=8 * self.thin, zorder=6, **style)
 
@@ -122,7 +128,7 @@ class Canvas:
         along = [each for member in self.geometry["member_loads"] for each in self._arrows_along(member)]
         for loads, full in ((at_nodes, 0.14 if len(at_nodes) < 40 else 0.035), (along, 0.06)):
             largest, arrows = max((np.linalg.norm(load) for _, load in loads), default=0.0), []
-            for tip, load in ((tip, load) for tip, load in loads if load.any()):
+            for tip, load in ((tip, load) for tip, load in loads if np.linalg.norm(load) > _FAINT * largest):
                 shaft = load / np.linalg.norm(load) * full * self.size * (0.35 + 0.65 * np.linalg.norm(load) / largest)
                 side = 0.1 * np.linalg.norm(shaft) * np.linalg.svd(shaft[None])[2][-1]
                 arrows.append(np.array([tip - shaft, tip, tip - 0.25 * shaft + side, tip, tip - 0.25 * shaft - side]))

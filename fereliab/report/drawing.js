@@ -220,7 +220,7 @@ class Drawing {
     const style = { fill: "none", stroke: "#0072b2", "stroke-width": crowded ? 0.8 : 1.6, opacity: this.damage || crowded ? 0.4 : 0.9 };
     const arrow = ([x, y], load, reference, full) => {
       const magnitude = Math.hypot(...load.slice(0, axes));
-      if (!magnitude) return;
+      if (magnitude <= 0.04 * reference) return; // Self-weight would clutter every member.
       const length = full * (0.35 + (0.65 * magnitude) / reference);
       const [dx, dy] = this.turn(load.map((v) => v / magnitude));
       const head = crowded ? 3.5 : 7;
@@ -235,9 +235,11 @@ class Drawing {
     }
     for (const [member, load] of this.memberLoads) {
       const [pieces, count] = [this.varyingLoads.get(member), this.memberLoads.size > 40 ? 2 : 8];
+      const chain = this.members.get(member);
+      const reach = (node) => Math.hypot(...this.nodes.get(node).map((v, axis) => v - this.nodes.get(chain[0])[axis]));
       for (let k = 0.5; k < count; k++) {
-        const own = pieces ? pieces[Math.floor((k / count) * pieces.length)] : load;
-        arrow(this.middle(this.members.get(member), null, k / count), own, along, crowded ? 12 : 24);
+        const piece = chain.findLastIndex((node) => reach(node) < (k / count) * reach(chain.at(-1)));
+        arrow(this.middle([chain[0], chain.at(-1)], null, k / count), pieces ? pieces[piece] : load, along, crowded ? 12 : 24);
       }
     }
   }

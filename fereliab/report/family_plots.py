@@ -12,13 +12,13 @@ from fereliab.report.canvas import Canvas, axes_or_new, literal
 from fereliab.report.drawing import COLOURS, FAILED, QUIET, collapse_of, curve_reach
 from fereliab.result import Family, Result
 
-_LABELLED_UP_TO = 8
+_LABELLED_UP_TO, _LABEL_GAP = 30, 0.15  # failures, and the part of the axis between two labels
 _IN_A_ROW = 3
 
 
 def _chosen(result: Result, index: int) -> Family:
-    if not -len(result.families) <= index < len(result.families):
-        raise ModelError(f"there is no family {index}; the result has {len(result.families)}, counted from 0.")
+    if index not in range(-len(result.families), len(result.families)):
+        raise ModelError(f"there is no family {index!r:.40}; the result has {len(result.families)}, counted from 0.")
     return result.families[index]
 
 
@@ -42,11 +42,11 @@ def gallery(result: Result, ax: Axes | None = None, *, count: int = 6) -> Axes:
     columns = min(len(shown), _IN_A_ROW)
     for position, each in enumerate(shown):
         rows, (row, column) = math.ceil(len(shown) / columns), divmod(position, columns)
-        inset = ax.inset_axes((column / columns, 1 - (row + 1) / rows, 0.95 / columns, 0.78 / rows))
+        inset = ax.inset_axes((column / columns, 1 - (row + 1) / rows, 0.95 / columns, 0.68 / rows))
         canvas = Canvas(result.geometry, inset)
         canvas.thin *= 0.6
         _collapsed(result, each, canvas)
-        inset.set_title(textwrap.fill(f"{words.percent(each.share)}: {literal(each.name)}", 28), fontsize=8)
+        inset.set_title(f"{words.percent(each.share)}\n{textwrap.fill(literal(each.name), 24)}", fontsize=7)
     ax.set_axis_off()
     return ax
 
@@ -61,9 +61,11 @@ def curve(result: Result, index: int = 0, ax: Axes | None = None) -> Axes:
     sense = -1 if moved[-1] < 0 else 1
     ax.axhline(1, color=QUIET, linewidth=0.8)
     ax.plot(sense * moved, factors, color=COLOURS[2])
+    labelled = -math.inf
     for element, at, factor in point.failures:
         ax.plot(sense * at, factor, "o", color=FAILED, markersize=4)
-        if len(point.failures) <= _LABELLED_UP_TO:
+        if len(point.failures) <= _LABELLED_UP_TO and sense * at - labelled > _LABEL_GAP * reach:
+            labelled = sense * at
             ax.annotate(literal(element), (sense * at, factor), (4, -10), textcoords="offset points", fontsize=7)
     ax.set_xlim(max(min(0, (sense * moved).min()), -reach), reach)
     ax.set(xlabel=literal(f"node {point.node} in {'-' * (sense < 0)}{point.direction}"), title=literal(chosen.name))

@@ -6,7 +6,7 @@ from collections import defaultdict
 from fereliab.errors import listed
 from fereliab.probability.normal import beta_of
 from fereliab.report.summed import Summer
-from fereliab.report.words import index, percent, probability
+from fereliab.report.words import index, number, percent, probability
 from fereliab.result import DesignPoint, Family, Result
 
 FEW, _MOST_OF_PF = 5, 0.8  # If so few families hold less than this, failure is spread.
@@ -20,7 +20,8 @@ def leading(result: Result, count: int) -> list[Family]:
 
 
 def share(family: Family) -> str:
-    return percent(family.share) + (f" ± {100 * family.error:.1f}" if family.error else "")
+    points = round(100 * (family.error or 0.0), 1)
+    return percent(family.share) + f" ± {points:.1f}" * bool(points)
 
 
 def is_spread(result: Result) -> bool:
@@ -49,10 +50,9 @@ def design_values(summer: Summer, point: DesignPoint) -> list[str]:
             values[summer.declared(name)].append((point.values[name], name))
     each = []
     for declared, own in values.items():
-        (low, name), (high, _) = min(own), max(own)
-        each.append(
-            f"{name} = {low:.4g}" if len(own) == 1 else f"{declared} = {low:.4g} to {high:.4g} in {len(own)} members"
-        )
+        low, high = number(min(own)[0]), number(max(own)[0])
+        copies = f"{declared} = {low}{f' to {high}' * (high != low)} in {len(own)} members"
+        each.append(copies if len(own) > 1 else f"{own[0][1]} = {low}")
     return each[:_VARIABLES] + [f"and {len(each) - _VARIABLES} more"] * (len(each) > _VARIABLES)
 
 
@@ -67,5 +67,5 @@ def gain(result: Result) -> str | None:
         return f"{more} lowers Pf below about {probability(3 * found.error * result.pf)}."
     pf = found.ratio * result.pf
     return (
-        f"{more} lowers Pf to {found.ratio:.2f} ± {found.error:.2f} of its value, and raises β to {index(beta_of(pf))}."
+        f"{more} lowers Pf to {found.ratio:.2f}±{found.error:.2f} of its value, and raises β to {index(beta_of(pf))}."
     )

@@ -15,6 +15,7 @@ from fereliab.report.tree_layout import box_label, family_of_modes, modes_to_dra
 from fereliab.result import Result
 
 _LABELLED_UP_TO = 30
+_BOX_IN_FONT_SIZES = 7.5, 3.1
 _WIDEST_EDGE = 14  # points
 
 
@@ -79,11 +80,14 @@ def tree(result: Result, ax: Axes | None = None, *, modes: int = 12, depth: int 
     ax = axes_or_new(ax)
     boxes, families = tree_layout(result, modes_to_draw(result, modes), depth), family_of_modes(result)
     along = np.linspace(0, 1, 20)
+    size = np.multiply(ax.get_position().size, ax.figure.bbox.size) * 72 / ax.figure.dpi
+    room = size / [max(box.column for box in boxes) + 1.7, max(box.row for box in boxes) + 1.4]  # points for a box
+    font = float(min(8, *(room / _BOX_IN_FONT_SIZES)))
     for box in boxes:
         if box.parent is not None:
             above = boxes[box.parent]
             rows = above.row + (box.row - above.row) * (3 - 2 * along) * along**2
-            width = max(0.6, _WIDEST_EDGE * box.share / (boxes[0].share or 1.0))
+            width = max(0.6, min(_WIDEST_EDGE, room[1]) * box.share / (boxes[0].share or 1.0))
             ax.plot(
                 np.r_[above.column + along, box.column],
                 -np.r_[rows, box.row],
@@ -94,10 +98,12 @@ def tree(result: Result, ax: Axes | None = None, *, modes: int = 12, depth: int 
         if box.steps or box.parent is None:
             label = "\n".join(map(literal, box_label(result, box))) if box.steps else "intact"
             frame = {"boxstyle": "round,pad=0.25", "facecolor": "white", "edgecolor": COLOURS[2]}
-            ax.text(box.column, -box.row, label, ha="center", va="center", fontsize=7, bbox=frame)
+            ax.text(box.column, -box.row, label, ha="center", va="center", fontsize=font, bbox=frame)
         else:
             family = f", family {families[box.modes[0]] + 1}" if box.modes[0] in families else ""
-            ax.text(box.column, -box.row, f" {words.percent(box.share)}{family}", va="center", fontsize=8, color=FAILED)
+            ax.text(
+                box.column, -box.row, f" {words.percent(box.share)}{family}", va="center", fontsize=font, color=FAILED
+            )
     ax.set(xlim=(-0.5, max(box.column for box in boxes) + 1.2), ylim=(-max(box.row for box in boxes) - 0.7, 0.7))
     ax.set_axis_off()
     return ax

@@ -1,6 +1,7 @@
 """An analysis as one screen of plain text."""
 
 import textwrap
+from itertools import takewhile
 
 from fereliab.errors import listed
 from fereliab.probability.normal import beta_of
@@ -10,7 +11,8 @@ from fereliab.report.terminal import WIDTH, table
 from fereliab.report.words import index, percent, probability
 from fereliab.result import Mode, Result
 
-_BRIEF_MODES = 3
+_HEIGHT, _BRIEF_MODES = 32, 5
+_MEMBERS = 3
 _INDENT = 15
 
 
@@ -49,15 +51,23 @@ def summary(result: Result, modes: int | None = None) -> list[str]:
         betas = [index(mode.beta, mode.pf) for mode in result.fundamental_mechanisms]
         lines += ["", f"{len(betas)} fundamental mechanisms, β = {words.abridged(betas, ' ', 46)}"]
     lines += [*_families(result), *_leading_margin(result)]
-    lines += _brief_modes(result) if modes is None else _whole_modes(result, modes)
-    lines += ["", *_strengthening(result)]
+    closing = _closing(result)
+    if modes is not None:
+        return [*lines, *_whole_modes(result, modes), *closing]
+    room = _HEIGHT - len(lines) - len(closing)
+    each = (_brief_modes(result, count) for count in range(_BRIEF_MODES, 1, -1))
+    return [*lines, *next((own for own in each if len(own) <= room), _brief_modes(result, 1)), *closing]
+
+
+def _closing(result: Result) -> list[str]:
+    lines = ["", *_strengthening(result)]
     if leading := [f"{name} {percent(each.importance)}" for name, each in list(result.variables.items())[:4]]:
         lines += [f"Scatter at failure: {', '.join(leading)}"]
     if result.presets:
         each = (
             f"{name} {p.preset}" + f" ({words.years(p.period)})" * bool(p.period) for name, p in result.presets.items()
         )
-        lines += [f"Presets: {words.abridged(list(each), ', ', WIDTH - 9)}"]
+        lines += textwrap.wrap(f"Presets: {listed(each, 12)}", WIDTH)
     for note in (words.order_note(result), words.stage_note(result)):
         lines += textwrap.wrap(note or "", WIDTH)
     solvers = "".join(f"; {part}: {solver}" for part, solver in result.solvers.items())
@@ -68,11 +78,14 @@ def _families(result: Result) -> list[str]:
     shown = family_words.leading(result, family_words.FEW) if result.geometry else []
     if not shown:
         return []
-    rows = [
-        [number, family_words.share(family), index(family.beta), family.name, ", ".join(family.members[:3])]
-        for number, family in enumerate(shown, 1)
-    ]
-    lines = ["", *table(["", "Share", "β", "How it fails", "Most in"], rows, ">>><<")]
+    for members in range(_MEMBERS, 0, -1):
+        rows = [
+            [number, family_words.share(family), index(family.beta), family.name, ", ".join(family.members[:members])]
+            for number, family in enumerate(shown, 1)
+        ]
+        lines = ["", *table(["", "Share", "β", "How it fails", "Most in"], rows, ">>><<")]
+        if max(map(len, lines)) <= WIDTH:
+            break
     others = [family.share for family in result.families[len(shown) :] if family.share > 0]
     if others:
         lines += [f"{len(others)} more famil{'ies hold' if len(others) > 1 else 'y holds'} {percent(sum(others))}."]
@@ -90,9 +103,9 @@ def _leading_margin(result: Result) -> list[str]:
     summer = Summer(result.model)
     return [
         "",
-        *_labelled("Margin of 1", f"as {point.unit}"),
-        *_labelled("  Resistance", f"{summer.text(point.resistance)} = {point.resistance_value:.4g}"),
-        *_labelled("  Load", f"{summer.text(point.load)} = {point.load_value:.4g}"),
+        *_labelled("Family 1", f"has this margin, as {point.unit}"),
+        *_labelled("  Resistance", f"{summer.text(point.resistance)} = {words.number(point.resistance_value)}"),
+        *_labelled("  Load", f"{summer.text(point.load)} = {words.number(point.load_value)}"),
         *_labelled("  Design point", ", ".join(family_words.design_values(summer, point))),
     ]
 
@@ -111,12 +124,15 @@ def _sequence(result: Result, mode: Mode) -> str:
     )
 
 
-def _brief_modes(result: Result) -> list[str]:
+def _brief_modes(result: Result, count: int) -> list[str]:
     """The leading ones, if they are short enough to take in."""
-    shown = result.modes[:_BRIEF_MODES]
     room = WIDTH - 21 - 10 * _has_own_pf(result)
-    texts = [text for mode in shown for text in (_sequence(result, mode), words.rounded(mode.margin_text))]
-    if result.geometry and result.families and max(map(len, texts), default=0) > room:
+
+    def fits(mode: Mode) -> bool:
+        return not result.geometry or max(len(_sequence(result, mode)), len(words.rounded(mode.margin_text))) <= room
+
+    shown = list(takewhile(fits, result.modes[:count]))
+    if result.modes and not shown:
         return ["", "The sequences of failure are in --modes, --json and -o."]
     return _mode_table(result, shown, [[words.rounded(mode.margin_text)] for mode in shown])
 

@@ -18,6 +18,11 @@ def probability(value: float | None) -> str:
     return f"{value:#.{digits}g}" if value >= 0.01 else re.sub(r"e-0", "e-", f"{value:.2e}")
 
 
+def number(value: float) -> str:
+    """To four digits, with no exponent where an engineer would write none."""
+    return f"{float(f'{value:.4g}'):.7g}"
+
+
 def span(interval: tuple[float, float]) -> str:
     return " to ".join(map(probability, interval))
 
