@@ -8,7 +8,10 @@ import sys
 import matplotlib
 import pytest
 
+import fereliab
 from fereliab.adapters import open_solver
+
+FIRST_TO_COMPILE = {"gw0": "portal_frame", "gw1": "vogel_portal"}
 
 matplotlib.use("Agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -63,3 +66,10 @@ def cli(tmp_path):
         return done
 
     return run
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_kernels(worker_id):
+    """Each worker compiles another kernel first, and the two then share them through numba's cache."""
+    if worker_id in FIRST_TO_COMPILE:
+        fereliab.pushover(fereliab.load(f"example:{FIRST_TO_COMPILE[worker_id]}"))

@@ -47,6 +47,7 @@ def test_hard_cases(name):
 @pytest.mark.parametrize(
     ("generate", "dimension", "residual"), [(random_truss, 3, 0), (random_frame, 2, 0.5), (random_frame, 3, 1)]
 )
+@pytest.mark.thorough
 def test_the_default_method_agrees_with_crude_sampling(generate, dimension, residual):
     data = generate(1, dimension, residual=residual)
     factor = fereliab.sweep(Model(**data), {"load_factor": [1]}, cov=0.3).points[0].collapse_factor
@@ -97,6 +98,7 @@ def test_shares_are_the_probabilities_of_governing():
         ("bridge_ductile", ["fy"], 0.08),
     ],
 )
+@pytest.mark.thorough
 def test_sensitivities_match_finite_differences(name, variables, rel):
     model = example(name)
     result = analyze(model, cov=0.01)

@@ -15,6 +15,7 @@ QUICK = ("panel_brittle", "liou_six_bar", "daniels_6", "portal_frame", "two_stor
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK)) for name in REFERENCES]
 )
+@pytest.mark.thorough
 def test_the_examples_agree_in_every_solver(opensees, calculix, name):
     outcome = crosscheck(example(name))
     done = {(check.solver, check.check) for check in outcome.checks}
@@ -27,6 +28,7 @@ def test_the_examples_agree_in_every_solver(opensees, calculix, name):
     ("generate", "dimension", "seed"), [(random_truss, 3, 0), (random_frame, 2, 4), (random_frame, 3, 1)]
 )
 @pytest.mark.parametrize("residual", [1, 0, 0.5])
+@pytest.mark.thorough
 def test_random_structures_agree_with_opensees(opensees, generate, dimension, seed, residual):
     outcome = crosscheck(
         Model(**generate(seed, dimension, residual=residual)),

@@ -74,6 +74,7 @@ def chain_beta(short, long):
 
 
 @pytest.mark.parametrize("criterion", ["collapse", "first_failure"])
+@pytest.mark.thorough
 def test_sizing_finds_the_known_optimum(tmp_path, criterion):
     floor = {"type": "ineq", "fun": lambda a: chain_beta(*a) - 3}
     best = optimize.minimize(lambda a: a[0] + 4 * a[1], [1.5, 1.45], bounds=[(1.3, 2)] * 2, constraints=floor)
@@ -165,6 +166,7 @@ def whole_lives(times, qualities, moments, area=1.0, count=1_000_000):
     return *np.transpose(curve), cost
 
 
+@pytest.mark.thorough
 def test_an_inspection_plan_against_whole_lives(tmp_path):
     plan = inspect(corroding(), draws=10_000)
     betas, updated, cost = whole_lives(plan.times, plan.qualities, [moment.time for moment in plan.curve])
@@ -189,6 +191,7 @@ def test_without_inspections_beta_is_that_of_the_aged_structure():
     assert bare.curve[-1].beta == pytest.approx(analyze(corroding().with_values({"t": 30})).beta, abs=0.04)
 
 
+@pytest.mark.thorough
 def test_sizes_and_inspections_together_cost_no_more():
     model = corroding(design={"variables": {"sections.s.A": {"lower": 0.7, "upper": 2}}}).with_values(
         {"sections.s.A": 1.3, "inspection.max_inspections": 1}

@@ -23,10 +23,17 @@ def text_of(page):
 
 def wording(output):
     """The first lines without their numbers, whose last digits depend on the platform."""
-    return [re.sub(r"[-\d.,e]*\d|\s", "", line) for line in output.splitlines()[: 1 if "→" not in output else 4]]
+    return [re.sub(r"[-\d.,e]*\d|\s", "", line) for line in output.splitlines()[: 1 if "Pf =" not in output else 4]]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.thorough] * (page.name not in ("README.md", "python.md")))
+        for page in PAGES
+        if BLOCK.search(text_of(page))
+    ],
+)
 def test_a_page_runs_as_written(page, cli, tmp_path, monkeypatch, request):
     if re.search("--solver opensees\n|--judge opensees --", text_of(page)):
         request.getfixturevalue("opensees")

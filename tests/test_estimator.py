@@ -29,6 +29,7 @@ WEIBULL = {"distribution": "weibull", "mean": 60, "cov": 0.2, "per_member": True
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["model"])
+@pytest.mark.thorough
 def test_irregular_structures_meet_crude_monte_carlo(case):
     assert_holds(analyze(fereliab.load(IRREGULAR / case["model"])), case["pf"], case["cov"])
 

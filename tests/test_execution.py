@@ -24,6 +24,7 @@ from structures import example
         ("bridge_brittle", {"method": "enumerate", "tolerance": 0.2}),
     ],
 )
+@pytest.mark.thorough
 def test_the_same_seed_gives_the_same_result_for_any_workers(name, options):
     one, three = (analyze(example(name), workers=workers, **options).to_dict() for workers in (1, 3))
     assert one == three
@@ -45,6 +46,7 @@ def client():
 
 
 @pytest.mark.xdist_group("dask")
+@pytest.mark.thorough
 def test_dask_gives_the_same_result_also_when_a_worker_is_killed(client):
     model, victims = example("bridge_brittle"), list(client.run(os.getpid).values())[:1]
 
@@ -58,6 +60,7 @@ def test_dask_gives_the_same_result_also_when_a_worker_is_killed(client):
 
 @pytest.mark.xdist_group("dask")
 @pytest.mark.parametrize("judge", ["opensees", lambda values: 2.4 * 100 / values["H"]], ids=["opensees", "function"])
+@pytest.mark.thorough
 def test_dask_takes_a_judges_runs(client, opensees, judge):
     model = example("panel_ductile")
     with get_task_stream(client) as stream:
@@ -67,6 +70,7 @@ def test_dask_takes_a_judges_runs(client, opensees, judge):
 
 
 @pytest.mark.xdist_group("dask")
+@pytest.mark.thorough
 def test_dask_takes_external_solves_and_sweeps(client, opensees, cli):
     model, vary = example("portal_frame"), {"S1.mean": [40, 60]}
     with get_task_stream(client) as stream:
@@ -106,6 +110,7 @@ def test_ctrl_c_gives_the_result_so_far():
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
+@pytest.mark.thorough
 def test_a_killed_run_resumes_to_the_same_result(tmp_path):
     command = [
         sys.executable,
@@ -174,6 +179,7 @@ def test_a_computation_that_outlasts_the_deadline_is_cancelled(monkeypatch):
 
 
 @pytest.mark.parametrize("study", ["sweep", "robustness"])
+@pytest.mark.thorough
 def test_a_time_limit_reaches_into_a_studys_variants(study):
     arguments = [{"Wx.mean": [500, 600]}] if study == "sweep" else []
     outcome = getattr(fereliab, study)(example("jacket"), *arguments, cov=1e-5, max_time=1)

@@ -31,6 +31,7 @@ def shuffled(model):
     ("name", "leading"),
     [("frame_10x4", "sway of storeys 1–4 in x"), ("jacket", "bracing between z = 45 and 60 gives way in y")],
 )
+@pytest.mark.thorough
 def test_families_change_neither_with_the_seed_nor_with_the_numbering(name, leading):
     first, second = analyze(example(name)), analyze(shuffled(example(name)), seed=5)
     assert first.families[0].name == second.families[0].name == leading
@@ -76,6 +77,7 @@ def test_the_curve_is_the_pushover_of_the_design_point():
     assert np.array(point.curve) == pytest.approx(np.array(study.curve), rel=2e-3)
 
 
+@pytest.mark.thorough
 def test_the_error_of_a_share_is_its_scatter_over_seeds():
     runs = [analyze(example("portal_frame"), cov=0.1, seed=seed).families[0] for seed in range(12)]
     assert 0.5 < np.std([run.share for run in runs], ddof=1) / np.mean([run.error for run in runs]) < 2

@@ -71,6 +71,7 @@ def test_the_judge_gets_every_copy_and_its_factor_multiplies_the_last_stage():
     assert_holds(result, result.judge.builtin_pf, 0.1)
 
 
+@pytest.mark.thorough
 def test_runs_in_child_processes_give_the_same_result(tmp_path):
     def logging(values):
         with (tmp_path / "processes").open("a") as file:
@@ -94,6 +95,7 @@ def test_a_judge_that_cannot_be_pickled_runs_here():
     assert any("cannot be pickled" in warning for warning in judged(holding, workers=2).warnings)
 
 
+@pytest.mark.thorough
 def test_a_run_that_crashes_or_hangs_once_is_tried_again(tmp_path):
     def fragile(values):
         trouble = {0: "crash", 1: "hang"}.get(int(1e6 * values["V"]) % 5)
@@ -108,6 +110,7 @@ def test_a_run_that_crashes_or_hangs_once_is_tried_again(tmp_path):
 
 
 @pytest.mark.parametrize("answer", [ZeroDivisionError("no convergence"), float("nan"), None, True])
+@pytest.mark.thorough
 def test_runs_that_keep_failing_widen_the_interval_both_ways(answer):
     def gappy(values):
         if int(1e6 * values["V"]) % 25:
@@ -160,6 +163,7 @@ print(fereliab.analyze(portal(), judge=judge, cov=0.1, workers=1, checkpoint="ou
 """
 
 
+@pytest.mark.thorough
 def test_a_killed_job_resumes_with_no_run_lost(tmp_path):
     (tmp_path / "job.py").write_text(KILLED)
     environment = os.environ | {"PYTHONPATH": str(Path(cheap_judges.__file__).parent)}
@@ -172,6 +176,7 @@ def test_a_killed_job_resumes_with_no_run_lost(tmp_path):
     assert len(calls) == whole.judge.runs + 1
 
 
+@pytest.mark.thorough
 def test_kept_runs_serve_only_a_judge_that_agrees_with_them(tmp_path):
     first, calls = judged(weaker, checkpoint=tmp_path), []
     [file] = tmp_path.glob("judge-runs-*.jsonl")
@@ -186,6 +191,7 @@ def test_kept_runs_serve_only_a_judge_that_agrees_with_them(tmp_path):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.thorough
 def test_the_time_limit_ends_a_run_under_way(workers):
     result = judged(lambda values: time.sleep(20), workers=workers, max_time=1.5)
     assert (result.reason.split(",")[0], result.cov, result.judge.runs) == ("the time limit was reached", None, 0)

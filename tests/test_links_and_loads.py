@@ -152,6 +152,7 @@ def test_the_judges_model_has_them(opensees, order):
 
 
 @pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.thorough
 def test_the_judges_model_has_a_rigid_floor(opensees, order):
     data = floor_on_columns(mechanics={"order": order, "bow": 0}).to_dict()
     data["members"] = {name: keys | {"E": 1e5, "J": 0.1, "segments": 2} for name, keys in data["members"].items()}

@@ -169,6 +169,7 @@ def test_the_panel_has_fifteen_pairs(opensees):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.thorough
 def test_cut_sets_equal_a_search_of_all_subsets(seed):
     model = Model(**random_truss(seed))
     structure, expected = mechanics_of(model).layout.structure, []

@@ -28,6 +28,7 @@ def test_unzip_levels():
 @pytest.mark.parametrize(
     "options", [{"method": "unzip", "level": 3}, {"method": "mechanisms"}, {"method": "enumerate", "tolerance": 0.3}]
 )
+@pytest.mark.thorough
 def test_each_method_gives_the_same_on_opensees(opensees, options):
     ours, theirs = (analyze(example("portal_frame"), solver=solver, **options) for solver in ("builtin", "opensees"))
     assert theirs.pf == pytest.approx(ours.pf, rel=0.01)
@@ -61,6 +62,7 @@ def test_mechanisms_of_a_truss_and_of_a_loaded_span():
 
 
 @pytest.mark.parametrize("dimension", [2, 3])
+@pytest.mark.thorough
 def test_there_are_as_many_fundamental_mechanisms_as_elements_less_redundants(dimension):
     model = Model(**random_frame(2, dimension, member_loads=False))
     mechanics = mechanics_of(model)
@@ -79,6 +81,7 @@ def test_mechanisms_refuses_brittle_members():
     ("name", "ratio"),
     [("panel_brittle", 1.01), ("panel_ductile", 1.01), ("portal_frame", 1.01), ("bridge_brittle", 1.2)],
 )
+@pytest.mark.thorough
 def test_enumerate_brackets_the_truth(name, ratio):
     result = analyze(example(name), method="enumerate")
     low, high = result.interval
@@ -97,6 +100,7 @@ def test_the_upper_bound_counts_what_was_not_explored():
     assert result.interval[1] > 3 * 7.753e-4
 
 
+@pytest.mark.thorough
 def test_a_sudden_sequences_event_has_its_probability():
     result = analyze(example("panel_brittle"), method="enumerate", loading="sudden", tolerance=0.05)
     mode = next(mode for mode in result.modes if mode.sequence == ["5", "3&6"])
@@ -109,6 +113,7 @@ def test_a_sudden_sequences_event_has_its_probability():
     assert hits.mean() == pytest.approx(mode.pf, rel=3.5 / np.sqrt(hits.sum()))
 
 
+@pytest.mark.thorough
 def test_published_methods_give_sensitivities_too():
     for options in ({"method": "unzip", "level": 1}, {"method": "mechanisms"}):
         low, middle, high = (analyze(example("portal_frame", S1__mean=mean), **options) for mean in (46, 50, 54))

@@ -129,6 +129,7 @@ def test_what_is_legal_but_probably_wrong(tmp_path, old, new, message):
 
 
 @pytest.mark.parametrize("name", example_names())
+@pytest.mark.thorough
 def test_examples_are_clean_fit_the_schema_and_survive_saving(tmp_path, name):
     model = fereliab.load(f"example:{name}")
     assert model.warnings == []
@@ -181,6 +182,7 @@ def test_a_scipy_distribution_in_a_model():
     ],
     ids=range(8),
 )
+@pytest.mark.thorough
 def test_limits_refuse_under_a_memory_cap(tmp_path, cli, content, message):
     import resource
 

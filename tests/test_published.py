@@ -9,6 +9,7 @@ CASES = [(source, case) for source, cases in SOURCES.items() for case in cases]
 
 @pytest.mark.xdist_group("published")
 @pytest.mark.parametrize("case", [pytest.param(case, id=f"{source[:4]} {case.item}") for source, case in CASES])
+@pytest.mark.thorough
 def test_published_value(case):
     assert case.compute() == pytest.approx(case.expected, rel=case.tolerance, abs=0)
 

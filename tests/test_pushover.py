@@ -51,6 +51,7 @@ def test_the_command_writes_its_curve(cli, tmp_path):
     assert (tmp_path / "out" / "pushover.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.thorough
 def test_shapes_are_chosen_for_the_least_weight():
     lists = {
         "column": ["HEB120", "HEB160", "HEB200", "HEB240", "HEB280"],
@@ -70,6 +71,7 @@ def test_shapes_are_chosen_for_the_least_weight():
         assert study.objective == pytest.approx(7.85 * min(safe.values()))
 
 
+@pytest.mark.thorough
 def test_shapes_and_numbers_are_chosen_together():
     data = example("steel_portal", mechanics__order=1).to_dict()
     data["members"]["tie"] = {"nodes": ["A", "C"], "E": 210e6, "A": 1e-3, "tension": "fy * member.A", "density": 7.85}

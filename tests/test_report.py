@@ -114,7 +114,7 @@ def test_the_gallery_the_tree_and_the_drawing_follow_each_other(open_report):
 
     page.click(".tile >> nth=1")
     assert page.text_content("#showing") == second.name
-    assert second.name in page.text_content(".panel:visible h3")
+    assert page.inner_text(".panel:visible h3") == "Family 2"
     ends = page.locator(".end").all_text_contents()
     lit = page.evaluate("tree.boxes.flatMap((box, k) => k && !box.label ? [tree.edges[k].matches('.chosen')] : [])")
     assert lit == ["family 2" in text for text in ends]
@@ -190,6 +190,7 @@ def test_a_space_structure_turns_and_zooms(open_report):
         ("panel_brittle", {"method": "enumerate", "loading": "sudden", "tolerance": 0.2}),
     ],
 )
+@pytest.mark.thorough
 def test_every_kind_of_result_has_a_working_page_and_reads_back_whole(open_report, tmp_path, name, options):
     result = analyze(example(name), cov=0.1, **options)
     page = open_report(result)

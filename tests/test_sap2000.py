@@ -141,6 +141,7 @@ def test_a_file_that_is_cut_short_or_too_long_is_refused(tmp_path):
             import_model(tmp_path / "beam.s2k")
 
 
+@pytest.mark.thorough
 def test_any_file_gives_a_model_or_our_error(tmp_path):
     rng, accepted = random.Random(0), 0
     more = {

@@ -48,6 +48,7 @@ def test_elastic_buckling_has_the_probability_and_the_margin_of_eulers_load():
     assert result.first_failure.pf == pytest.approx(result.pf, rel=0.2)
 
 
+@pytest.mark.thorough
 def test_the_interval_holds_crude_monte_carlo():
     model = example("vogel_portal", Q__mean=900)
     collapses, draws = count_collapses(model, 300, 10**6, seed=1)
@@ -117,6 +118,7 @@ def test_a_structure_that_buckles_at_its_means_is_told_where():
     assert any(where in warning for warning in result.warnings)
 
 
+@pytest.mark.thorough
 def test_a_limit_state_has_the_amplified_deflection():
     model = strut(PERFECT | {"bow": 0.002}, limit_states={"bow": "0.1 - abs(displacement('AB@0.5', 'x'))"})
     load = EULER * 0.1 / (0.1 + 0.01)
@@ -146,6 +148,7 @@ def test_a_damaged_state_holds_its_hinge_and_is_the_same_from_opensees(opensees)
     assert total[:2] == pytest.approx([-35, 3900], rel=2e-3)
 
 
+@pytest.mark.thorough
 def test_the_cross_check_agrees_on_states_and_collapse_loads(opensees):
     checked = fereliab.crosscheck(example("vogel_portal"), ["opensees"])
     assert checked.agree
@@ -177,6 +180,7 @@ def test_calculix_refuses_second_order(calculix):
         fereliab.solve(example("panel_ductile", mechanics__order=2), solver=calculix)
 
 
+@pytest.mark.thorough
 def test_studies_honour_second_order():
     swept = fereliab.sweep(strut(PERFECT), {"load_factor": [1.0, 1.1]}, cov=0.1)
     assert [point.beta for point in swept.points] == pytest.approx([3, (1.6 / 1.1 - 1) / 0.2], abs=0.1)
@@ -187,6 +191,7 @@ def test_studies_honour_second_order():
     assert fereliab.design(Model(**data), cov=0.1).values["I"] == pytest.approx(1.8 / 1.6 * 1e-5, rel=0.02)
 
 
+@pytest.mark.thorough
 def test_a_column_that_loses_its_prop_falls():
     """To first order, its load does no work on its toppling."""
     bar = {"E": 2e8, "A": 1e-3, "strength": "R"}

@@ -101,6 +101,7 @@ def test_opensees_finds_the_same_rods_slack(opensees, seed, dimension):
 
 
 @pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.thorough
 def test_the_judge_has_slack_rods(opensees, order):
     data = with_rods(random_frame(2, 2, E=1e7, member_loads=False), E=1e7, residual=0.5)
     data["loads"] = [load | {"stage": 1 + k % 2} for k, load in enumerate(data["loads"])]

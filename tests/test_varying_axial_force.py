@@ -61,6 +61,7 @@ def test_a_bar_held_at_both_ends_needs_both_to_yield():
     assert limit_load(mechanics_of(data), mechanics_of(data).terms.means) == pytest.approx(150 / 60)
 
 
+@pytest.mark.thorough
 def test_a_limit_state_takes_the_peak_force_and_solve_tells_of_it():
     model = Model(**hanging(strength=1e6), limit_states={"top": "R - force('rod')"})
     result = fereliab.analyze(model)
