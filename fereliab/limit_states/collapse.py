@@ -74,15 +74,15 @@ class CollapseEvent:
     def design_points(self, failing: np.ndarray, run: Run) -> np.ndarray:
         pushovers = self.trace(failing, run)
         found = form_indices(self.terms, self.kernel.margins(pushovers), failing)
-        is_dear = self.cost(pushovers.work, len(failing)) > _DEAREST_SHRINKING * len(failing)
+        unit_cost = self.cost(pushovers.work / max(len(failing), 1), 1)
         known = np.flatnonzero(found.betas < np.inf)
-        if not self.cascades or self.kernel.first_only or is_dear:
+        if not self.cascades or self.kernel.first_only or unit_cost > _DEAREST_SHRINKING:
             return found.design_points(known)
         # At the design point of its deciding margin, a cascade may stop short of collapse.
         points = failing.copy()
         points[known] = NUDGE * found.design_points(known)
         stopped = ~self.fails(points)[0]
-        points[stopped] = shrunk(self, failing[stopped], run)
+        points[stopped] = shrunk(self, failing[stopped], run, unit_cost)
         return points
 
     def margins_at(self, u: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarray], Fit, float]:
