@@ -69,6 +69,8 @@ def largest_of_runs(rows: np.ndarray, starts: np.ndarray) -> np.ndarray:
     if len(starts) == len(rows):
         return rows
     lengths = np.diff(starts, append=len(rows))
+    if np.all(lengths == lengths[0]):  # as in a truss
+        return rows.reshape(len(starts), lengths[0], rows.shape[1]).max(axis=1)
     largest = np.empty((len(starts), rows.shape[1]))
     for length in np.unique(lengths):
         runs = np.flatnonzero(lengths == length)

@@ -53,5 +53,6 @@ def log_gain(links: WeakLinks, u: np.ndarray) -> np.ndarray:
 
 def _chance_of_any_so_far(thresholds: np.ndarray) -> np.ndarray:
     """(draw, k): that any of the links up to k fails."""
-    with np.errstate(divide="ignore"):
-        return -np.expm1(np.cumsum(np.log1p(-ndtr(thresholds)), axis=1))
+    is_first = ndtr(thresholds)
+    is_first[:, 1:] *= np.cumprod(1 - is_first[:, :-1], axis=1)
+    return np.cumsum(is_first, axis=1)

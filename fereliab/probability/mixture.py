@@ -50,7 +50,9 @@ class Mixture:
     def shares(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each component's part (draw, component) of the density at u, and `log_ratio`."""
         logs = np.empty((len(u), len(self.weights)))
-        logs[:, :-1] = u @ self.centres.T - np.sum(self.centres**2, axis=1) / 2
+        used = np.flatnonzero(self.centres.any(axis=0))  # A mixture of the loads is at zero on every strength.
+        products = u @ self.centres.T if len(used) == len(self.shared) else u[:, used] @ self.centres[:, used].T
+        np.subtract(products, np.einsum("ij,ij->i", self.centres, self.centres) / 2, out=logs[:, :-1])
         logs[:, -1] = np.sum(u[:, self.shared] ** 2, axis=1) * (1 - self.spread**-2) / 2
         logs[:, -1] -= self.shared.sum() * np.log(self.spread)
         logs += np.log(self.weights)
