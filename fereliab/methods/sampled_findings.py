@@ -14,7 +14,7 @@ from fereliab.methods.sampled_system import SampledSystem
 from fereliab.methods.screen import screened
 from fereliab.modes.design_points import with_design_points
 from fereliab.modes.families import Draws, of_limit_states, sampled_families
-from fereliab.modes.importance import from_failing_draws, with_scores
+from fereliab.modes.importance import from_failing_draws, score_slopes, with_slopes
 from fereliab.modes.names import Label
 from fereliab.modes.presets import in_users_names
 from fereliab.modes.shares import ModeShares, mode_shares, resample
@@ -89,6 +89,10 @@ def _explain(system: SampledSystem, total: Estimate, found: Findings) -> None:
     picks, shares = resample(total.weights, unit_cost + gradient_cost, study.run, study.goal.cov)
     points = total.points[picks]
     collapsed = system.collapsed(points)
+    cascades = collapsed.any() and not study.event.kernel.faces.ductile
+    slopes = None
+    if cascades or any(len(cut_set) > 1 for cut_set in study.problem.cut_sets):
+        slopes = study.run.meanwhile(partial(score_slopes, study.problem, total.pf, total.points, total.weights))
 
     modes = None
     if collapsed.any():
@@ -119,10 +123,8 @@ def _explain(system: SampledSystem, total: Estimate, found: Findings) -> None:
         found.variables = from_failing_draws(
             study.problem, total.pf, points, shares, local_margins, system.performance()
         )
-        cascades = modes is not None and not study.event.kernel.faces.ductile
-        parallel = any(len(cut_set) > 1 for cut_set in study.problem.cut_sets)
-        if cascades or parallel:
-            found.variables = with_scores(study.problem, found.variables, total.pf, total.points, total.weights)
+        if slopes:
+            found.variables = with_slopes(found.variables, slopes())
     if modes and not study.run.stopped:
         event, scope, run = study.tracing_event, study.problem.scope, study.run
         found.families = with_design_points(found.families, modes.examples, event, scope, run, unit_cost)

@@ -15,6 +15,7 @@ from fereliab.result import Influence, finite
 
 # Each point's own margin and its gradient by the variables, for their values (point, variable).
 LocalMargins = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+Slopes = dict[str, dict[str, float]]  # fields of each variable's `Influence`
 
 _NEWTON_STEPS = 4  # from a draw back to its failure surface
 _LONGEST_STEP = 2.0  # standard deviations
@@ -84,18 +85,20 @@ def from_failing_draws(
     return from_surface(problem, surface[usable], by_x[usable], shares, rates)
 
 
-def with_scores(
-    problem: Problem, found: dict[str, Influence], pf: float, u: np.ndarray, weights: np.ndarray
-) -> dict[str, Influence]:
-    """Slopes from the score function, which holds where the load factor jumps, as it does in a brittle cascade."""
-    if not found:
-        return found
+def score_slopes(problem: Problem, pf: float, u: np.ndarray, weights: np.ndarray) -> Slopes:
+    """By the score function, which holds where the load factor jumps, as it does in a brittle cascade."""
+    if not u.shape[1] or not 0 < pf < 1:
+        return {}
     count = max(_ENOUGH_DRAWS, _SCORE_NUMBERS // u.shape[1])
     shares = weights[:count] / weights[:count].sum()
     rate = float(hazard(beta_of(pf)))
-    slopes: dict[str, dict[str, float]] = {name: {} for name in found}
+    slopes: Slopes = {name: {} for name in problem.families}
     for (name, moment), score in scores(problem.variables, problem.families, u[:count]).items():
         mean = float(shares @ score)
         error = math.sqrt(shares**2 @ (score - mean) ** 2)
         slopes[name] |= {f"dbeta_d{moment}": -mean / rate, f"dbeta_d{moment}_error": error / rate}
+    return slopes
+
+
+def with_slopes(found: dict[str, Influence], slopes: Slopes) -> dict[str, Influence]:
     return {name: replace(influence, **slopes[name]) for name, influence in found.items()}

@@ -14,7 +14,7 @@ from fereliab.methods.enumerate.loading import History, Loading, Steps, SuddenLo
 from fereliab.methods.enumerate.probabilities import Tally
 from fereliab.methods.findings import Findings
 from fereliab.methods.study import Study
-from fereliab.modes.importance import from_failing_draws, with_scores
+from fereliab.modes.importance import from_failing_draws, score_slopes, with_slopes
 from fereliab.modes.sequences import sequence_of
 from fereliab.modes.shares import resample
 from fereliab.modes.tree import MODES_WITH_SHAPES, modes_and_tree
@@ -63,7 +63,8 @@ def describe_sequences(
         study.problem, found.pf, tally.points[picks], shares, lambda x: margin_gradients(event.terms, margins, x), event
     )
     if isinstance(loading, SuddenLoad) or not event.kernel.faces.ductile:
-        found.variables = with_scores(study.problem, found.variables, found.pf, tally.points, tally.weights)
+        slopes = score_slopes(study.problem, found.pf, tally.points, tally.weights)
+        found.variables = with_slopes(found.variables, slopes)
 
 
 def _rising_modes(study: Study, listed: list[Listed], found: Findings) -> list[Mode]:
