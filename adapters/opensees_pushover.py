@@ -215,8 +215,14 @@ class Path:
             latest = unbalances[-STEADY_ITERATIONS:]
             if damping <= LEAST_DAMPING * BRAKING**2 and max(latest) < STEADY * min(latest):
                 return False
+            if self._has_run_away():
+                break
             damping = max(damping / EASING, LEAST_DAMPING)
         return None
+
+    def _has_run_away(self) -> bool:
+        """Whether relaxation has left the range in which an equilibrium would mean anything."""
+        return False
 
     def _note_point(self) -> Ending | None:
         """Keep the state of equilibrium that has been found. Returns an ending if an element has failed on the way."""
@@ -294,6 +300,9 @@ class SecondOrderPath(Path):
         rise = min(self._steps.rise(last.progress) * CLOSER, left_of_leg)
         return last is self._peak and rise > 0 and bool(self._stands_at(last.progress + rise))
 
+    def _has_run_away(self) -> bool:
+        return self._largest_rotation({node: self._ops.nodeDisp(node) for node in self._nodes}) > LARGEST_ROTATION
+
     def _stiffness(self) -> float:
         """In the last step, as a part of the secant's, where the structure moved most."""
         before, last = self._points[-2:]
@@ -342,7 +351,7 @@ class SecondOrderPath(Path):
 
     def _ending(self, highest_before: Point) -> Ending | None:
         before, last = self._points[-2:]
-        rotation = self._largest_rotation(last)
+        rotation = self._largest_rotation(last.moved)
         if rotation > LARGEST_ROTATION:
             return Ending(highest_before.progress, "rotation")
         if last is self._peak:
@@ -379,10 +388,10 @@ class SecondOrderPath(Path):
         self._ops.system(self._solver)
         return is_stable
 
-    def _largest_rotation(self, point: Point) -> float:
+    def _largest_rotation(self, moved: dict[int, list[float]]) -> float:
         size = self._plan.dimension
         return max(
-            (math.dist(point.moved[i][:size], point.moved[j][:size]) / length for i, j, length in self._plan.chords),
+            (math.dist(moved[i][:size], moved[j][:size]) / length for i, j, length in self._plan.chords),
             default=0.0,
         )
 

@@ -10,8 +10,12 @@ import pytest
 
 import fereliab
 from fereliab import Model, ModelError
+from fereliab.adapters import opensees_pushover
+from fereliab.adapters.opensees_worker import import_opensees
 from fereliab.judges.opensees.judge import OpenSeesJudge
+from fereliab.judges.opensees.model import nonlinear_model
 from fereliab.mechanics.second_order.collapse import kernel_of
+from fereliab.mechanics.stages import Loading
 
 from structures import assert_holds, example, hangers, mechanics_of, random_frame, random_truss
 
@@ -74,6 +78,20 @@ def test_a_brittle_bundle_is_as_strong_as_daniels_says():
 def test_vogels_portal_has_its_published_peak():
     model = example("vogel_portal", G=2800, Q=0, W=35, theta=1, fy=235e3)
     assert by_opensees(model) == pytest.approx(1.022, rel=0.005)
+
+
+def test_relaxation_is_given_up_once_the_frame_has_fallen_over(monkeypatch):
+    mechanics = mechanics_of(example("vogel_portal", G=2800, Q=0, W=35, theta=1, fy=235e3))
+    model = nonlinear_model(mechanics, mechanics.terms.means, Loading.of(mechanics))
+    ops = import_opensees()
+    # Only relaxation is left to try, and its first step goes past the peak.
+    monkeypatch.setattr(opensees_pushover, "QUICK_TRIES", [])
+    monkeypatch.setattr(opensees_pushover, "MORE_TRIES", [])
+    monkeypatch.setattr(opensees_pushover.Steps, "rise", lambda self, progress: 1.2 / opensees_pushover.CLOSER)
+    ending = opensees_pushover.run(ops, model.commands, model.plan, 1.0, 0)
+    rotations = [math.dist(ops.nodeDisp(i)[:2], ops.nodeDisp(j)[:2]) / length for i, j, length in model.plan["chords"]]
+    assert ending.how == "stalled"
+    assert opensees_pushover.LARGEST_ROTATION < max(rotations) < 1
 
 
 def test_a_perfect_column_is_not_pushed_past_eulers_load():
