@@ -12,8 +12,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
-from scipy.stats import qmc
+from scipy.special import stdtrit
 
 from fereliab.errors import OutOfTimeError
 from fereliab.judges.corrected_kernel import CorrectedKernel, KernelFactors
@@ -125,9 +124,7 @@ class _Estimator:
         always = ~self._study.event.local | (abs(variables.factor[single]).sum(axis=0) > 0)
         chances = np.where(always, 1.0, _FAR_COPIES / max(np.sum(~always), 1))
         spreads = np.where(self._rng.random((count, len(chances))) < chances, _FAR_SPREAD, 1.0)
-        # A Latin hypercube, so that both tails of every variable get their part of so few draws.
-        uniforms = qmc.LatinHypercube(len(chances), seed=self._rng).random(count)
-        return np.clip(spreads * ndtri(uniforms), -_FARTHEST, _FARTHEST)
+        return np.clip(spreads * self._rng.standard_normal(spreads.shape), -_FARTHEST, _FARTHEST)
 
     def _settled(self, since: int = 0) -> _Settled:
         runs = [each for each in self._runs.all[since:] if each.outcome.factor is not None]
