@@ -1,8 +1,10 @@
 import os
 import sys
 import textwrap
+import time
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -145,9 +147,23 @@ def test_a_missing_solver_says_what_to_do():
         pass
 
 
+def is_running(pid):
+    with suppress(FileNotFoundError, ProcessLookupError):
+        return Path("/proc", pid, "cmdline").read_text() != ""
+    return False
+
+
+def ends(pid, patience=30):
+    """A killed process ends when it is next scheduled, which on a busy machine is not at once."""
+    deadline = time.monotonic() + patience
+    while is_running(pid) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return not is_running(pid)
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="uses a shell script and /proc")
 @pytest.mark.parametrize(
-    ("body", "message"), [("kill -SEGV $$", "crashed"), ("sleep 60 & echo $! > {pid}; wait", "no answer")]
+    ("body", "message"), [("kill -SEGV $$", "crashed"), ("sleep 600 & echo $! > {pid}; wait", "no answer")]
 )
 def test_a_broken_ccx_leaves_nothing_behind(tmp_path, monkeypatch, body, message):
     program, pid, scratch = tmp_path / "ccx", tmp_path / "pid", tmp_path / "scratch"
@@ -159,8 +175,7 @@ def test_a_broken_ccx_leaves_nothing_behind(tmp_path, monkeypatch, body, message
         CalculixSolver(str(program), timeout=1).solve(mechanics_of(example("panel_ductile")).layout.structure)
     assert list(scratch.iterdir()) == []
     if pid.exists():
-        with suppress(FileNotFoundError, ProcessLookupError):
-            assert (tmp_path / "/proc" / pid.read_text().strip() / "cmdline").read_text() == ""
+        assert ends(pid.read_text().strip())
 
 
 def test_a_solver_that_breaks_midway_loses_no_result():
