@@ -17,6 +17,7 @@ from fereliab.execution import Run
 from fereliab.judges.corrected_kernel import CorrectedKernel
 from fereliab.probability.proposal import Proposal
 
+CLOSE = 0.2  # to collapse, for a run whose error is typical of those that matter
 _EVEN_SHARE = 0.15  # of the runs go to any draw of the pool, however sure its outcome looks
 _LEAST_SCATTER = 1e-3  # of a level
 _SMOOTHING = 1.5  # times the median error, about each error seen
@@ -59,6 +60,11 @@ def drawn_pool(event: CorrectedKernel, proposal: Proposal | None, runs: int, run
     return Pool(u, weights / size, factors, event.given(u, factors))
 
 
+def comes_close(levels: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Whether the judge or the corrected kernel is near collapse, in each run."""
+    return np.minimum(np.abs(levels), np.abs(values)) < CLOSE
+
+
 def disagreement_chances(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """That the judge is on the other side of collapse, if it errs from these `values` as it has before."""
     scatter = max(_SMOOTHING * float(np.median(np.abs(errors))), _LEAST_SCATTER)
@@ -88,7 +94,10 @@ def judged_wave(
     disagrees = settled & ((levels < 0) != (values < 0))
     differences = np.copysign(stands_for, values) * disagrees
     # Few runs disagree, and perhaps none. So the variance is at least what the errors so far foretell.
-    foretold = float(np.sum(pool.weights**2 * chances / inclusion))
+    # These runs' own errors count: they can show a fit to be wrong where few runs were sent.
+    fresh = (levels - values)[comes_close(levels, values)]
+    chances_now = np.maximum(chances, disagreement_chances(pool.values, np.r_[errors, fresh]))
+    foretold = float(np.sum(pool.weights**2 * chances_now / inclusion))
     return Wave(
         runs=len(chosen),
         difference=float(differences.sum()),
