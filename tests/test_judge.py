@@ -113,7 +113,7 @@ def test_a_run_that_crashes_or_hangs_once_is_tried_again(tmp_path):
 @pytest.mark.thorough
 def test_runs_that_keep_failing_widen_the_interval_both_ways(answer):
     def gappy(values):
-        if int(1e6 * values["V"]) % 25:
+        if int(1e6 * values["V"]) % 5:
             return weaker(values)
         if isinstance(answer, Exception):
             raise answer
@@ -123,7 +123,7 @@ def test_runs_that_keep_failing_widen_the_interval_both_ways(answer):
     whole = judged(weaker)
     assert result.interval[0] / result.pf < whole.interval[0] / whole.pf - 0.005
     assert result.interval[1] / result.pf > whole.interval[1] / whole.pf + 0.005
-    assert [int(1e6 * run.values["V"]) % 25 for run in result.judge.failed] == [0] * len(result.judge.failed) != []
+    assert [int(1e6 * run.values["V"]) % 5 for run in result.judge.failed] == [0] * len(result.judge.failed) != []
     assert ("no convergence" if isinstance(answer, Exception) else "not a collapse load factor") in result.judge.failed[
         0
     ].reason
