@@ -3,7 +3,14 @@
 import numpy as np
 from scipy.special import ndtr
 
+from fereliab.execution import Run
+from fereliab.judges.corrected_kernel import KernelFactors
 from fereliab.judges.difference import Pool, judged_wave
+from fereliab.judges.scouts import Scouts
+from fereliab.methods.study import open_study
+from fereliab.probability.estimate import Goal
+
+from cheap_judges import VARIABLES, portal
 
 
 def test_a_wave_that_shows_the_fit_to_be_wrong_widens_its_own_error():
@@ -18,3 +25,21 @@ def test_a_wave_that_shows_the_fit_to_be_wrong_widens_its_own_error():
         wave = judged_wave(pool, np.zeros(30), 60, lambda points, _: slope * (true - points[:, 0]), rng)
         holds += abs(wave.difference - (ndtr(-true) - ndtr(-fitted))) < 2 * wave.variance**0.5
     assert holds >= 36
+
+
+def test_the_scouts_meet_every_mode_of_two_variables_that_matters():
+    """Each has a β of 3.5: an anchor against either load, uplift under a light load, and a weak anchor and beam."""
+    anchor, beam, vertical, wind = (list(VARIABLES).index(name) for name in ("anchor", "beam", "V", "H"))
+    normals = np.zeros((4, len(VARIABLES)))
+    normals[0, [anchor, wind]] = -0.7, 0.7
+    normals[1, [anchor, vertical]] = -0.7, 0.7
+    normals[2, [vertical, wind]] = -0.7, 0.7
+    normals[3, [beam, anchor]] = -0.3, -0.95
+    with Run(workers=1) as run, open_study(portal(), "builtin", Goal(0.1), run) as study:
+        kernel = KernelFactors(study.event, on_last_stage=True)
+        for seed in range(50):
+            u = Scouts(study, kernel, np.random.default_rng(seed)).chosen(32)
+            own = kernel.level(kernel.at(u)[0])[:, None]
+            governs = 0.3 * (3.5 - u @ normals.T) < own - 0.1
+            assert own.min() > -0.1
+            assert governs.any(axis=0).all(), seed

@@ -85,8 +85,10 @@ class _Data(NamedTuple):
         return len(errors) * math.log(squares + _PRECISION**2) + terms * _price(self.features)
 
 
-def fitted(features: Features, u: np.ndarray, kernel_levels: np.ndarray, levels: np.ndarray) -> Correction:
-    weights = 1 / (1 + (levels / _NEAR) ** 2)
+def fitted(
+    features: Features, u: np.ndarray, kernel_levels: np.ndarray, levels: np.ndarray, weights: np.ndarray
+) -> Correction:
+    weights = weights / (1 + (levels / _NEAR) ** 2)
     data = _Data(features.of(u), np.column_stack([levels - kernel_levels, levels]), weights)
     best = _alternated(data, np.zeros(len(u), dtype=int), 1)
     assert best is not None

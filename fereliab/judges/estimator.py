@@ -17,8 +17,9 @@ from scipy.special import stdtrit
 from fereliab.errors import OutOfTimeError
 from fereliab.judges.corrected_kernel import CorrectedKernel, KernelFactors
 from fereliab.judges.correction import Features, fitted
-from fereliab.judges.difference import Difference, Wave, drawn_pool, judged_wave
+from fereliab.judges.difference import CLOSE, Difference, Wave, comes_close, drawn_pool, judged_wave
 from fereliab.judges.runs import Runs
+from fereliab.judges.scouts import FARTHEST, Scouts
 from fereliab.methods.study import Study
 from fereliab.probability.estimate import Estimate, Goal, unknown
 from fereliab.probability.importance_sampling import estimate_and_proposal
@@ -28,19 +29,17 @@ from fereliab.probability.proposal import Proposal
 SAMPLER = "control variate"
 
 # Learning, in runs.
-_FIRST_NEAR, _FIRST_FAR = 16, 32
+_FIRST_NEAR, _SCOUTS = 16, 32
 _NEAR, _AT_EACH_BRANCH, _FOLLOWING_UP = 16, 4, 12
 _MOST_ROUNDS = 5
 _LEARNING_SHARE = 0.6  # of the runs that are left, at most
-_FAR_SPREAD, _FARTHEST = 2.0, 4.5  # standard deviations
-_FAR_COPIES = 10  # about how many per-member copies are drawn that widely at once
-_FOLLOWING_STEP = 0.6  # from an unexplained run, as the part of a fresh draw
+_FOLLOWING_STEP = 0.5  # from an unexplained run, as the part of a wide draw
+_WIDE_WEIGHT = 0.1  # in the fit, which must be close only where collapse is likely
 _ROUGH = Goal(0.2, max_cost=30)
 
 # Errors of the corrected kernel's level.
 _GOOD_ENOUGH = 0.01
 _PROGRESS = 0.7  # Learning goes on while a round leaves less than this part of the error.
-_CLOSE = 0.2  # to collapse, for a run whose error is typical of those that matter
 _OPTIMISM = 1.3  # of the error on runs that were fitted
 _UNEXPLAINED, _UNEXPLAINED_MEDIANS = 0.04, 8  # The judge is this far below the fit, and this many median errors.
 _ALARMING = 0.15  # Such a run that stays unexplained casts doubt on the result.
@@ -66,11 +65,12 @@ class Judgement:
 
 
 class _Settled(NamedTuple):
-    """The runs that gave a load factor."""
+    """The runs that gave a load factor. Those that are wide looked for a further mode, far from any likely draw."""
 
     u: np.ndarray
     builtin: np.ndarray
     levels: np.ndarray
+    is_wide: np.ndarray
 
 
 def judged_probability(study: Study, runs: Runs) -> Judgement:
@@ -94,12 +94,14 @@ class _Estimator:
         self._kernel = KernelFactors(study.event, runs.judge.on_last_stage)
         self._features = Features(study.problem.variables, study.problem.families)
         self._rng = np.random.default_rng(study.run.key("judge"))
-        self._foreseen = min(runs.budget, _FIRST_NEAR + _FIRST_FAR + _NEAR + _FIRST_WAVE)
+        self._scouts = Scouts(study, self._kernel, self._rng)
+        self._wide_runs: set[int] = set()
+        self._foreseen = min(runs.budget, _FIRST_NEAR + _SCOUTS + _NEAR + _FIRST_WAVE)
 
     def work(self) -> None:
         study = self._study
         near = self._among(study.collapse, _FIRST_NEAR) if len(study.collapse.weights) else study.design_points
-        self._learn_from(np.vstack([near[:_FIRST_NEAR], self._far_draws(_FIRST_FAR)]), self._runs.left // 3)
+        self._learn_from(near[:_FIRST_NEAR], self._scouts.chosen(_SCOUTS), self._runs.left // 3)
         for restart in range(_MOST_RESTARTS + 1):
             event = self._learnt()
             if self._measure(event, may_restart=restart < _MOST_RESTARTS):
@@ -108,49 +110,43 @@ class _Estimator:
     def _levels(self, u: np.ndarray, builtin: np.ndarray) -> np.ndarray:
         return self._kernel.level(self._runs.factors(u, builtin, self._foreseen))
 
-    def _learn_from(self, u: np.ndarray, most: int) -> None:
-        u = u[self._rng.permutation(len(u))[:most]]
+    def _learn_from(self, likely: np.ndarray, wide: np.ndarray, most: int) -> None:
+        rows = self._rng.permutation(len(likely) + len(wide))[:most]
+        u = np.vstack([likely, wide])[rows]
+        self._wide_runs.update(len(self._runs.all) + np.flatnonzero(rows >= len(likely)))
         self._foreseen = min(self._runs.budget, max(self._foreseen, len(self._runs.all) + len(u) + _FIRST_WAVE))
         self._levels(u, self._kernel.on_workers(u, self._study.run))
 
     def _among(self, estimate: Estimate, count: int) -> np.ndarray:
         return estimate.points[np.unique(systematic(estimate.weights, count, self._rng))]
 
-    def _far_draws(self, count: int) -> np.ndarray:
-        """They look for modes that the kernel lacks, which may lie in any direction."""
-        problem = self._study.problem
-        variables = problem.variables
-        single = [variables.index[names[0]] for names in problem.families.values() if len(names) == 1]
-        always = ~self._study.event.local | (abs(variables.factor[single]).sum(axis=0) > 0)
-        chances = np.where(always, 1.0, _FAR_COPIES / max(np.sum(~always), 1))
-        spreads = np.where(self._rng.random((count, len(chances))) < chances, _FAR_SPREAD, 1.0)
-        return np.clip(spreads * self._rng.standard_normal(spreads.shape), -_FARTHEST, _FARTHEST)
-
     def _settled(self, since: int = 0) -> _Settled:
-        runs = [each for each in self._runs.all[since:] if each.outcome.factor is not None]
+        numbers = [k for k, each in enumerate(self._runs.all) if k >= since and each.outcome.factor is not None]
+        runs = [self._runs.all[k] for k in numbers]
+        is_wide = np.array([k in self._wide_runs for k in numbers], dtype=bool)
         u = np.array([each.u for each in runs]).reshape(len(runs), self._study.event.dimension)
         factors = np.array([each.outcome.factor for each in runs], dtype=float)
-        return _Settled(u, np.array([each.builtin for each in runs]), self._kernel.level(factors))
+        return _Settled(u, np.array([each.builtin for each in runs]), self._kernel.level(factors), is_wide)
 
     def _fit(self) -> CorrectedKernel:
-        u, builtin, levels = self._settled()
-        correction = fitted(self._features, u, self._kernel.level(builtin), levels)
+        u, builtin, levels, is_wide = self._settled()
+        correction = fitted(self._features, u, self._kernel.level(builtin), levels, np.where(is_wide, _WIDE_WEIGHT, 1))
         return CorrectedKernel(self._kernel, correction, self._study.design_points, self._study.run)
 
     def _errors(self, event: CorrectedKernel, since: int = 0) -> np.ndarray:
-        """In the runs that come close to collapse, or else in all."""
-        u, builtin, levels = self._settled(since)
+        """In the likely draws that come close to collapse, or else in all."""
+        u, builtin, levels, is_wide = self._settled(since)
         values = event.given(u, builtin)
-        is_close = np.minimum(np.abs(levels), np.abs(values)) < _CLOSE
-        return (levels - values)[is_close if is_close.any() else slice(None)]
+        is_typical = comes_close(levels, values) & ~is_wide
+        return (levels - values)[is_typical if is_typical.any() else slice(None)]
 
     def _unexplained(self, event: CorrectedKernel, least: float) -> np.ndarray:
         """The draws at which the judge is far weaker than the corrected kernel, unless that is deep in failure too."""
-        u, builtin, levels = self._settled()
+        u, builtin, levels, _ = self._settled()
         values = event.given(u, builtin)
         errors = levels - values
         least = max(least, _UNEXPLAINED_MEDIANS * float(np.median(np.abs(errors))))
-        return u[(errors < -least * np.maximum(levels / _CLOSE / 2, 1.0)) & (values > -_CLOSE / 2)]
+        return u[(errors < -least * np.maximum(levels / CLOSE / 2, 1.0)) & (values > -CLOSE / 2)]
 
     def _sampled(self, event: CorrectedKernel, goal: Goal) -> tuple[Estimate, Proposal | None]:
         study = self._study
@@ -162,27 +158,32 @@ class _Estimator:
         event, error = self._fit(), math.inf
         for _ in range(_MOST_ROUNDS):
             affordable, before = int(self._runs.left - kept_for_measuring), len(self._runs.all)
-            if affordable < _AT_EACH_BRANCH or not len(draws := self._next_draws(event)):
+            if affordable < _AT_EACH_BRANCH:
                 break
-            self._learn_from(draws, affordable)
-            errors = self._errors(event, since=before)
-            last_error, error = error, float(np.sqrt(np.mean(errors**2))) if len(errors) else math.inf
+            likely, wide = self._likely_draws(event), self._following_up(event)
+            if not len(likely) and not len(wide):
+                break
+            self._learn_from(likely, wide, affordable)
+            last_error, error = error, _typical(self._errors(event, since=before))
             event = self._fit()
             is_improving = _GOOD_ENOUGH < error < _PROGRESS * last_error
             if not is_improving and not len(self._unexplained(event, _UNEXPLAINED)):
                 break
         return event
 
-    def _next_draws(self, event: CorrectedKernel) -> np.ndarray:
+    def _likely_draws(self, event: CorrectedKernel) -> np.ndarray:
         rough, _ = self._sampled(event, _ROUGH)
         branches = np.repeat(event.further_points, _AT_EACH_BRANCH, axis=0)
-        draws = [np.clip(branches + self._rng.standard_normal(branches.shape), -2 * _FARTHEST, 2 * _FARTHEST)]
+        draws = [np.clip(branches + self._rng.standard_normal(branches.shape), -2 * FARTHEST, 2 * FARTHEST)]
         if len(rough.weights):
             draws.append(self._among(rough, _NEAR))
-        if len(unexplained := self._unexplained(event, _UNEXPLAINED)):
-            around = unexplained[self._rng.integers(len(unexplained), size=_FOLLOWING_UP)]
-            draws.append(around + _FOLLOWING_STEP * self._far_draws(_FOLLOWING_UP))
         return np.vstack(draws)
+
+    def _following_up(self, event: CorrectedKernel) -> np.ndarray:
+        if not len(unexplained := self._unexplained(event, _UNEXPLAINED)):
+            return unexplained
+        around = unexplained[self._rng.integers(len(unexplained), size=_FOLLOWING_UP)]
+        return np.clip(around + _FOLLOWING_STEP * self._scouts.wide_draws(_FOLLOWING_UP), -FARTHEST, FARTHEST)
 
     def _measure(self, event: CorrectedKernel, may_restart: bool) -> bool:
         """Returns False if the runs show that the correction should be learnt again."""
@@ -271,6 +272,10 @@ class _Total(NamedTuple):
         if self._is_hopeless(goal):
             return f"the runs that gave no load factor leave pf uncertain by {self.unsettled / self.pf:.0%}"
         return None
+
+
+def _typical(errors: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(errors**2))) if len(errors) else math.inf
 
 
 def _further_modes(event: CorrectedKernel, sampled: Estimate) -> tuple[float, list[str]]:
