@@ -212,12 +212,15 @@ class _Estimator:
             self.judgement = Judgement(estimate, *further_modes, history)
             if needed <= 0 or sampled.doubt:
                 break
-            is_misfit = any(wave.surprised for wave in waves) and needed > len(runs.all)
-            if may_restart and is_misfit and runs.left > 2 * _FIRST_WAVE:
+            is_worth_restarting = may_restart and needed > len(runs.all) and runs.left > 2 * _FIRST_WAVE
+            if is_worth_restarting and (any(wave.surprised for wave in waves) or self._could_fit_better(event)):
                 return False
             self._foreseen = int(min(runs.budget, len(runs.all) + needed))
             size = int(np.clip(needed, _LEAST_WAVE, _MOST_WAVE))
         return True
+
+    def _could_fit_better(self, event: CorrectedKernel) -> bool:
+        return _typical(self._errors(self._fit())) < _PROGRESS * _typical(self._errors(event))
 
     def _doubt(self, event: CorrectedKernel) -> str | None:
         if count := len(self._unexplained(event, _ALARMING)):
