@@ -167,7 +167,8 @@ class _Estimator:
             last_error, error = error, _typical(self._errors(event, since=before))
             event = self._fit()
             is_improving = _GOOD_ENOUGH < error < _PROGRESS * last_error
-            if not is_improving and not len(self._unexplained(event, _UNEXPLAINED)):
+            # Wide runs can move the fit to collapse in a new place, which no run has tried yet.
+            if not is_improving and not len(wide) and not len(self._unexplained(event, _UNEXPLAINED)):
                 break
         return event
 
