@@ -17,6 +17,7 @@ from fereliab.execution import Run
 from fereliab.judges.corrected_kernel import CorrectedKernel
 from fereliab.probability.proposal import Proposal
 
+FIRST_WAVE = 60  # runs
 CLOSE = 0.2  # to collapse, for a run whose error is typical of those that matter
 _EVEN_SHARE = 0.15  # of the runs go to any draw of the pool, however sure its outcome looks
 _LEAST_SCATTER = 1e-3  # of a level
