@@ -52,6 +52,14 @@ def test_an_erratic_judge_is_not_vouched_for():
     assert result.target.verdict == "undecided"
 
 
+@pytest.mark.parametrize(("budget", "converged"), [(79, False), (80, True)])
+def test_a_budget_too_small_to_look_for_further_modes_is_not_vouched_for(budget, converged):
+    result = judged(weaker, max_runs=budget)
+    assert result.cov < 0.1
+    assert result.converged == converged
+    assert converged or "too small to look for modes" in result.reason
+
+
 def test_the_judge_gets_every_copy_and_its_factor_multiplies_the_last_stage():
     data = example("panel_ductile").to_dict()
     data["loads"] = [

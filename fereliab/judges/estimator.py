@@ -17,7 +17,7 @@ from scipy.special import stdtrit
 from fereliab.errors import OutOfTimeError
 from fereliab.judges.corrected_kernel import CorrectedKernel
 from fereliab.judges.difference import FIRST_WAVE, Difference, Wave, drawn_pool, judged_wave
-from fereliab.judges.learning import Learner
+from fereliab.judges.learning import BUDGET_FOR_ALL_SCOUTS, Learner
 from fereliab.judges.runs import Runs
 from fereliab.methods.study import Study
 from fereliab.probability.estimate import Estimate, unknown
@@ -116,6 +116,8 @@ class _Estimator:
                 f"in {count} run{'s' * (count > 1)} the judge was far weaker than the corrected kernel, in a way that "
                 "could not be fitted. It may have a mode that the model lacks, so the result cannot be vouched for"
             )
+        if self._runs.budget < BUDGET_FOR_ALL_SCOUTS:
+            return f"a budget below {BUDGET_FOR_ALL_SCOUTS} runs is too small to look for modes that the model lacks"
         return None
 
 

@@ -17,10 +17,11 @@ from fereliab.probability.performance import systematic
 from fereliab.probability.proposal import Proposal
 
 # In runs.
-_FIRST_NEAR, _SCOUTS = 16, 32
+_FIRST_NEAR, _FEWEST_NEAR, _SCOUTS = 16, 8, 32
 _NEAR, _AT_EACH_BRANCH, _FOLLOWING_UP = 16, 4, 12
 _MOST_ROUNDS = 5
-_FIRST_SHARE, _LEARNING_SHARE = 1 / 3, 0.6  # of the runs that are left, at most
+_FIRST_SHARE, _LEARNING_SHARE = 0.5, 0.6  # of the runs that are left, at most
+BUDGET_FOR_ALL_SCOUTS = math.ceil((_FEWEST_NEAR + _SCOUTS) / _FIRST_SHARE)
 _FOLLOWING_STEP = 0.5  # from an unexplained run, as the part of a wide draw
 _WIDE_WEIGHT = 0.1  # in the fit, which must be close only where collapse is likely
 _ROUGH = Goal(0.2, max_cost=30)
@@ -55,7 +56,9 @@ class Learner:
         """The first runs: where the kernel collapses, and far from there."""
         study = self._study
         near = self._among(study.collapse, _FIRST_NEAR) if len(study.collapse.weights) else study.design_points
-        self._learn_from(near[:_FIRST_NEAR], self._scouts.chosen(_SCOUTS), int(_FIRST_SHARE * self._runs.left))
+        most = int(_FIRST_SHARE * self._runs.left)
+        near = near[: np.clip(most - _SCOUTS, _FEWEST_NEAR, _FIRST_NEAR)]
+        self._learn_from(near, self._scouts.chosen(_SCOUTS)[: most - len(near)], most)
 
     def learnt(self) -> CorrectedKernel:
         """From all the runs so far, and from as many more rounds as help."""
