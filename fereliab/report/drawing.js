@@ -1,5 +1,7 @@
 "use strict";
 
+const FAINT_LOAD = 0.04; // of the largest; self-weight would clutter every member
+
 // The user's ids reach the page only as text nodes, and are looked up only in Maps.
 const asMap = (table) => new Map(Object.entries(table || {}));
 
@@ -220,7 +222,7 @@ class Drawing {
     const style = { fill: "none", stroke: "#0072b2", "stroke-width": crowded ? 0.8 : 1.6, opacity: this.damage || crowded ? 0.4 : 0.9 };
     const arrow = ([x, y], load, reference, full) => {
       const magnitude = Math.hypot(...load.slice(0, axes));
-      if (magnitude <= 0.04 * reference) return; // Self-weight would clutter every member.
+      if (magnitude <= FAINT_LOAD * reference) return;
       const length = full * (0.35 + (0.65 * magnitude) / reference);
       const [dx, dy] = this.turn(load.map((v) => v / magnitude));
       const head = crowded ? 3.5 : 7;
