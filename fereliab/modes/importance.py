@@ -101,4 +101,4 @@ def score_slopes(problem: Problem, pf: float, u: np.ndarray, weights: np.ndarray
 
 
 def with_slopes(found: dict[str, Influence], slopes: Slopes) -> dict[str, Influence]:
-    return {name: replace(influence, **slopes[name]) for name, influence in found.items()}
+    return {name: replace(influence, **slopes.get(name, {})) for name, influence in found.items()}
