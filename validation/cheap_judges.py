@@ -107,7 +107,10 @@ class Trial(NamedTuple):
 
 
 def trial(label: str, truth: float, seed: int) -> Trial:
-    result = fereliab.analyze(portal(), judge=JUDGES[label], cov=0.05, seed=seed, workers=1)
+    return trial_of(fereliab.analyze(portal(), judge=JUDGES[label], cov=0.05, seed=seed, workers=1), truth)
+
+
+def trial_of(result: fereliab.Result, truth: float) -> Trial:
     assert result.judge
     told = any("kernel lacks" in warning or "model lacks" in warning for warning in result.warnings)
     return Trial(
