@@ -9,7 +9,7 @@ from fereliab.judges.corrected_kernel import CorrectedKernel, KernelFactors
 from fereliab.judges.correction import Features, fitted
 from fereliab.judges.difference import CLOSE, FIRST_WAVE, comes_close
 from fereliab.judges.runs import Runs
-from fereliab.judges.scouts import FARTHEST, Scouts
+from fereliab.judges.scouts import FARTHEST, STANDING, Scouts
 from fereliab.methods.study import Study
 from fereliab.probability.estimate import Estimate, Goal
 from fereliab.probability.importance_sampling import estimate_and_proposal
@@ -100,7 +100,7 @@ class Learner:
         values = event.given(u, builtin)
         errors = levels - values
         least = max(least, _UNEXPLAINED_MEDIANS * float(np.median(np.abs(errors))))
-        return u[(errors < -least * np.maximum(levels / CLOSE / 2, 1.0)) & (values > -CLOSE / 2)]
+        return u[(errors < -least * np.maximum(levels / CLOSE / 2, 1.0)) & (values > STANDING)]
 
     def sampled(self, event: CorrectedKernel, goal: Goal) -> tuple[Estimate, Proposal | None]:
         study = self._study

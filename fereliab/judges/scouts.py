@@ -14,7 +14,7 @@ FARTHEST = 4.5  # standard deviations
 _SPREAD = 2.5  # of a wide draw, in standard deviations
 _WIDE_COPIES = 10  # about how many per-member copies are drawn that widely at once
 _TRIED_PER_SCOUT = 8
-_STANDING = -0.1  # Below this level, the kernel's own collapse would hide another.
+STANDING = -0.1  # Below this level, the kernel's own collapse would hide another.
 
 _IMAGINED_MODES = 2000
 _MOST_VARIABLES = 3  # in one of them
@@ -38,16 +38,16 @@ class Scouts:
 
     def chosen(self, count: int) -> np.ndarray:
         tried = self.wide_draws(_TRIED_PER_SCOUT * count)
-        stands = self._kernel.level(self._kernel.on_workers(tried, self._study.run)) > _STANDING
+        stands = self._kernel.level(self._kernel.on_workers(tried, self._study.run)) > STANDING
         return tried[best_cover(self._meets_imagined_modes(tried) & stands[:, None], count)]
 
     def _meets_imagined_modes(self, u: np.ndarray) -> np.ndarray:
         """(draw, mode)"""
-        rng, chances = self._rng, self._chances_of_wide
+        rng, chances = self._rng, self._chances_of_wide / self._chances_of_wide.sum()
         normals = np.zeros((_IMAGINED_MODES, len(chances)))
         sizes = rng.integers(_MOST_VARIABLES, size=_IMAGINED_MODES) + 1
         for normal, size in zip(normals, sizes, strict=True):
-            normal[rng.choice(len(chances), size, p=chances / chances.sum())] = rng.standard_normal(size)
+            normal[rng.choice(len(chances), size, p=chances)] = rng.standard_normal(size)
         normals /= np.linalg.norm(normals, axis=1)[:, None]
         return u @ normals.T > np.clip(self._study.collapse.beta, *_DISTANCES)
 
