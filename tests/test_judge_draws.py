@@ -27,7 +27,7 @@ def test_a_wave_that_shows_the_fit_to_be_wrong_widens_its_own_error():
     assert holds >= 36
 
 
-def test_the_scouts_meet_every_mode_of_two_variables_that_matters():
+def test_the_scouts_meet_four_modes_of_two_variables_on_every_seed():
     """Each has a β of 3.5: an anchor against either load, uplift under a light load, and a weak anchor and beam."""
     anchor, beam, vertical, wind = (list(VARIABLES).index(name) for name in ("anchor", "beam", "V", "H"))
     normals = np.zeros((4, len(VARIABLES)))
