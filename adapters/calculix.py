@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from . import process_trees
 from .external import ExternalSolver, default_timeout
 from .matrices import carried, nodal_forces, rigidities
 from .protocol import Response, SolverError
@@ -83,14 +84,13 @@ class CalculixSolver(ExternalSolver):
     def _run(self, folder: str) -> tuple[int, str]:
         with Path(folder, "messages").open("w+", errors="replace") as messages:
             try:
-                child = subprocess.Popen(
+                child = process_trees.start(
                     [self._program, "-i", "truss"],
                     cwd=folder,
                     stdin=subprocess.DEVNULL,
                     stdout=messages,
                     stderr=subprocess.STDOUT,
                     env=os.environ | {"OMP_NUM_THREADS": "1"},
-                    start_new_session=True,
                 )
             except OSError as error:
                 raise SolverError(f"CalculiX could not be started: {error.strerror}.") from None
@@ -99,10 +99,7 @@ class CalculixSolver(ExternalSolver):
             except subprocess.TimeoutExpired:
                 raise SolverError(f"CalculiX gave no answer in {self._timeout:g} s, and was stopped.") from None
             finally:
-                if child.poll() is None:
-                    # `ccx` is often a wrapper script, so its whole group must go.
-                    os.killpg(child.pid, 9) if hasattr(os, "killpg") else child.kill()
-                    child.wait()
+                process_trees.end(child)  # `ccx` is often a wrapper script.
             messages.seek(0)
             return code, messages.read()
 

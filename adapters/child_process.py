@@ -1,8 +1,6 @@
 """A Python script in a child process that answers requests, one JSON line each. It cannot outlast us."""
 
 import json
-import os
-import signal
 import subprocess
 import sys
 import tempfile
@@ -12,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
+from . import process_trees
 from .protocol import SolverError
 
 
@@ -21,14 +20,8 @@ class ChildProcess:
     def __init__(self, script: Path, name: str) -> None:
         self._name = name
         self._messages = tempfile.TemporaryFile()  # noqa: SIM115
-        self.child = subprocess.Popen(
-            [sys.executable, "-P", str(script)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self._messages,
-            # Ctrl-C is ours to handle; the child ends when its input closes.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        self.child = process_trees.start(
+            [sys.executable, "-P", str(script)], stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._messages
         )
         self.close = weakref.finalize(self, _end, self.child, self._messages)
 
@@ -62,7 +55,7 @@ class ChildProcess:
 
     def kill(self) -> None:
         """From any thread. The one that is waiting for an answer gets an error."""
-        _kill(self.child)
+        process_trees.kill(self.child)
 
     def _last_words(self) -> str:
         if self._messages.closed:
@@ -71,17 +64,8 @@ class ChildProcess:
         return " ".join(self._messages.read()[-300:].decode(errors="replace").split())
 
 
-def _kill(child: subprocess.Popen[bytes]) -> None:
-    """With the programs that it has started."""
-    if child.returncode is None and hasattr(os, "killpg"):
-        with suppress(OSError):
-            os.killpg(child.pid, signal.SIGKILL)
-    child.kill()
-
-
 def _end(child: subprocess.Popen[bytes], messages: IO[bytes]) -> None:
-    _kill(child)
-    child.wait()
+    process_trees.end(child)
     for stream in (child.stdin, child.stdout, messages):
         with suppress(OSError):
             if stream:

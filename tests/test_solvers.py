@@ -1,4 +1,6 @@
 import os
+import signal
+import subprocess
 import sys
 import textwrap
 import time
@@ -165,7 +167,10 @@ def ends(pid, patience=30):
 @pytest.mark.parametrize(
     ("body", "message"), [("kill -SEGV $$", "crashed"), ("sleep 600 & echo $! > {pid}; wait", "no answer")]
 )
-def test_a_broken_ccx_leaves_nothing_behind(tmp_path, monkeypatch, body, message):
+@pytest.mark.parametrize("has_groups", [True, False])
+def test_a_broken_ccx_leaves_nothing_behind(tmp_path, monkeypatch, body, message, has_groups):
+    if not has_groups:  # as on Windows
+        monkeypatch.delattr(os, "killpg")
     program, pid, scratch = tmp_path / "ccx", tmp_path / "pid", tmp_path / "scratch"
     program.write_text("#!/bin/sh\n" + body.format(pid=pid))
     program.chmod(0o755)
@@ -176,6 +181,26 @@ def test_a_broken_ccx_leaves_nothing_behind(tmp_path, monkeypatch, body, message
     assert list(scratch.iterdir()) == []
     if pid.exists():
         assert ends(pid.read_text().strip())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="uses a shell and /proc")
+@pytest.mark.parametrize("how", ["SIGTERM", "SIGKILL"])
+@pytest.mark.thorough
+def test_a_judge_and_its_children_end_with_their_parent(tmp_path, how):
+    pids = tmp_path / "pids"
+    (tmp_path / "run.py").write_text(
+        textwrap.dedent(f"""
+            import os, fereliab
+            def judge(values):
+                os.system(f"echo {{os.getpid()}} $$ >> {pids}; exec sleep 600")
+            fereliab.analyze(fereliab.load("example:portal_frame"), judge=judge, workers=2)
+        """)
+    )
+    with subprocess.Popen([sys.executable, tmp_path / "run.py"]) as parent:
+        while parent.poll() is None and not (pids.exists() and pids.read_text()):
+            time.sleep(0.02)
+        parent.send_signal(getattr(signal, how))
+    assert {ends(pid) for pid in pids.read_text().split()} == {True}
 
 
 def test_a_solver_that_breaks_midway_loses_no_result():

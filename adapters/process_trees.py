@@ -1,0 +1,82 @@
+"""Child processes that cannot outlast us, and nor can the programs that they start.
+
+A process that is killed has no chance to tidy up. So a guard, which is this file run as a script, is told of every
+child, and ends those that are left when its input closes.
+"""
+
+import os
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+# Ctrl-C is ours to handle.
+_APART: dict[str, Any] = {
+    "start_new_session": True,
+    "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+}
+
+
+def start(command: list[str], **options: Any) -> subprocess.Popen[bytes]:
+    """`subprocess.Popen`. Call `end` when it is no longer needed."""
+    child = subprocess.Popen(command, **options, **_APART)
+    _tell_guard(child.pid)
+    return child
+
+
+def kill(child: subprocess.Popen[bytes]) -> None:
+    """From any thread."""
+    if child.returncode is None:
+        _kill_tree(child.pid)
+
+
+def end(child: subprocess.Popen[bytes]) -> None:
+    kill(child)
+    child.wait()
+    _tell_guard(-child.pid)
+
+
+def _kill_tree(pid: int) -> None:
+    """A group also has those whose parent has died, but Windows has no groups, and a program can leave its own."""
+    import psutil
+
+    family = []
+    with suppress(psutil.Error):
+        root = psutil.Process(pid)
+        family = [root, *root.children(recursive=True)]
+    if hasattr(os, "killpg"):
+        with suppress(OSError):
+            os.killpg(pid, signal.SIGKILL)
+    for process in family:
+        with suppress(psutil.Error):
+            process.kill()
+
+
+@cache
+def _guard(of_process: int) -> subprocess.Popen[bytes]:
+    """A process that is forked from us needs one of its own."""
+    silent = subprocess.DEVNULL
+    command = [sys.executable, "-P", __file__]
+    return subprocess.Popen(command, bufsize=0, stdin=subprocess.PIPE, stdout=silent, stderr=silent, **_APART)
+
+
+def _tell_guard(pid: int) -> None:
+    """A negative one has ended."""
+    with suppress(OSError, ValueError):
+        pipe = _guard(os.getpid()).stdin
+        assert pipe
+        pipe.write(b"%d\n" % pid)
+
+
+def _keep_guard() -> None:
+    running: set[int] = set()
+    for pid in map(int, sys.stdin):
+        running = running | {pid} if pid > 0 else running - {-pid}
+    for pid in running:
+        _kill_tree(pid)
+
+
+if __name__ == "__main__":
+    _keep_guard()
