@@ -64,6 +64,7 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         try:
             with draft.open("wb") as file:
                 file.write(data)
+                file.flush()
                 os.fsync(file.fileno())
             draft.replace(path)
         finally:

@@ -1,5 +1,6 @@
 import contextlib
 import json
+import os
 import math
 import random
 import sys
@@ -291,3 +292,10 @@ def test_any_damage_to_a_model_gives_a_model_or_our_error():
         except (ModelError, fereliab.SolverError):
             refused += 1
     assert 300 < refused < 600
+
+
+def test_a_saved_file_is_whole_before_it_is_synced(tmp_path, monkeypatch):
+    sizes = []
+    monkeypatch.setattr("os.fsync", lambda descriptor: sizes.append(os.fstat(descriptor).st_size))
+    fereliab.save(example("portal_frame"), tmp_path / "model.toml")
+    assert sizes == [(tmp_path / "model.toml").stat().st_size]
