@@ -24,11 +24,34 @@ def jit(**options: Any) -> Callable[[Function], Any]:
 
     def decorate(function: Function) -> Any:
         try:
-            return njit(cache=True, **options)(function)
+            dispatcher = njit(cache=True, **options)(function)
         except RuntimeError:  # Neither the install folder nor the user's cache can be written.
             return njit(**options)(function)
+        _read_cache_with_care(dispatcher, is_kernel=options.get("_nrt") is False)
+        return dispatcher
 
     return decorate
+
+
+def _read_cache_with_care(dispatcher: Any, is_kernel: bool) -> None:
+    """A damaged cache is emptied, and the function compiled again. A numba laid out otherwise keeps its own way."""
+    cache = getattr(dispatcher, "_cache", None)
+    if cache is None or not hasattr(cache, "load_overload") or not hasattr(cache, "flush"):
+        return
+    load = cache.load_overload
+    # Before it reads a cache, numba loads all that it could compile, which takes a fifth of a short run. A kernel needs
+    # none of it.
+    if is_kernel and os.name == "posix":
+        load = getattr(cache, "_load_overload", load)
+
+    def load_overload(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except Exception:  # Unpickling a truncated file can raise almost anything.
+            cache.flush()
+            return None
+
+    cache.load_overload = load_overload
 
 
 def entry_point(function: Function) -> Any:
@@ -40,13 +63,7 @@ def entry_point(function: Function) -> Any:
     sources = sorted(Path(inspect.getfile(function)).parent.glob("*.py"))
     digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
     function.__qualname__ += f"_{digest[:12]}"
-    dispatcher = jit(**_KERNEL)(function)
-    # Before it reads a cache, numba loads all that it could compile, which takes a fifth of a short run. A kernel needs
-    # none of it. Where a version of numba is laid out otherwise, it keeps its own way.
-    cache = getattr(dispatcher, "_cache", None)
-    if cache is not None and hasattr(cache, "_load_overload") and os.name == "posix":
-        cache.load_overload = cache._load_overload
-    return dispatcher
+    return jit(**_KERNEL)(function)
 
 
 def compiled(function: Function) -> Any:

@@ -185,3 +185,18 @@ def test_a_time_limit_reaches_into_a_studys_variants(study):
     outcome = getattr(fereliab, study)(example("jacket"), *arguments, cov=1e-5, max_time=1)
     assert not outcome.converged
     assert any("time limit" in warning for warning in outcome.warnings)
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.thorough
+def test_a_truncated_cache_is_compiled_again(tmp_path, suffix):
+    (tmp_path / "tiny.py").write_text("from fereliab.jit import entry_point\n@entry_point\ndef f(x): return 2 * x\n")
+    code = "from tiny import f; print(f(21), len(f.stats.cache_hits))"
+
+    def run():
+        return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).split()
+
+    assert run() == ["42", "0"]
+    [file] = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(file.read_bytes()[:100])
+    assert [run(), run()] == [["42", "0"], ["42", "1"]]
