@@ -350,3 +350,22 @@ def test_the_shapes_command(cli):
     assert "CHS 219.1x8" in cli("shapes").stdout
     assert len(cli("shapes", "IPE", "--json").data["shapes"]) == 18
     assert "HEB320" in cli("shapes", "HEB310", code=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("I 24x12x1/2x1 in", "I 24x12x0.5x1 in"),
+        ("I 24 x 12 x 5/8 x 1 1/4 in", "I 24x12x0.625x1.25 in"),
+        ("I 24x12x½x1¼ in", "I 24x12x0.5x1.25 in"),
+        ("I 24x12x3/2x2 in", "I 24x12x1.5x2 in"),
+        ("CHS 6-5/8x3/16in", "CHS 6.625x0.1875 in"),
+        ("ROUND 3/4 in", "ROUND 0.75 in"),
+        ("RECT 6/2 in", "RECT 6x2 in"),
+        ("CHS 219.1/8", "CHS 219.1x8"),
+        ("RHS 200/100/8", "RHS 200x100x8"),
+        ("I 600x300x9/16", "I 600x300x9x16"),
+    ],
+)
+def test_a_fraction_of_an_inch_is_one_size(written, meant):
+    assert shapes(written, units="kip, in") == shapes(meant, units="kip, in")

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from dataclasses import astuple
 from functools import cache, lru_cache
 from importlib import resources
@@ -23,6 +24,7 @@ BY_SIZE = {
 _PREFIXES = {"RD": "ROUND", "ROD": "ROUND", "D": "ROUND", "Ø": "ROUND", "⌀": "ROUND", "RECTANGLE": "RECT"}
 _NUMBER = r"\d+(?:\.\d+)?"
 _SIZED = re.compile(rf"([A-ZØ⌀]+)({_NUMBER}(?:X{_NUMBER})*)(MM|CM|M|IN)?")
+_FRACTION = re.compile(r"(?<![\d.,/])(?:(\d+)[\s-]+)?(\d+)\s*/\s*(2|4|8|16|32|64)(?![\d.,/])")
 _SMALLEST, _LARGEST = 3.0, 20_000.0  # mm, overall; beyond these a size was meant in other units
 
 
@@ -53,7 +55,7 @@ def shape_named(name: str) -> Shape:
     >>> shape_named("he 300 b").name, round(shape_named("CHS 219.1x8").area)
     ('HEB300', 5306)
     """
-    key = re.sub(r"^HE(\d+)([ABM])$", r"HE\2\1", _compact(name))
+    key = re.sub(r"^HE(\d+)([ABM])$", r"HE\2\1", _compact(_with_decimals(name[:100])))
     if shape := catalogue().get(key.replace("X", "x")):
         return shape
     match = _SIZED.fullmatch(key)
@@ -77,6 +79,21 @@ def is_sized_without_unit(shape: Shape) -> bool:
 
 def dimensions(shape: Shape) -> dict[str, float]:
     return dict(zip(list(vars(shape))[1:], astuple(shape)[1:], strict=True))
+
+
+def _with_decimals(name: str) -> str:
+    """For fractions such as 1/2, 1-1/4 and ¾. In millimetres a slash usually parts two sizes, as in CHS 219.1/8."""
+    name = re.sub("[¼-¾⅛-⅞]", lambda sign: " " + unicodedata.normalize("NFKC", sign[0]).replace("⁄", "/"), name)
+    in_inches = name.strip().lower().endswith("in")
+    is_parted_by_x = bool(re.search(r"\d\s*[xX×*]", name))
+
+    def decimal(fraction: re.Match[str]) -> str:
+        whole, above, below = (int(part or 0) for part in fraction.groups())
+        more_follows = bool(name[fraction.end() :].strip(" mM"))
+        is_fraction = (in_inches or more_follows) if is_parted_by_x else (in_inches and above < below)
+        return f"{whole + above / below:.10g}" if is_fraction else fraction[0]
+
+    return _FRACTION.sub(decimal, name)
 
 
 def _compact(name: str) -> str:
