@@ -132,14 +132,15 @@ def local_axes(along: np.ndarray, y_axes: list[tuple[float, float, float] | None
     """`Structure.axes` for members with the unit vectors `along` (member, axis)."""
     x = np.zeros((len(along), 3))
     x[:, : along.shape[1]] = along
+    given = [index for index, y_axis in enumerate(y_axes) if y_axis is not None]
+    towards = np.array([y_axes[index] for index in given], dtype=float).reshape(-1, 3)
     if along.shape[1] == 2:
         y = np.cross([0.0, 0.0, 1.0], x) * np.where(x[:, :1] < -PLUMB, -1.0, 1.0)
+        y[given] *= np.where(np.sum(y[given] * towards, axis=1, keepdims=True) < 0, -1.0, 1.0)
     else:
         vertical = np.hypot(x[:, 0], x[:, 1]) <= PLUMB
         y = np.where(vertical[:, None], [1.0, 0.0, 0.0], [0.0, 0.0, 1.0])
-        for index, y_axis in enumerate(y_axes):
-            if y_axis is not None:
-                y[index] = y_axis
+        y[given] = towards
         y -= np.sum(x * y, axis=1, keepdims=True) * x
         y /= np.linalg.norm(y, axis=1, keepdims=True)
     return np.stack([x, y, np.cross(x, y)], axis=1)

@@ -1,7 +1,7 @@
 import contextlib
 import json
-import os
 import math
+import os
 import random
 import sys
 import tomllib

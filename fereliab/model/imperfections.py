@@ -1,9 +1,10 @@
 """How far the structure is out of plumb and out of straight."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fereliab.adapters.structure import PLUMB, local_axes
 from fereliab.errors import ModelError
 from fereliab.expressions.parser import Tree
 from fereliab.model.members import BoundMember
@@ -80,6 +81,21 @@ def out_of_plumb(points: dict[str, np.ndarray], theory: Theory, scope: Scope) ->
     lean = np.array([*map(scope.at_means, sway), 0.0])
     ground = min(point[-1] for point in points.values())
     return {name: point + lean * (point[-1] - ground) for name, point in points.items()}
+
+
+def with_axes_as_drawn(
+    members: list[BoundMember], drawn: dict[str, np.ndarray], moved: dict[str, np.ndarray]
+) -> list[BoundMember]:
+    """A column's default axes change once it leans, and a sway must not turn its section."""
+    given = [member.y_axis for member in members]
+    spans = (np.array([points[each.nodes[1]] - points[each.nodes[0]] for each in members]) for points in (drawn, moved))
+    before, after = (local_axes(span / np.linalg.norm(span, axis=1, keepdims=True), given) for span in spans)
+    is_plumb = np.linalg.norm(before[:, 0, : len(drawn[members[0].nodes[0]]) - 1], axis=1) <= PLUMB
+    is_turned = np.linalg.norm(after[:, 1] - before[:, 1], axis=1) > _LARGEST
+    return [
+        replace(member, y_axis=tuple(axes[1].tolist())) if keeps_axes else member
+        for member, axes, keeps_axes in zip(members, before, is_plumb | is_turned, strict=True)
+    ]
 
 
 def first_order_warnings(imperfections: Imperfections) -> list[str]:

@@ -10,7 +10,13 @@ from fereliab.errors import ModelError
 from fereliab.expressions.algebra import bind
 from fereliab.expressions.parser import Tree
 from fereliab.model.elements import Elements, find_elements
-from fereliab.model.imperfections import Imperfections, bind_imperfections, first_order_warnings, out_of_plumb
+from fereliab.model.imperfections import (
+    Imperfections,
+    bind_imperfections,
+    first_order_warnings,
+    out_of_plumb,
+    with_axes_as_drawn,
+)
 from fereliab.model.layout import Layout, lay_out, node_points
 from fereliab.model.members import BoundMember, bind_members
 from fereliab.model.schema import ModelFile, plain, to_id
@@ -119,10 +125,11 @@ def build_problem(spec: ModelFile) -> Problem:
         return _finish(spec, scope, scope.variables(), None, limit_states)
     if spec.system:
         raise ModelError("system: cut sets are for a model without a structure. Remove [system].")
-    points = node_points(spec, scope)
+    drawn = node_points(spec, scope)
     second_order = spec.mechanics.order == 2
-    points = points if second_order else out_of_plumb(points, spec.mechanics, scope)
+    points = drawn if second_order else out_of_plumb(drawn, spec.mechanics, scope)
     members = bind_members(spec, scope, points)
+    members = members if points is drawn else with_axes_as_drawn(members, drawn, points)
     layout = lay_out(spec, scope, points, members)
     imperfections = bind_imperfections(spec.mechanics, scope, members, layout.structure.dimension)
     elements = find_elements(members, layout, set(spec.removed))
