@@ -108,6 +108,7 @@ class _Finder:
         self.elements: list[Element] = []
         self.force_ids: list[tuple[str, int]] = []
         self._structure, self._joint_count = layout.structure, layout.joint_count
+        self._loaded_pins = layout.loaded_pins
         self._number = {force: position for position, force in enumerate(layout.structure.basic_forces)}
         self._drops = axial_drops(layout.structure)
         self._varies = np.count_nonzero(self._drops, axis=1) > 0
@@ -161,7 +162,7 @@ class _Finder:
         for axis in "z" if structure.dimension == 2 else "zy":
             force = f"M{axis}{'ij'[end]}"
             self.force_ids.append((name if structure.dimension == 2 else f"{name}:{axis}", self._number[piece, force]))
-            if inner or force not in member.releases:
+            if inner or force not in member.releases or (member.id, force) in self._loaded_pins:
                 live[axis] = self._number[piece, force]
         return [
             Element(name + suffix, member.id, piece, node, _at_end(faces, end) if varies else faces)

@@ -20,7 +20,9 @@ from fereliab.model.loads import Load, bind_loads, bind_weights
 from fereliab.model.members import BoundMember
 from fereliab.model.schema import ModelFile
 from fereliab.model.scope import Scope, at, require
-from fereliab.model.spans import WHOLE, Span, cut, in_pieces, point_id, spans_of, with_rises
+from fereliab.model.spans import SHORTEST, WHOLE, Span, cut, in_pieces, point_id, spans_of, with_rises
+
+_ROUNDING = 1e-9  # of a direction cosine
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,8 @@ class Layout:
     the model's own. Of the directions that are `held`, the user has `supported` some, and no load acts along the rest.
 
     Load pattern p is multiplied by `load_terms[p]`, and goes on in `load_stages[p]`, as the user numbers them.
-    `loose` says what moves when removed members leave a mechanism that the load drives.
+    `loose` says what moves when removed members leave a mechanism that the load drives. `loaded_pins` has the member
+    and the basic force of each release where a moment acts on the beam's own end, which therefore carries it.
     """
 
     structure: Structure
@@ -46,6 +49,7 @@ class Layout:
     supported: np.ndarray
     held: np.ndarray
     loose: str | None
+    loaded_pins: frozenset[tuple[str, str]]
 
     @cached_property
     def grounded(self) -> np.ndarray:
@@ -96,7 +100,8 @@ def lay_out(spec: ModelFile, scope: Scope, points: dict[str, np.ndarray], member
     builder = _Builder(points, joints, Links(spec, scope, points, joints, rotations))
     for member, own in zip(members, whole, strict=True):
         if member.is_beam and member.id not in removed:
-            builder.add_beam(member, own, spans_of(member, bending[member.id], spec.mechanics.order == 2), axes)
+            spans = spans_of(member, bending[member.id], spec.mechanics.order == 2)
+            builder.add_beam(member, own, spans, axes[member.id], _loaded_pins(member, bending[member.id], axes))
         else:
             builder.add(own, list(own.nodes), [WHOLE])
     return builder.finished([*loads, *weights], bool(removed))
@@ -111,21 +116,24 @@ class _Builder:
         self._members: list[Member] = []
         self._spans: list[Span] = []
         self._of_member: dict[str, range] = {}
+        self._loaded_pins: set[tuple[str, str]] = set()
 
     def add(self, member: Member, chain: list[int], spans: list[Span]) -> None:
         self._of_member[member.id] = range(len(self._spans), len(self._spans) + len(spans))
         self._members += in_pieces(member, chain, [member.id] * len(spans))
         self._spans += spans
 
-    def add_beam(self, member: BoundMember, own: Member, spans: list[Span], axes: dict[str, np.ndarray]) -> None:
+    def add_beam(self, member: BoundMember, own: Member, spans: list[Span], axes: np.ndarray, pins: set[str]) -> None:
+        """An end with a spring, or with one of these `pins`, has a node of its own."""
         ends = list(own.nodes)
+        self._loaded_pins |= {(member.id, force) for force in pins}
         for k, end in enumerate("ij"):
-            if any(force.endswith(end) for force in member.end_springs):
+            if any(force.endswith(end) for force in (*member.end_springs, *pins)):
                 ends[k] = self._node(f"{member.id}@{member.nodes[k]}", self._points[own.nodes[k]])
-                self._links.add_sprung_end(member, end, (own.nodes[k], ends[k]), axes[member.id])
+                self._links.add_own_end(member, end, (own.nodes[k], ends[k]), axes, pins)
         first, last = (self._points[node] for node in own.nodes)
         inner = [self._node(point_id(member.id, span.start), first + span.start * (last - first)) for span in spans[1:]]
-        self.add(own, [ends[0], *inner, ends[1]], spans)
+        self.add(replace(own, releases=own.releases - pins), [ends[0], *inner, ends[1]], spans)
 
     def _node(self, name: str, point: np.ndarray) -> int:
         self._names.append(name)
@@ -170,6 +178,7 @@ class _Builder:
             supported=np.pad(supported, added),
             held=np.pad(supported | unloaded, added),
             loose=loose,
+            loaded_pins=frozenset(self._loaded_pins),
         )
 
 
@@ -191,6 +200,15 @@ def _whole(
         slack=None if removed else member.slack,
         **stiffness,
     )
+
+
+def _loaded_pins(member: BoundMember, loads: list[Load], axes: dict[str, np.ndarray]) -> set[str]:
+    """The released moments at whose end a point moment acts. On the joint, it would bypass the beam."""
+    turning = set()
+    for load in (load for load in loads if load.kind == "point" and not SHORTEST <= load.start <= 1 - SHORTEST):
+        about = np.abs(axes[member.id][1:] @ load.along[3:]) > _ROUNDING
+        turning |= {f"M{axis}{'ij'[round(load.start)]}" for axis in np.array(["y", "z"])[about]}
+    return turning & member.releases
 
 
 def _turned_y_axis(member: BoundMember, span: np.ndarray) -> tuple[float, float, float]:

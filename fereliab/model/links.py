@@ -100,14 +100,16 @@ class Links:
             raise ModelError("its nodes are not at one height. List each floor on its own.")
         self._tie(names, ("x",) if self._dimension == 2 else ("x", "y", "rz"), floor=self._dimension == 3)
 
-    def add_sprung_end(self, member: BoundMember, end: str, nodes: tuple[int, int], axes: np.ndarray) -> None:
-        """Between the `nodes`: a joint, and the member's own `end` "i" or "j". `axes` are the member's."""
+    def add_own_end(
+        self, member: BoundMember, end: str, nodes: tuple[int, int], axes: np.ndarray, pins: set[str]
+    ) -> None:
+        """Between the `nodes`: a joint, and the member's own `end` "i" or "j". It turns freely in the `pins`."""
         self.ties += [Tie(nodes, unit_axis(direction)) for direction in self._directions[: self._dimension]]
         for name, axis in list(zip("xyz", _rounded(axes), strict=True))[0 if self._dimension == 3 else 2 :]:
             turning = np.r_[np.zeros(3), axis]
             if (force := f"M{name}{end}") in member.end_springs:
                 self._spring(f"{member.id}:{force}", nodes, turning, member.end_springs[force])
-            else:
+            elif force not in pins:
                 self.ties.append(Tie(nodes, tuple(turning.tolist())))
 
 
