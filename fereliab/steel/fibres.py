@@ -11,6 +11,9 @@ from fereliab.steel.shapes import Box, IShape, Rectangle, Shape, Tube
 # Peaks in MPa, as parts of 235 whatever the grade. Those of I-shapes are from ECCS Publication 33 (1984).
 _WIDE_RESIDUAL, _DEEP_RESIDUAL = 0.5 * 235, 0.3 * 235
 _DEEP = 1.2  # h/b
+# A weld leaves the steel around it in tension, and the rest of each plate in even compression.
+WELD_RESIDUAL, WELD_ZONE = 235.0, 0.15  # the zone is a part of the plate's width
+BESIDE_WELD = -WELD_RESIDUAL * WELD_ZONE / (1 - WELD_ZONE)
 HOLLOW_RESIDUAL = 0.15 * 235  # hot-finished: compression in the outer half of a wall, tension in the inner
 _GAUSS = np.array([-1.0, 1.0]) / math.sqrt(3)
 _AROUND = 24
@@ -67,7 +70,7 @@ def _one(area: float, y: float, z: float) -> Fibres:
 def _quarter(shape: Shape) -> list[Fibres]:
     """The part with positive y and z."""
     if isinstance(shape, IShape):
-        return _quarter_of_i(shape)
+        return _quarter_of_i(shape) if shape.r else _quarter_of_welded_i(shape)
     if isinstance(shape, Box):
         return _quarter_of_box(shape)
     if isinstance(shape, Tube):
@@ -77,8 +80,8 @@ def _quarter(shape: Shape) -> list[Fibres]:
 
 
 def peak_residual(shape: IShape) -> float:
-    """In MPa. A welded shape, which has no root radius, counts as a wide one."""
-    return _DEEP_RESIDUAL if shape.r and shape.h / shape.b > _DEEP else _WIDE_RESIDUAL
+    """Of a rolled shape, in MPa."""
+    return _DEEP_RESIDUAL if shape.h / shape.b > _DEEP else _WIDE_RESIDUAL
 
 
 def _quarter_of_i(shape: IShape) -> list[Fibres]:
@@ -87,14 +90,24 @@ def _quarter_of_i(shape: IShape) -> list[Fibres]:
     web_top = shape.web_depth / 2
     flange = _plate((web_top, shape.h / 2, 0), (0, shape.b / 2, 3))
     web = _plate((0, web_top, 2), (0, shape.tw / 2, 0))
-    parts = [
+    inset = _FILLET_INSET * shape.r
+    return [
         flange._replace(residuals=peak * (1 - 4 * flange.z / shape.b)),
         web._replace(residuals=peak * (2 * web.y / web_top - 1)),
+        _one((1 - math.pi / 4) * shape.r**2, web_top - inset, shape.tw / 2 + inset),
     ]
-    if shape.r:
-        inset = _FILLET_INSET * shape.r
-        parts.append(_one((1 - math.pi / 4) * shape.r**2, web_top - inset, shape.tw / 2 + inset))
-    return parts
+
+
+def _quarter_of_welded_i(shape: IShape) -> list[Fibres]:
+    web_top, tip = shape.web_depth / 2, shape.b / 2
+    flange, web = (web_top, shape.h / 2, 0), (0, shape.tw / 2, 0)
+    below_weld = (1 - WELD_ZONE) * web_top
+    return [
+        _plate(flange, (0, WELD_ZONE * tip, 1), WELD_RESIDUAL),
+        _plate(flange, (WELD_ZONE * tip, tip, 2), BESIDE_WELD),
+        _plate((0, below_weld, 1), web, BESIDE_WELD),
+        _plate((below_weld, web_top, 1), web, WELD_RESIDUAL),
+    ]
 
 
 def _quarter_of_box(shape: Box) -> list[Fibres]:

@@ -9,11 +9,12 @@ import numpy as np
 
 from fereliab.judges.opensees.commands import Commands, Rigidities
 from fereliab.model.steel_members import SteelMember
-from fereliab.steel.fibres import HOLLOW_RESIDUAL, peak_residual
+from fereliab.steel.fibres import BESIDE_WELD, HOLLOW_RESIDUAL, WELD_RESIDUAL, WELD_ZONE, peak_residual
 from fereliab.steel.shapes import Box, IShape, Rectangle, Shape, Tube
 
 HARDENING = 2e-4  # of E. With none, a plastic section has no flexibility to invert.
 _WEB_FIBRES, _FLANGE_FIBRES, _AROUND, _ALONG_A_WALL, _THROUGH_A_SOLID = 16, 20, 24, 8, 12
+_WELDED_FIBRES = 40  # in each plate, so that the zone of the weld ends between two
 _FILLET_AREA, _FILLET_INSET = 1 - math.pi / 4, 0.22  # of the root radius
 _CORNER_INSET = 0.83  # of a box's wall
 
@@ -90,13 +91,21 @@ def _fibres(shape: Shape) -> Iterator[Fibre]:
 
 
 def _of_i(shape: IShape) -> Iterator[Fibre]:
-    peak, top = peak_residual(shape), shape.h / 2 - shape.tf
+    top = shape.h / 2 - shape.tf
+    in_web, in_flange = (_WEB_FIBRES, _FLANGE_FIBRES) if shape.r else (_WELDED_FIBRES, _WELDED_FIBRES)
+
+    def residual(from_junction: float) -> float:
+        """At this part of the way from where web and flange meet to a flange's tip, or to the middle of the web."""
+        if shape.r:
+            return peak_residual(shape) * (1 - 2 * from_junction)
+        return WELD_RESIDUAL if from_junction < WELD_ZONE else BESIDE_WELD
+
     for side in (-1, 1):
-        for y in _middles(-top, top, _WEB_FIBRES):
-            yield y, side * shape.tw / 4, top * shape.tw / _WEB_FIBRES, peak * (2 * abs(y) / top - 1)
-        for z in _middles(-shape.b / 2, shape.b / 2, _FLANGE_FIBRES):
-            area = shape.b * shape.tf / _FLANGE_FIBRES
-            yield side * (top + shape.tf / 2), z, area, peak * (1 - 4 * abs(z) / shape.b)
+        for y in _middles(-top, top, in_web):
+            yield y, side * shape.tw / 4, top * shape.tw / in_web, residual(1 - abs(y) / top)
+        for z in _middles(-shape.b / 2, shape.b / 2, in_flange):
+            area = shape.b * shape.tf / in_flange
+            yield side * (top + shape.tf / 2), z, area, residual(2 * abs(z) / shape.b)
         inset = _FILLET_INSET * shape.r
         for other in (-1, 1) if shape.r else ():
             yield side * (top - inset), other * (shape.tw / 2 + inset), _FILLET_AREA * shape.r**2, 0.0
