@@ -5,7 +5,7 @@ This file needs only the standard library, since the child process runs it and a
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 # Steps.
@@ -45,6 +45,7 @@ PATIENCE, PATIENCE_WITH_STRUTS = 0.1, 1.0
 PLATEAU, FLAT, STIFFENING = 0.01, 0.1, 1.5
 TAUT = 2.0  # Where bars go slack, a stiffness that jumps by this factor shows that one has come taut.
 FLAT_ROTATION, LARGEST_ROTATION = 0.02, 0.25  # the least for a plateau, and the most that is followed
+NOT_FLAT = math.inf, math.inf, 0.0
 
 Side = Sequence[Any] | None  # the failure element, its strength, and the part of that which it keeps
 
@@ -271,8 +272,22 @@ class FirstOrderPath(Path):
 class SecondOrderPath(Path):
     """Each step controls whichever displacement grew most in the last one, and so can pass any peak."""
 
-    _flattest = math.inf, 0.0  # the least stiffness so far, and its progress
+    _flattest = NOT_FLAT  # the least stiffness so far, with its tangent and its progress
+    _tangent = math.inf  # in the last step
+    _last_rising: Point | None = None
     _lost_stability: tuple[float, float] | None = None  # between these, if the path is unstable
+
+    @cached_property
+    def _turned(self) -> list[tuple[int, int]]:
+        """The rotations on which a moment acts. A joint can give way in one while no node moves."""
+        return [(node, k - 1) for node, k, _ in self._plan.loaded if k > self._plan.dimension and node in self._nodes]
+
+    @cached_property
+    def _movements(self) -> list[tuple[int, int, float]]:
+        """(node, direction, what makes it a length) of the translations, and of those rotations."""
+        reach = max((length for *_, length in self._plan.chords), default=1.0)
+        translations = [(node, k, 1.0) for node in self._nodes for k in range(self._plan.dimension)]
+        return translations + [(node, k, reach) for node, k in self._turned]
 
     def follow(self) -> Ending:
         for _ in range(round(MOST_STEPS * CARE**self._steps.care)):
@@ -306,10 +321,12 @@ class SecondOrderPath(Path):
     def _stiffness(self) -> float:
         """In the last step, as a part of the secant's, where the structure moved most."""
         before, last = self._points[-2:]
-        places = [(node, k) for node in self._nodes for k in range(self._plan.dimension)]
-        change = max(abs(last.moved[node][k] - before.moved[node][k]) for node, k in places)
-        size = max(abs(last.moved[node][k]) for node, k in places)
-        return (1 - before.progress / last.progress) * size / change if change and last.progress else math.inf
+        change = max(reach * abs(last.moved[node][k] - before.moved[node][k]) for node, k, reach in self._movements)
+        rise = 1 - before.progress / last.progress if last.progress else math.inf
+        return rise * self._size(last) / change if change else math.inf
+
+    def _size(self, point: Point) -> float:
+        return max(reach * abs(point.moved[node][k]) for node, k, reach in self._movements)
 
     def _step(self, tries: list[Any]) -> bool:
         left_of_leg, last = self._left_of_leg(), self._points[-1]
@@ -326,8 +343,8 @@ class SecondOrderPath(Path):
         growth = (fine if self._peak.progress >= NEAR * self._steps.expected else COARSE) * shortening
         controls, largest = self._controls(before, last)
         for part, number, how in tries if controls else ():
-            change, node, k = controls[number % len(controls)]
-            times = min(max(growth * largest / abs(change), STEP_RATIOS[0]), STEP_RATIOS[1])
+            change, node, k, reach = controls[number % len(controls)]
+            times = min(max(growth * largest / abs(reach * change), STEP_RATIOS[0]), STEP_RATIOS[1])
             times = part * min(times, self._steps.rise(self._peak.progress) / max(abs(rise), 1e-300))
             if times * rise >= left_of_leg:
                 if self._analyse(how, "LoadControl", left_of_leg):
@@ -336,42 +353,62 @@ class SecondOrderPath(Path):
                 return True
         return False
 
-    def _controls(self, before: Point, last: Point) -> tuple[list[tuple[float, int, int]], float]:
-        """(change, node, direction) of those that grow, the fastest first; and the largest value of their kind.
+    def _controls(self, before: Point, last: Point) -> tuple[list[Any], float]:
+        """(change, node, direction, reach) of those that grow, the fastest first; and the largest value of their kind.
 
-        They are translations, but for struts. As one buckles, the whole structure springs back and only it turns on.
+        They are `_movements`, but for struts. As one buckles, the whole structure springs back and only it turns on.
         """
-        size, count = self._plan.dimension, len(last.moved[self._nodes[0]])
-        for kind in (range(size), range(size, count))[:: -1 if self._plan.has_struts else 1]:
-            pairs = [(before.moved[node][k], now[k], node, k) for node, now in last.moved.items() for k in kind]
-            growing = [(new - old, node, k) for old, new, node, k in pairs if abs(new) > abs(old) * (1 + 1e-9)]
+        directions = range(self._plan.dimension, len(last.moved[self._nodes[0]]))
+        rotations = [(node, k, 1.0) for node in self._nodes for k in directions]
+        for kind in (self._movements, rotations)[:: -1 if self._plan.has_struts else 1]:
+            values = [(before.moved[node][k], last.moved[node][k], node, k, reach) for node, k, reach in kind]
+            growing = [(new - old, *place) for old, new, *place in values if abs(new) > abs(old) * (1 + 1e-9)]
             if growing:
-                return sorted(growing, key=lambda each: -abs(each[0])), max(abs(pair[1]) for pair in pairs)
+                largest = max(abs(new) * reach for _, new, _, _, reach in values)
+                return sorted(growing, key=lambda each: -abs(each[0]) * each[3]), largest
         return [], 0.0
 
     def _ending(self, highest_before: Point) -> Ending | None:
         before, last = self._points[-2:]
         rotation = self._largest_rotation(last.moved)
         if rotation > LARGEST_ROTATION:
-            return Ending(highest_before.progress, "rotation")
+            # A first step that goes so far has only shot through the slack of some bars.
+            has_shot_through = self._plan.goes_slack and not highest_before.progress
+            return Ending(highest_before.progress, "stalled" if has_shot_through else "rotation")
         if last is self._peak:
-            is_rising_on = before is highest_before and rotation > FLAT_ROTATION and not self._plan.has_struts
-            return self._buckling(before, last) or (self._plateau(last) if is_rising_on else None)
-        self._flattest, self._lost_stability = (math.inf, 0.0), None
+            is_rising_on = before is highest_before and not self._plan.has_struts
+            return self._buckling(before, last) or (self._plateau(last, rotation) if is_rising_on else None)
+        self._flattest, self._lost_stability = NOT_FLAT, None
         patience = PATIENCE_WITH_STRUTS if self._plan.has_struts else PATIENCE
         has_gone_on = last.displacement > (1 + patience) * self._peak.displacement
         if last.progress < (PAST_THE_PEAK if has_gone_on else FALLEN) * self._peak.progress:
             return Ending(self._peak.progress, "peak")
         return None
 
-    def _plateau(self, last: Point) -> Ending | None:
+    def _plateau(self, last: Point, rotation: float) -> Ending | None:
         stiffness = self._stiffness()
-        if self._plan.goes_slack and stiffness > TAUT * self._flattest[0]:
-            self._flattest = math.inf, 0.0
-        self._flattest = flattest, progress = min(self._flattest, (stiffness, last.progress))
-        if flattest < PLATEAU or (flattest < FLAT and stiffness > STIFFENING * flattest):
-            return Ending(progress, "plateau")
-        return None
+        tangent = stiffness * last.progress / (self._size(last) or math.inf)
+        if self._plan.goes_slack and tangent > TAUT * self._tangent:
+            self._flattest = NOT_FLAT
+        self._tangent = tangent
+        if stiffness < FLAT:
+            self._flattest = min(self._flattest, (stiffness, tangent, last.progress))
+        if stiffness >= PLATEAU or self._last_rising is None:
+            self._last_rising = last
+        if rotation <= FLAT_ROTATION:
+            return None
+        least, least_tangent, progress = self._flattest
+        is_level = self._size(last) > (1 + PATIENCE) * self._size(self._last_rising)
+        # On any straight branch the secant falls, as after a rod has yielded. So that alone shows no stiffening.
+        stiffens = tangent > STIFFENING * least_tangent or (stiffness > STIFFENING * least and self._hangs(last))
+        return Ending(progress, "plateau") if is_level or stiffens else None
+
+    def _hangs(self, point: Point) -> bool:
+        """Whether the piece that has turned most has been drawn out."""
+        size, moved = self._plan.dimension, point.moved
+        i, j, length = max(self._plan.chords, key=lambda chord: self._rotation(moved, *chord))
+        ends = ([x + u for x, u in zip(self._ops.nodeCoord(k), moved[k][:size], strict=True)] for k in (i, j))
+        return math.dist(*ends) > length
 
     def _buckling(self, before: Point, last: Point) -> Ending | None:
         """A load that goes on rising along an unstable path has stepped over a buckling load."""
@@ -388,12 +425,13 @@ class SecondOrderPath(Path):
         self._ops.system(self._solver)
         return is_stable
 
-    def _largest_rotation(self, moved: dict[int, list[float]]) -> float:
+    def _rotation(self, moved: dict[int, list[float]], first: int, second: int, length: float) -> float:
         size = self._plan.dimension
-        return max(
-            (math.dist(moved[i][:size], moved[j][:size]) / length for i, j, length in self._plan.chords),
-            default=0.0,
-        )
+        return math.dist(moved[first][:size], moved[second][:size]) / length
+
+    def _largest_rotation(self, moved: dict[int, list[float]]) -> float:
+        of_chords = [self._rotation(moved, *chord) for chord in self._plan.chords]
+        return max([*of_chords, *(abs(moved[node][k]) for node, k in self._turned)], default=0.0)
 
 
 def run(ops: Any, model: list[Any], plan: dict[str, Any], expected: float, care: int) -> Ending:
