@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import betaincinv, stdtrit
@@ -11,7 +11,7 @@ from scipy.special import betaincinv, stdtrit
 from fereliab.errors import ModelError, OutOfTimeError
 from fereliab.execution import Run
 from fereliab.probability.normal import beta_of
-from fereliab.probability.performance import Batch, Performance, Sampler
+from fereliab.probability.performance import Batch, Performance, Sampler, unsettled_among
 from fereliab.probability.samplers import CrudeSampler, LineSampler
 
 _BATCH_SECONDS = 0.02  # nominal; long enough to pay for a task, and short enough to stop soon
@@ -38,7 +38,8 @@ POOR_PROPOSAL = "the draws scatter far more than the pilot runs foresaw"
 class Estimate:
     """A sampled probability with its 95 % interval. `doubt` says why it is not `converged`.
 
-    When no draw failed, `pf` is an upper bound. `history` has (draws, pf, cov) along the way.
+    When no draw failed, `pf` is an upper bound. `history` has (draws, pf, cov) along the way. The part
+    `unsettled` of `pf` comes from draws that could not be judged. The interval allows for their standing.
     """
 
     pf: float
@@ -51,6 +52,7 @@ class Estimate:
     points: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)), repr=False)
     weights: np.ndarray = field(default_factory=lambda: np.zeros(0), repr=False)
     cost: float = field(default=0.0, repr=False)
+    unsettled: float = field(default=0.0, repr=False)
 
     @property
     def beta(self) -> float:
@@ -90,7 +92,7 @@ class _Tally:
 
     def __init__(self) -> None:
         self.count = self.draws = self.hits = self.batches = 0
-        self.cost = self.total = self.squares = self.unit = 0.0
+        self.cost = self.total = self.squares = self.unit = self.unsettled = 0.0
         self.kept: list[Batch] = []
         self.history: list[tuple[int, float, float]] = []
 
@@ -107,6 +109,7 @@ class _Tally:
         self.hits += int(np.count_nonzero(values))
         self.draws += batch.draws
         self.cost += batch.cost
+        self.unsettled += batch.unsettled
         self.batches += 1
         if len(batch.points):
             self.kept.append(batch)
@@ -205,7 +208,12 @@ def _batches(
     for number in numbers:
         if stored := saved.get(names[number]):
             yield Batch(
-                stored["values"], stored["points"], stored["weights"], float(stored["cost"]), int(stored["draws"])
+                stored["values"],
+                stored["points"],
+                stored["weights"],
+                float(stored["cost"]),
+                int(stored["draws"]),
+                float(stored.get("unsettled", 0.0)),
             )
             continue
         batch = next(fresh)
@@ -226,11 +234,8 @@ def sample_task(performance: Performance, task: tuple[Sampler, int, tuple[int, .
     if isinstance(sampler, LineSampler):
         sampler = sampler.after(key[-1] * size, np.random.default_rng([*key[:-1], 0, 1]))
     batch = sampler.sample(performance, size, np.random.default_rng(key))
-    return (
-        batch
-        if keep
-        else Batch(batch.values, batch.points[:0].copy(), batch.weights[:0].copy(), batch.cost, batch.draws)
-    )
+    batch = replace(batch, unsettled=float(batch.weights @ unsettled_among(performance, batch.points)))
+    return batch if keep else replace(batch, points=batch.points[:0].copy(), weights=batch.weights[:0].copy())
 
 
 def _summary(tally: _Tally, sampler: Sampler, reason: str | None) -> Estimate:
@@ -249,11 +254,12 @@ def _summary(tally: _Tally, sampler: Sampler, reason: str | None) -> Estimate:
     else:
         factor = math.exp(float(stdtrit(count - 1, 0.975)) * cov)
         low, high = pf / factor, min(1.0, pf * factor)
+    unsettled = min(1.0, tally.unsettled / (count * tally.pf))
     kept = tally.kept or [Batch(np.zeros(0), np.zeros((0, 0)), np.zeros(0), 0.0, 0)]
     return Estimate(
         pf=pf,
         cov=cov,
-        interval=(low, high),
+        interval=(low * (1 - unsettled), high),
         sampler=sampler.name,
         draws=tally.draws,
         doubt=reason,
@@ -261,4 +267,5 @@ def _summary(tally: _Tally, sampler: Sampler, reason: str | None) -> Estimate:
         points=np.vstack([batch.points for batch in kept]),
         weights=np.concatenate([batch.weights for batch in kept]),
         cost=tally.cost,
+        unsettled=unsettled,
     )

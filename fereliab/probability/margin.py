@@ -114,6 +114,28 @@ class Margin:
         return text_of(self.tree, 5)[:80]
 
 
+class LeastMargin(Margin):
+    """The least of `margins` that have one formula, and differ in their responses."""
+
+    def __init__(self, margins: list[Margin]) -> None:
+        first = margins[0]
+        self.tree, self.variables, self.used = first.tree, first.variables, first.used
+        self.undefined_fails, self._margins = first.undefined_fails, margins
+
+    def at_values(self, x: np.ndarray) -> np.ndarray:
+        return np.min([margin.at_values(x) for margin in self._margins], axis=0)
+
+    def gradients(self, x: np.ndarray) -> np.ndarray:
+        least = np.argmin([margin.at_values(x) for margin in self._margins], axis=0)
+        gradients = np.zeros(x.shape)
+        for number in np.unique(least):
+            gradients[least == number] = self._margins[number].gradients(x[least == number])
+        return gradients
+
+    def branches(self) -> list[list[Margin]]:
+        return [group for margin in self._margins for group in margin.branches()]
+
+
 class FunctionMargin(Margin):
     """A Python function whose parameters are named after variables; its gradient is by central differences."""
 

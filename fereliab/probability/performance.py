@@ -50,13 +50,17 @@ class Linearisable(Performance, Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Independent unbiased `values` of the probability, and failing `points` whose `weights` sum to about theirs."""
+    """Independent unbiased `values` of the probability, and failing `points` whose `weights` sum to about theirs.
+
+    `unsettled` is the weight of those that count as failing only because they could not be judged.
+    """
 
     values: np.ndarray
     points: np.ndarray
     weights: np.ndarray
     cost: float
     draws: int
+    unsettled: float = 0.0
 
     @classmethod
     def joined(cls, batches: list["Batch"]) -> "Batch":
@@ -78,6 +82,13 @@ class Sampler(Protocol):
     def name(self) -> str: ...
 
     def sample(self, performance: Performance, size: int, rng: np.random.Generator) -> Batch: ...
+
+
+def unsettled_among(performance: Performance, failing: np.ndarray) -> np.ndarray:
+    """Which of these draws, all just judged, fail only because they could not be. Most events have no such draws."""
+    if hasattr(performance, "unsettled") and len(failing):
+        return performance.unsettled(failing)
+    return np.zeros(len(failing), dtype=bool)
 
 
 def systematic(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

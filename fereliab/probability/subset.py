@@ -14,7 +14,7 @@ import numpy as np
 
 from fereliab.execution import Run
 from fereliab.probability.first_failure import WeakLinks
-from fereliab.probability.performance import Batch, Performance, systematic
+from fereliab.probability.performance import Batch, Performance, systematic, unsettled_among
 from fereliab.probability.proposal import Proposal
 
 _CHAIN = 8  # points in a chain; each level is this many times less likely than the last
@@ -32,6 +32,9 @@ class _SameEvent:
         self.dimension, self.local = performance.dimension, performance.local
         self.weak_links: WeakLinks | None = performance.weak_links
         self.fails, self.design_points = performance.fails, performance.design_points
+
+    def unsettled(self, failing: np.ndarray) -> np.ndarray:
+        return unsettled_among(self._performance, failing)
 
 
 class AfterFirstFailure(_SameEvent):
