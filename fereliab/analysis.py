@@ -25,8 +25,9 @@ from fereliab.methods.registry import METHODS, options_of
 from fereliab.methods.study import Study, open_study
 from fereliab.model.geometry import geometry_of
 from fereliab.model.model import Model
+from fereliab.modes.confirmed_margins import confirmed
 from fereliab.modes.design_points import examples_among, with_design_points
-from fereliab.modes.element_margins import element_margins, margins_from
+from fereliab.modes.element_margins import face_margins, margins_from
 from fereliab.modes.families import listed_families
 from fereliab.modes.presets import presets_of, with_model_factors
 from fereliab.probability.estimate import Goal, certain, unknown
@@ -232,7 +233,11 @@ def _elements(study: Study, found: Findings) -> tuple[list[Element], dict[str, f
     if study.solver_name == "builtin" and is_plain and not states.faces.goes_slack:
         margins = margins_from(states, states.margins(()), study.intact.betas, [])  # FORM is done already.
     else:
-        margins = element_margins(states, (), [], all_sides=False)
+        rows, indices = face_margins(states, (), [])
+        betas, first = indices.betas, found.first_failure
+        if first and first.converged and first.beta is not None and not is_plain:
+            rows, betas = confirmed(rows, indices, study.first_event, first.beta)
+        margins = margins_from(states, rows, betas, [])
     elements = [Element(**vars(m), member=member_of[m.element], share=min(1.0, by_element[m.element])) for m in margins]
     return elements, {member: min(1.0, share) for member, share in by_member.items()}
 

@@ -1,6 +1,7 @@
 """The second-order kernel against closed forms, published frames, first order and OpenSees."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -280,3 +281,22 @@ def test_a_draw_that_stalls_gets_no_verdict(monkeypatch):
     monkeypatch.setattr(running, "new_workspace", cancelled)
     with pytest.raises(fereliab.ConvergenceError, match="neither found equilibrium nor showed a collapse"):
         fereliab.pushover(example("vogel_portal"))
+
+
+def test_draws_that_stall_count_as_collapses_and_widen_the_interval(monkeypatch):
+    """Here every draw stalls that is under more than a certain load, and has not fallen by then."""
+    push = running.Deformable._push
+
+    def stalling(self, job, draws, limits):
+        outcomes, work = push(self, job, draws, limits)
+        stalls = (np.abs(draws.loads).max(axis=(1, 2)) > 1400) & (outcomes.factors >= 1)
+        outcomes.factors[stalls], outcomes.unsettled[stalls] = 0.9, True
+        return outcomes, work
+
+    model = fereliab.load(Path(__file__).parent / "data" / "faults" / "second_order" / "column_in_two.toml")
+    settled = fereliab.analyze(model, method="simulate", cov=0.1, workers=1)
+    monkeypatch.setattr(running.Deformable, "_push", stalling)
+    stalled = fereliab.analyze(model.with_values({"P.mean": 950}), method="simulate", cov=0.1, workers=1)
+    assert stalled.pf > 4 * settled.pf
+    assert stalled.interval[0] < 1.2 * settled.pf
+    assert any("could not be settled" in warning for warning in stalled.warnings)

@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from scipy.special import gammaln
 
 from fereliab import Model
-from fereliab.mechanics.second_order.collapse import kernel_of
+from fereliab.limit_states.collapse import sampling_kernel
 from fereliab.model.model import problem_of
 from fereliab.probability import Distribution, Variables
 
@@ -17,7 +17,7 @@ _BATCH = 2000
 def count_collapses(model: Model, most_collapses: int, most_draws: int, seed: int) -> tuple[int, int]:
     """The collapses, and the draws that it took to meet either limit."""
     mechanics = problem_of(model).structural("crude Monte Carlo")
-    kernel, rng = kernel_of(mechanics), np.random.Generator(np.random.SFC64(seed))
+    kernel, rng = sampling_kernel(mechanics), np.random.Generator(np.random.SFC64(seed))
     collapses = draws = 0
     while collapses < most_collapses and draws < most_draws:
         factors, _ = kernel.factors(mechanics.terms.at_values(_values(mechanics.terms.variables, rng)), 1.0)

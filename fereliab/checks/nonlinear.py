@@ -8,7 +8,7 @@ from fereliab.checks.linear import state_name
 from fereliab.mechanics.damaged_states import DamagedStates
 from fereliab.mechanics.limit_analysis import limit_load
 from fereliab.mechanics.pushovers import FirstOrderPushovers
-from fereliab.mechanics.second_order.collapse import Kernel
+from fereliab.mechanics.second_order.collapse import Kernel, SecondOrderPushovers
 from fereliab.modes.sequences import failures_in
 
 
@@ -20,6 +20,7 @@ class Draw:
         pushovers = kernel.trace(terms[:, None], logs=True)
         self.factor, self.log, self.mechanism = float(pushovers.factors[0]), pushovers.logs[0], pushovers.mechanism
         self.cut_short = isinstance(pushovers, FirstOrderPushovers) and bool(pushovers.cut_short[0])
+        self.offsets = pushovers.shapes[0].node_offsets(terms) if isinstance(pushovers, SecondOrderPushovers) else None
         self.loads = kernel.mechanics.loads @ terms
         *_, self.capacities = kernel.faces.at_strengths(kernel.mechanics.strengths @ terms)
 

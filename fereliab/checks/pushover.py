@@ -45,7 +45,7 @@ class PushoverChecks:
         mechanics, loading = self._kernel.mechanics, self._kernel.loading
         # A bar's strength allows for the full load along it, so that is made the load of collapse.
         scale = 1.0 if loading.earlier_stages else draw.factor
-        model = nonlinear_model(mechanics, draw.terms, loading, struts=False, load_factor=scale)
+        model = nonlinear_model(mechanics, draw.terms, loading, struts=False, load_factor=scale, offsets=draw.offsets)
         ours = draw.factor / scale + loading.earlier_stages
         with closing(OpenSeesProcess()) as process:
             ending = pushed_until_settled(process, model, ours, default_timeout())

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from fereliab.errors import ModelError
-from fereliab.mechanics.second_order.collapse import kernel_of
+from fereliab.limit_states.collapse import sampling_kernel
 from fereliab.model.model import Model, problem_of, spec_of
 from fereliab.model.scope import TIME
 
@@ -56,7 +56,7 @@ class Ageing:
         if not uses.nnz:
             raise ModelError(f"no strength depends on the time {TIME}, so there is nothing to inspect.")
         self._decaying, self._owners = self._mechanics.strengths[uses.row], uses.col
-        self._kernel = kernel_of(self._mechanics)
+        self._kernel = sampling_kernel(self._mechanics)
 
     def _terms(self, x: np.ndarray, ages: np.ndarray | float) -> np.ndarray:
         values = np.empty((len(self._columns) + len(self._age_columns), len(x)))

@@ -13,6 +13,7 @@ from fereliab.mechanics.kinematics import Mechanism
 from fereliab.mechanics.pushovers import LoadPath
 from fereliab.mechanics.second_order.collapse import kernel_of
 from fereliab.mechanics.second_order.linear import buckling_at_means, first_stage_warnings
+from fereliab.mechanics.second_order.unfavourable import shape_at_means
 from fereliab.mechanics.small_displacements import ADVICE, OF_THE_LOAD, large_movement
 from fereliab.model.model import Model, problem_of, source_of
 from fereliab.model.problem import Mechanics
@@ -66,7 +67,8 @@ def pushover(model: Model, *, node: str | int | None = None, direction: str | No
         mechanics = problem_of(model).structural("pushover")
         if not mechanics.elements.all and mechanics.order == 1:
             raise ModelError("no member has a strength, so nothing can fail. Give yield_stress, strength or moment.")
-        kernel = kernel_of(mechanics, by_events=True)
+        shapes = [shape_at_means(mechanics)] if mechanics.order == 2 else None
+        kernel = kernel_of(mechanics, by_events=True, shapes=shapes)
         path = kernel.load_path(mechanics.terms.means)
         structure = mechanics.layout.structure
         mechanism = Mechanism(mechanics, path.mechanism.indices, path.mechanism.data)

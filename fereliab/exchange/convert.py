@@ -21,6 +21,7 @@ from fereliab.exchange.tables import read_tables, write_tables
 from fereliab.files import read_text, write_atomically
 from fereliab.judges.opensees.script import pushover_script
 from fereliab.mechanics.second_order.one_draw import drawn_structure, moment_signs
+from fereliab.mechanics.second_order.unfavourable import shape_at_means
 from fereliab.model.model import Model, problem_of, source_of, spec_of
 from fereliab.model.scope import at
 from fereliab.model.syntax import model_text
@@ -163,7 +164,8 @@ def _at_means(model: Model, failed: Failed) -> Structure:
         loads = mechanics.loads @ mechanics.terms.means
         held = states.at_means(slack_at_means(states, state.damage))[0][released] if released else np.zeros(0)
         if mechanics.order == 2:
-            structure, loads = drawn_structure(mechanics, mechanics.terms.means, loads), np.ones(1)
+            offsets = shape_at_means(mechanics).node_offsets(mechanics.terms.means)
+            structure, loads = drawn_structure(mechanics, mechanics.terms.means, loads, offsets), np.ones(1)
             held = held * moment_signs(states.structure, structure)[released]
         _, pairs = load_pairs(structure, released)
         nodal = np.tensordot(loads, structure.nodal_loads, 1) + np.tensordot(held, pairs, 1)

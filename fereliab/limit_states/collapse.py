@@ -1,17 +1,18 @@
 """Collapse and first failure as events that the samplers can judge."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
 
 from fereliab.execution import Run
 from fereliab.limit_states.form import form_indices
-from fereliab.limit_states.weak_links import strength_links
+from fereliab.limit_states.imperfections import for_collapse, for_first_failure
+from fereliab.limit_states.weak_links import local_coordinates, strength_links
 from fereliab.mechanics.collapse import Collapse
-from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.pushovers import SECONDS_PER_OPERATION, Pushovers
-from fereliab.mechanics.second_order.collapse import SecondOrderCollapse, kernel_of
+from fereliab.mechanics.second_order.collapse import Kernel, SecondOrderCollapse, kernel_of
+from fereliab.mechanics.second_order.imperfect_shape import ImperfectShape
 from fereliab.model.problem import Mechanics
 from fereliab.probability.first_failure import WeakLinks
 from fereliab.probability.performance import Fit
@@ -27,18 +28,40 @@ _TASK_SECONDS = 0.02
 _DEAREST_SHRINKING = 0.005  # for one pushover; shrinking a draw takes a hundred or more
 
 
+def sampling_kernel(mechanics: Mechanics, first_only: bool = False) -> Kernel:
+    """The kernel that judges any draw of the model."""
+    choose = for_first_failure if first_only else for_collapse
+    return kernel_of(mechanics, first_only, shapes=choose(mechanics).shapes if mechanics.order == 2 else None)
+
+
 class CollapseEvent:
     """A `Performance` whose value is the collapse load factor less 1; with `first_only`, that of first failure."""
 
-    def __init__(self, mechanics: Mechanics, first_only: bool = False, like: "CollapseEvent | None" = None) -> None:
-        """`like` is another event of the same structure, whose weak links serve for this one too."""
-        self.kernel = kernel_of(mechanics, first_only)
+    def __init__(
+        self,
+        mechanics: Mechanics,
+        first_only: bool = False,
+        like: "CollapseEvent | None" = None,
+        shapes: Sequence[ImperfectShape] | None = None,
+    ) -> None:
+        """`like` is another event of the same structure, whose weak links serve for this one too.
+
+        Under order 2 a draw must stand in the imperfect `shapes`; by default, in all that can matter.
+        """
+        self.kernel = (
+            kernel_of(mechanics, first_only, shapes=shapes) if shapes else sampling_kernel(mechanics, first_only)
+        )
         self.weak_links: WeakLinks | None = like.weak_links if like else strength_links(self.kernel)
         self.terms = mechanics.terms
         self.dimension = self.terms.variables.dimension
         self.cascades = not self.kernel.faces.ductile
         self._fit = Fit.ROUGH if self.cascades or first_only else Fit.CLOSE
-        self.local = _local_coordinates(mechanics)
+        self.local = local_coordinates(mechanics)
+
+    def of_changed(self, mechanics: Mechanics) -> "CollapseEvent":
+        """Collapse of the same structure with other strengths or loads. Its imperfections stay."""
+        shapes = self.kernel.shapes if isinstance(self.kernel, SecondOrderCollapse) else None
+        return CollapseEvent(mechanics, like=self, shapes=shapes)
 
     def cost(self, work: float, draws: int) -> float:
         """Nominal seconds for the kernel's `work`, and for setting up its `draws`."""
@@ -52,6 +75,12 @@ class CollapseEvent:
     def fails(self, u: np.ndarray) -> tuple[np.ndarray, float]:
         factors, work = self.kernel.factors(self.terms.at(u), 1.0)
         return factors < 1, self.cost(work, len(u))
+
+    def unsettled(self, failing: np.ndarray) -> np.ndarray:
+        """Which of these draws, all just judged here, fail only because their iteration stalled."""
+        if isinstance(self.kernel, SecondOrderCollapse) and self.kernel.has_stalled:
+            return self.kernel.unsettled(self.terms.at(failing))
+        return np.zeros(len(failing), dtype=bool)
 
     def trace(
         self, u: np.ndarray, run: Run, logs: bool = False, unit_cost: float | None = None, stage: str | None = None
@@ -94,7 +123,8 @@ class CollapseEvent:
         def tangents(u: np.ndarray) -> np.ndarray:
             return np.einsum("ij,ij->j", rows, self.terms.at(u))
 
-        return tangents, self._fit, self.cost(pushovers.work, 3 * len(u))
+        fit = Fit.ROUGH if pushovers.unsettled.any() else self._fit
+        return tangents, fit, self.cost(pushovers.work, 3 * len(u))
 
     def _first_order_margins(
         self, kernel: Collapse, u: np.ndarray
@@ -123,15 +153,3 @@ class CollapseEvent:
 
 def _trace_task(event: CollapseEvent, task: tuple[np.ndarray, bool]) -> Pushovers:
     return event.kernel.trace(event.terms.at(task[0]), task[1])
-
-
-def _local_coordinates(mechanics: Mechanics) -> np.ndarray:
-    """Which coordinates of u bear only on the strength of a member or two."""
-    elements, terms = mechanics.elements, mechanics.terms
-    term_coordinates = terms.incidence @ abs(terms.variables.factor)
-    member_of_face = elements.member_of_face
-    face_count = len(member_of_face)
-    member_faces = sparse.csr_array((np.ones(face_count), (member_of_face, np.arange(face_count))))
-    member_coordinates = member_faces @ abs(faces_of(mechanics).capacities) @ term_coordinates
-    moves_a_load = (abs(mechanics.loads) @ term_coordinates).sum(axis=0) != 0
-    return ((member_coordinates != 0).sum(axis=0) <= 2) & ~moves_a_load

@@ -4,13 +4,14 @@ import numpy as np
 
 from fereliab.errors import ConvergenceError
 from fereliab.execution import Run
+from fereliab.expressions.algebra import leaves
 from fereliab.limit_states.collapse import CollapseEvent
 from fereliab.limit_states.responses import responses_of
 from fereliab.model.problem import Problem
 from fereliab.model.scope import at
 from fereliab.probability.design_points import corners
 from fereliab.probability.first_order import located
-from fereliab.probability.margin import Margin
+from fereliab.probability.margin import LeastMargin, Margin
 
 # Nominal seconds for one margin of one draw.
 _SECONDS_PER_MARGIN = 2e-7
@@ -23,16 +24,20 @@ _BISECTIONS = 8
 
 
 def limit_state_margins(problem: Problem) -> dict[str, Margin]:
-    responses = responses_of(problem.mechanics) if problem.mechanics and problem.limit_states else None
+    responses = responses_of(problem.mechanics) if problem.mechanics and problem.limit_states else []
     may_buckle = problem.mechanics is not None and problem.mechanics.order == 2
-    margins = {}
+    undefined_fails = problem.rarely_undefined or may_buckle
+    margins: dict[str, Margin] = {}
     for name, tree in problem.limit_states.items():
         with at(f"limit_states.{name}"):
             if responses:
-                responses.require_defined(tree)
-            margins[name] = Margin(
-                tree, problem.variables, responses, undefined_fails=problem.rarely_undefined or may_buckle
-            )
+                responses[0].require_defined(tree)
+            if len(responses) > 1 and any(leaf[0] == "response" for leaf in leaves(tree)):
+                margins[name] = LeastMargin(
+                    [Margin(tree, problem.variables, each, undefined_fails) for each in responses]
+                )
+            else:
+                margins[name] = Margin(tree, problem.variables, next(iter(responses), None), undefined_fails)
     return margins
 
 
@@ -80,6 +85,9 @@ class SystemEvent:
             standing = ~failing
             failing[standing], cost = self.collapse.fails(u[standing])
         return failing, cost + self._unit_cost * len(u)
+
+    def unsettled(self, failing: np.ndarray) -> np.ndarray:
+        return self.collapse.unsettled(failing) if self.collapse else np.zeros(len(failing), dtype=bool)
 
     def design_points(self, failing: np.ndarray, run: Run) -> np.ndarray:
         """Where a formula fails, the draw drawn back towards the origin as far as it still fails."""

@@ -12,8 +12,11 @@ from fereliab.limit_states.form import margin_gradients
 from fereliab.limit_states.weak_links import moves_forces
 from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.random_stiffness import RandomStiffness
+from fereliab.mechanics.second_order.candidates import candidates_of
 from fereliab.mechanics.second_order.elastic import elastic_response
+from fereliab.mechanics.second_order.imperfect_shape import ImperfectShape, Part
 from fereliab.mechanics.second_order.structure import deformable
+from fereliab.mechanics.second_order.unfavourable import shape_at_means
 from fereliab.mechanics.sections import end_changes
 from fereliab.mechanics.slack import SlackStiffness
 from fereliab.model.joints import undetermined
@@ -116,9 +119,9 @@ class StructuralResponses:
 class SecondOrderResponses(StructuralResponses):
     """Each draw is solved on its deformed shape. One that buckles has no response, and gives nan."""
 
-    def __init__(self, mechanics: Mechanics) -> None:
+    def __init__(self, mechanics: Mechanics, shape: ImperfectShape) -> None:
         super().__init__(mechanics)
-        self._structure = deformable(mechanics)
+        self._structure, self._shape = deformable(mechanics), shape
         joint = mechanics.terms.variables
         self._moving = np.flatnonzero(moves_forces(mechanics))
         self._steps = _STEP * joint.slopes(np.zeros((1, joint.dimension)))[0, self._moving]
@@ -129,7 +132,7 @@ class SecondOrderResponses(StructuralResponses):
             return np.zeros((len(leaves), 0))
         terms = self._mechanics.terms.at_values(np.nan_to_num(x))
         loads = self._mechanics.loads @ terms
-        elastic = elastic_response(self._structure, terms, loads)
+        elastic = elastic_response(self._structure, self._shape, terms, loads)
         values = self._pick(leaves, elastic.forces, elastic.displacements)
         values += np.sum(self._to_peaks(leaves, values, loads) * loads.T, axis=2)
         return np.where(elastic.reached < 1, np.nan, values)
@@ -142,5 +145,11 @@ class SecondOrderResponses(StructuralResponses):
         return gradients
 
 
-def responses_of(mechanics: Mechanics) -> StructuralResponses:
-    return (SecondOrderResponses if mechanics.order == 2 else StructuralResponses)(mechanics)
+def responses_of(mechanics: Mechanics) -> list[StructuralResponses]:
+    """One for each imperfect shape: the senses of the sway, and any buckling shape that governs, either way."""
+    if mechanics.order == 1:
+        return [StructuralResponses(mechanics)]
+    shapes, weakest = candidates_of(mechanics).leaning(mechanics.terms.means), shape_at_means(mechanics)
+    if (buckled := weakest.kinds == Part.BUCKLED).any():
+        shapes += [weakest, weakest.reversed(buckled)]
+    return [SecondOrderResponses(mechanics, shape) for shape in shapes]

@@ -8,6 +8,7 @@ from scipy import sparse
 from fereliab.limit_states.face_groups import FaceGroups, largest_of_runs
 from fereliab.limit_states.form import sparse_gradients
 from fereliab.mechanics.collapse import Collapse
+from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.pushovers import SECONDS_PER_OPERATION
 from fereliab.mechanics.second_order.collapse import Kernel, SecondOrderCollapse
 from fereliab.model.problem import Mechanics
@@ -109,19 +110,19 @@ def strength_links(kernel: Kernel) -> StrengthLinks | None:
     if mechanics.order == 2 and any(member.yields_gradually for member in mechanics.members):
         return None  # Fibres soften long before a face is reached, so elastic demands do not tell which will be.
     joint = mechanics.terms.variables
-    faces_of = sparse.csc_array(abs(capacities) @ mechanics.terms.incidence)
+    uses = sparse.csc_array(abs(capacities) @ mechanics.terms.incidence)
     candidates = np.flatnonzero((_own_coordinates(joint) >= 0) & ~moves_forces(mechanics))
-    effects = _effects(kernel, faces_of)
+    effects = _effects(kernel, uses)
     members = mechanics.elements.member_of_face
     ranked = sorted(
-        (len(set(members[faces_of.indices[span]].tolist())), -effects[span].max(), variable, span.start, span.stop)
+        (len(set(members[uses.indices[span]].tolist())), -effects[span].max(), variable, span.start, span.stop)
         for variable in candidates.tolist()
-        if (span := slice(*faces_of.indptr[variable : variable + 2])).stop > span.start
+        if (span := slice(*uses.indptr[variable : variable + 2])).stop > span.start
     )
     link_of_face = np.full(kernel.faces.count, -1)
     chosen: list[int] = []
     for _, _, variable, start, stop in ranked:
-        faces = faces_of.indices[start:stop]
+        faces = uses.indices[start:stop]
         raises_strength = effects[start:stop].min() >= 0 and effects[start:stop].max() > 0
         if raises_strength and np.all(link_of_face[faces] < 0):
             link_of_face[faces] = len(chosen)
@@ -147,7 +148,7 @@ def moves_forces(mechanics: Mechanics) -> np.ndarray:
     ) != 0
 
 
-def _effects(kernel: Kernel, faces_of: sparse.csc_array) -> np.ndarray:
+def _effects(kernel: Kernel, uses: sparse.csc_array) -> np.ndarray:
     """For each entry (face, variable), the part by which one standard deviation raises the capacity.
 
     It is taken in the lower tail, where a strength that Euler's load caps at the medians still follows its variable.
@@ -158,8 +159,20 @@ def _effects(kernel: Kernel, faces_of: sparse.csc_array) -> np.ndarray:
     for marginal, places in joint.kinds:
         low[places], spread[places] = marginal.from_normal(_STRAIGHT_KNOTS[0]), marginal.slope(_STRAIGHT_KNOTS[0])
     slopes = sparse_gradients(terms, kernel.faces.capacities, low)
-    variables = np.repeat(np.arange(len(joint.names)), np.diff(faces_of.indptr))
+    variables = np.repeat(np.arange(len(joint.names)), np.diff(uses.indptr))
     if not len(variables):
         return np.zeros(0)
     sizes = np.maximum(np.abs(kernel.faces.capacities @ terms.means), 1e-100)
-    return np.nan_to_num(slopes[faces_of.indices, variables] * spread[variables] / sizes[faces_of.indices])
+    return np.nan_to_num(slopes[uses.indices, variables] * spread[variables] / sizes[uses.indices])
+
+
+def local_coordinates(mechanics: Mechanics) -> np.ndarray:
+    """Which coordinates of u bear only on the strength of a member or two."""
+    elements, terms = mechanics.elements, mechanics.terms
+    term_coordinates = terms.incidence @ abs(terms.variables.factor)
+    member_of_face = elements.member_of_face
+    face_count = len(member_of_face)
+    member_faces = sparse.csr_array((np.ones(face_count), (member_of_face, np.arange(face_count))))
+    member_coordinates = member_faces @ abs(faces_of(mechanics).capacities) @ term_coordinates
+    moves_a_load = (abs(mechanics.loads) @ term_coordinates).sum(axis=0) != 0
+    return ((member_coordinates != 0).sum(axis=0) <= 2) & ~moves_a_load

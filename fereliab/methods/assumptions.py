@@ -74,10 +74,12 @@ def default_imperfections(mechanics: Mechanics) -> str | None:
         return None
     parts = []
     if imperfections.sway_by_default:
-        directions = " in x and in y" * (len(imperfections.sway) > 1)
+        directions = f" in x and in {'yz'[mechanics.up == 1]}" * (len(imperfections.sway) > 1)
         parts.append(f"a sway of 1/{1 / DEFAULT_SWAY:.0f}{directions}")
-    if imperfections.bow_by_default and (bows := sorted({1 / bow for bow in imperfections.bows if bow})):
-        parts.append("bows of " + " and ".join(f"1/{bow:.0f}" for bow in bows))
+    if imperfections.bow_by_default:
+        of_beams = [bow for bow, member in zip(imperfections.bows, mechanics.members, strict=True) if member.is_beam]
+        bows = sorted({round(1 / bow) for bow in of_beams or imperfections.bows})
+        parts.append(f"{'bows' if of_beams else 'buckling shapes'} of " + " and ".join(f"1/{bow}" for bow in bows))
     return (
         f"Imperfections left out of [mechanics] take code values, in the unfavourable sense: {', '.join(parts)}."
         if parts

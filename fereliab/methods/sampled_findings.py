@@ -26,6 +26,7 @@ from fereliab.probability.margin import Margin
 from fereliab.result import LimitState, Mode, Step, finite
 
 _NEGATIVE_STRENGTH_SHARE = 0.05  # of pf; more gets a warning
+_NOTABLY_UNSETTLED = 0.005  # likewise
 _COARSE_SHARE = 0.05  # Shares that come in larger steps than this get a warning.
 _RESPONSE_GRADIENT_SECONDS = 2e-3  # for one draw of a random stiffness
 
@@ -42,6 +43,11 @@ def findings_of(system: SampledSystem) -> Findings:
         _add_details(system, total, found)
     except OutOfTimeError:
         found.warnings.append("no time was left to trace the modes and the variables' importance in full.")
+    if total.unsettled > _NOTABLY_UNSETTLED:
+        found.warnings.append(
+            f"{total.unsettled:.1%} of pf comes from draws whose second-order iteration could not be settled. "
+            "They count as collapses, and the interval allows for their standing. Make nearly rigid members less stiff."
+        )
     return found
 
 

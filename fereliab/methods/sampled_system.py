@@ -26,7 +26,7 @@ class SampledSystem(ABC):
         self.study = study
         self.margins = limit_state_margins(study.problem)
         mechanics = study.problem.mechanics
-        self.solve_work = responses_of(mechanics).work if mechanics and self.margins else 0.0
+        self.solve_work = sum(each.work for each in responses_of(mechanics)) if mechanics and self.margins else 0.0
         self._known: dict[str, Estimate] = {}
 
     @abstractmethod

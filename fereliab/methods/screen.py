@@ -9,10 +9,12 @@ import numpy as np
 from fereliab.errors import ConvergenceError
 from fereliab.limit_states.collapse import CollapseEvent
 from fereliab.limit_states.form import form_indices
-from fereliab.mechanics.second_order.linear import linear_chains
+from fereliab.mechanics.second_order.collapse import SecondOrderCollapse, pushover_work
+from fereliab.mechanics.second_order.linear import buckling_under
+from fereliab.mechanics.second_order.unfavourable import Trials
 from fereliab.methods.displacements import leading_directions
 from fereliab.methods.study import Study
-from fereliab.model.problem import build_problem
+from fereliab.model.problem import Mechanics, build_problem
 
 NOTABLE_DROP = 0.1  # in β
 # With a smaller drop by the formula of Merchant and Rankine, the real one is not notable, imperfections and all.
@@ -70,17 +72,18 @@ def _rough_beta(study: Study, beta: float) -> float | None:
     def by_formula(u: np.ndarray) -> np.ndarray:
         return 1 / (1 / np.maximum(first_order(u), 1e-9) + 1 / _critical_factors(event, u))
 
-    deformed = _under_order_two(study)
-    cost = deformed.cost(deformed.kernel.typical_work, 1)
+    mechanics = _under_order_two(study)
+    cost = event.cost(pushover_work(mechanics), 1)
     points = points[: int(np.clip(_SECONDS / _ROUNDS / cost, 1, _STARTS))]
-    second_order: Factors = by_formula if cost > _DEAREST_PUSHOVER else lambda u: deformed.values(u)[0] + 1
+    deformed = None if cost > _DEAREST_PUSHOVER else _in_worst_shapes(mechanics, event, points)
+    second_order: Factors = by_formula if deformed is None else lambda u: deformed.values(u)[0] + 1
     if np.all(second_order(points) >= _NO_LOSS * first_order(points)):
         return None
     if not event.dimension:
         return 0.0 if second_order(points)[0] < 1 else None
 
     # The nearest collapse, under each order, along the first-order design points and the best second-order one.
-    candidates = points[:1] if cost > _DEAREST_PUSHOVER else np.vstack([points[:1], _followed(deformed, points)])
+    candidates = points[:1] if deformed is None else np.vstack([points[:1], _followed(deformed, points)])
     lengths = np.linalg.norm(candidates, axis=1)
     directions, lengths = candidates[lengths > 0] / lengths[lengths > 0, None], lengths[lengths > 0]
     if not len(directions):
@@ -92,15 +95,20 @@ def _rough_beta(study: Study, beta: float) -> float | None:
 
 
 def _critical_factors(event: CollapseEvent, points: np.ndarray) -> np.ndarray:
-    mechanics = event.kernel.mechanics
-    each = (linear_chains(mechanics).buckling(amounts) for amounts in (mechanics.loads @ event.terms.at(points)).T)
+    each = (buckling_under(event.kernel.mechanics, terms) for terms in event.terms.at(points).T)
     return np.array([buckling.factor if buckling else np.inf for buckling in each])
 
 
-def _under_order_two(study: Study) -> CollapseEvent:
+def _under_order_two(study: Study) -> Mechanics:
     spec = study.problem.spec
     changed = spec.model_copy(update={"mechanics": spec.mechanics.model_copy(update={"order": 2})})
-    return CollapseEvent(build_problem(changed).structural("the screen"), like=study.event)
+    return build_problem(changed).structural("the screen")
+
+
+def _in_worst_shapes(mechanics: Mechanics, like: CollapseEvent, points: np.ndarray) -> CollapseEvent:
+    kernel = SecondOrderCollapse(mechanics)
+    shapes = [Trials(kernel, terms).quickly().worst.shape for terms in mechanics.terms.at(points).T]
+    return CollapseEvent(mechanics, like=like, shapes=shapes)
 
 
 def _followed(event: CollapseEvent, points: np.ndarray) -> np.ndarray:

@@ -3,17 +3,18 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
-from fereliab.adapters import BuiltinSolver, Solver, open_solver
+from fereliab.adapters import Solver, open_solver
 from fereliab.errors import ModelError
 from fereliab.execution import Run
 from fereliab.limit_states.collapse import NUDGE, CollapseEvent
 from fereliab.limit_states.form import Indices
-from fereliab.limit_states.slack_margins import margins_with_slack
-from fereliab.limit_states.stage_ends import likeliest_stage
+from fereliab.limit_states.imperfections import for_collapse, for_first_failure
+from fereliab.limit_states.intact import first_order_indices, intact_indices
+from fereliab.mechanics.collapse import Collapse
 from fereliab.mechanics.damaged_states import DamagedStates
 from fereliab.mechanics.own_strengths import with_ties_broken
 from fereliab.mechanics.second_order.states import damaged_states
@@ -106,29 +107,27 @@ class Study:
     def tracing_event(self) -> CollapseEvent:
         """For sharing pf among modes. Mirror images that fail at one load each win their part of the ties."""
         mechanics = with_ties_broken(self.event.kernel.mechanics)
-        return CollapseEvent(mechanics, like=self.event) if mechanics.breaks_ties else self.event
+        return self.event.of_changed(mechanics) if mechanics.breaks_ties else self.event
 
     @cached_property
     def first_event(self) -> CollapseEvent:
+        if self.second_order:
+            self.run.report("Choosing the imperfections", None)
         return CollapseEvent(self.problem.structural("this method"), first_only=True)
 
     @cached_property
     def intact(self) -> Indices:
-        """FORM for every face of the intact structure, from the kernel's own first-order forces."""
-        kernel = self.first_event.kernel
-        if not kernel.faces.goes_slack:
-            return likeliest_stage(kernel.mechanics, kernel.intact_margins)[1]
-        states = DamagedStates(kernel.mechanics, BuiltinSolver())
-        return likeliest_stage(kernel.mechanics, partial(margins_with_slack, states, ()))[1]
+        """FORM for every face of the intact structure, to first order."""
+        if self.second_order:
+            return first_order_indices(self.problem.structural("this method"))
+        assert isinstance(self.first_event.kernel, Collapse)
+        return intact_indices(self.first_event.kernel)
 
     @cached_property
     def first_design_points(self) -> np.ndarray:
         """Those of the likeliest first failures."""
         if self.second_order:
-            found = self.run.remember(
-                "first search", lambda: {"points": search(self.first_event, self.intact, self.run)}
-            )
-            return found["points"]
+            return self.run.remember("first search", lambda: {"points": self._first_search()})["points"]
         likeliest = np.argsort(self.intact.betas)[:_MAX_FIRST_FAILURES]
         likeliest = likeliest[self.intact.betas[likeliest] < np.inf]
         points = self.intact.design_points(likeliest)
@@ -149,12 +148,17 @@ class Study:
         """Those of the collapse modes that the search finds."""
         return self.run.remember("search", lambda: {"points": self._search()})["points"]
 
+    def _first_search(self) -> np.ndarray:
+        by_sway = for_first_failure(self.first_event.kernel.mechanics).points
+        return search(self.first_event, self.intact, self.run, more_starts=by_sway)
+
     def _search(self) -> np.ndarray:
-        found = [search(self.event, self.intact, self.run, self.hints)]
-        # A later stage can relieve a mode, which a pushover through all of them would then never show.
         mechanics = self.event.kernel.mechanics
+        by_sway = for_collapse(mechanics).points if self.second_order else ()
+        found = [search(self.event, self.intact, self.run, self.hints, by_sway)]
+        # A later stage can relieve a mode, which a pushover through all of them would then never show.
         for stage in range(mechanics.stage_count - 1):
-            found.append(search(CollapseEvent(mechanics.up_to(stage), like=self.event), self.intact, self.run))
+            found.append(search(self.event.of_changed(mechanics.up_to(stage)), self.intact, self.run))
         return np.vstack(found)
 
     @cached_property

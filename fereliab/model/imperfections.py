@@ -4,18 +4,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fereliab.adapters.matrices import nodal_forces
 from fereliab.adapters.structure import PLUMB, local_axes
 from fereliab.errors import ModelError
 from fereliab.expressions.parser import Tree
+from fereliab.model.layout import Layout
 from fereliab.model.members import BoundMember
 from fereliab.model.schema import Theory
 from fereliab.model.scope import Scope, at
 from fereliab.model.steel_members import SteelMember
+from fereliab.steel.shapes import IShape
 
 DEFAULT_SWAY = 1 / 200  # the basic value of EN 1993-1-1, 5.3.2
 # With residual stresses in the fibres, the bow is the real one. Where it stands in for them too, it is larger.
 REAL_BOW = 1 / 1000
+WELDED_BOW = 1 / 650  # Welding bends a member more than rolling does.
 SOLID_BOW = 1 / 350  # brings solid bars, which are given none, down to their column curve
+THICK_BOW = 1 / 250  # does that for thick plates, on curve d, whose stresses also vary through their thickness
 SHARP_HINGE_BOW = 1 / 250  # EN 1993-1-1, table 5.1, between curves a and b
 _LARGEST = 0.1
 
@@ -24,7 +29,8 @@ _LARGEST = 0.1
 class Imperfections:
     """`sway` has one entry for each horizontal direction, and `bows` one for each member.
 
-    A sway that the user left out is `sway_by_default`, and leans whichever way each draw's loads push.
+    A sway that the user left out is `sway_by_default`, and may lean either way. A bar stays straight, and its bow
+    only says how far its nodes are out of place.
     """
 
     sway: list[Tree]
@@ -38,7 +44,10 @@ class Imperfections:
 
 
 def bind_imperfections(theory: Theory, scope: Scope, members: list[BoundMember], dimension: int) -> Imperfections:
-    bows = [_bow(theory, scope, member) if member.is_beam else 0.0 for member in members]
+    # A bow that is given may use what only a beam has.
+    any_beam = next((member for member in members if member.is_beam), members[0])
+    of_bars = REAL_BOW if theory.bow is None else _bow(theory, scope, any_beam)
+    bows = [_bow(theory, scope, member) if member.is_beam else of_bars for member in members]
     sway = bind_sway(theory, scope, dimension) or [DEFAULT_SWAY] * (dimension - 1)
     return Imperfections(sway, bows, theory.sway is None, theory.bow is None)
 
@@ -64,6 +73,10 @@ def _bow(theory: Theory, scope: Scope, member: BoundMember) -> Tree:
 
 
 def bow_with_fibres(steel: SteelMember) -> float:
+    if steel.shape.buckling_curve("y") == "d":
+        return THICK_BOW
+    if isinstance(steel.shape, IShape) and not steel.shape.r:
+        return WELDED_BOW
     return REAL_BOW if steel.fibres().residuals.any() else SOLID_BOW
 
 
@@ -96,6 +109,29 @@ def with_axes_as_drawn(
         replace(member, y_axis=tuple(axes[1].tolist())) if keeps_axes else member
         for member, axes, keeps_axes in zip(members, before, is_plumb | is_turned, strict=True)
     ]
+
+
+def vertical_axis(layout: Layout, amounts: np.ndarray) -> int:
+    """The last, unless a space model stands on its supports along y, and these `amounts` of load press it that way."""
+    structure = layout.structure
+    if structure.dimension == 2 or not layout.grounded[:, 1].any():
+        return structure.dimension - 1
+    points = structure.coordinates
+    _, load_y, load_z = (nodal_forces(structure) @ amounts).reshape(structure.restrained.shape)[:, :3].sum(axis=0)
+    feet = points[layout.grounded[:, 1]]
+    # How far the structure reaches beyond the supports that carry it.
+    _, reach_y, reach_z = points.max(axis=0) - feet.max(axis=0)
+    return 1 if -load_y > abs(load_z) and reach_y > reach_z else 2
+
+
+def upright_warnings(imperfections: Imperfections, up: int, dimension: int) -> list[str]:
+    if up == dimension - 1:
+        return []
+    if imperfections.sway_by_default:
+        return ["the model seems to be drawn with y up. The default sway follows that, but all else takes z as up."]
+    return [
+        "the model seems to be drawn with y up, but a sway that is given grows with z. Leave it out, or draw z up."
+    ] * any(tree != 0 for tree in imperfections.sway)
 
 
 def first_order_warnings(imperfections: Imperfections) -> list[str]:

@@ -15,6 +15,8 @@ from fereliab.model.imperfections import (
     bind_imperfections,
     first_order_warnings,
     out_of_plumb,
+    upright_warnings,
+    vertical_axis,
     with_axes_as_drawn,
 )
 from fereliab.model.layout import Layout, lay_out, node_points
@@ -65,6 +67,11 @@ class Mechanics:
     @property
     def order(self) -> int:
         return 2 if self.imperfections else 1
+
+    @cached_property
+    def up(self) -> int:
+        """The vertical axis."""
+        return vertical_axis(self.layout, self.loads @ self.terms.means)
 
     @property
     def stage_count(self) -> int:
@@ -160,6 +167,8 @@ def build_problem(spec: ModelFile) -> Problem:
     )
     problem = _finish(spec, scope, variables, mechanics, limit_states)
     problem.warnings.extend([] if second_order else first_order_warnings(imperfections))
+    if second_order or not imperfections.sway_by_default:
+        problem.warnings.extend(upright_warnings(imperfections, mechanics.up, layout.structure.dimension))
     return problem
 
 

@@ -6,11 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from fereliab.adapters import BuiltinSolver
-from fereliab.limit_states.form import form_indices
+from fereliab.limit_states.form import Indices, form_indices
+from fereliab.limit_states.imperfections import for_first_failure
 from fereliab.limit_states.slack_margins import margins_with_slack
-from fereliab.limit_states.stage_ends import likeliest_stage
+from fereliab.limit_states.stage_ends import likeliest_of, likeliest_stage
 from fereliab.mechanics.damaged_states import Damage, DamagedStates
 from fereliab.mechanics.faces import Faces
+from fereliab.mechanics.second_order.imperfect_shape import ImperfectShape
 from fereliab.mechanics.second_order.states import SecondOrderStates
 from fereliab.probability.normal import pf_of
 from fereliab.result import Margin, finite
@@ -35,23 +37,35 @@ def likelier_faces(faces: Faces, betas: np.ndarray, means: np.ndarray) -> list[i
 
 def element_margins(states: DamagedStates, damage: Damage, failed: list[int], all_sides: bool) -> list[Margin]:
     """Those of the elements that have none of the faces `failed`."""
-    if isinstance(states, SecondOrderStates):
-        margins_at = partial(_at_design_points, states, damage, failed)
-    else:
-        margins_at = partial(margins_with_slack, states, damage)
-    rows, indices = likeliest_stage(states.mechanics, margins_at)
+    rows, indices = face_margins(states, damage, failed)
     return margins_from(states, rows, indices.betas, failed, all_sides)
 
 
+def face_margins(states: DamagedStates, damage: Damage, failed: list[int]) -> tuple[sparse.csr_array, Indices]:
+    """Each face's, in the stage and the imperfect shape in which it is likeliest to fail."""
+    mechanics = states.mechanics
+    if not isinstance(states, SecondOrderStates):
+        return likeliest_stage(mechanics, partial(margins_with_slack, states, damage))
+    each = (
+        likeliest_stage(mechanics, partial(_at_design_points, states, damage, failed, shape))[0]
+        for shape in for_first_failure(mechanics).shapes
+    )
+    return likeliest_of(mechanics.terms, each)
+
+
 def _at_design_points(
-    states: SecondOrderStates, damage: Damage, failed: list[int], stage: int | None
+    states: SecondOrderStates, damage: Damage, failed: list[int], shape: ImperfectShape, stage: int | None
 ) -> sparse.csr_array:
     """The likeliest elements' tangents at their own design points. The others take the nearest in direction."""
     terms, faces = states.mechanics.terms, states.faces
     # The tangent of a bar that is slack at the means would never lead to the loads that pull it.
     as_drawn = DamagedStates(states.mechanics, BuiltinSolver()) if faces.goes_slack else None
-    rows = margins_with_slack(as_drawn, damage, stage) if as_drawn else states.margins(damage, None, stage)
+    if as_drawn:
+        rows = margins_with_slack(as_drawn, damage, stage)
+    else:
+        rows = states.margins_near(damage, None, states.end_of(stage, terms.means, shape))
     gone = set(faces.owner[failed].tolist())
+    medians = terms.at(np.zeros((1, terms.variables.dimension)))[:, 0]
     before = np.zeros(0)
     for _ in range(_ROUNDS if terms.variables.dimension else 0):
         found = form_indices(terms, rows)
@@ -65,13 +79,16 @@ def _at_design_points(
         before = betas
         directions = found.alphas[leaders].toarray()
         points = terms.at(np.clip(betas, 0.0, _FARTHEST)[:, None] * directions)
-        tangents = [states.margins_near(damage, None, states.end_of(stage, point)) for point in points.T]
+        tangents = [states.margins_near(damage, None, states.end_of(stage, point, shape)) for point in points.T]
         nearest = (found.alphas @ directions.T).argmax(axis=1)
         nearest[leaders] = np.arange(len(leaders))
         own = np.arange(faces.count)
         stacked = sparse.vstack([*tangents, rows], format="csr")
-        # On the side that the load relieves, a steep tangent can have the wrong sign back at the means.
-        turned = (stacked[nearest * faces.count + own] @ terms.means < 0) != (rows @ terms.means < 0)
+        # On the side that the load relieves, a steep tangent would fail on the way back to the medians.
+        new = stacked[nearest * faces.count + own]
+        at_medians, at_point = new @ medians, (new @ points)[own, nearest]
+        is_relieved = (at_point > at_medians) & (at_point > 0)
+        turned = is_relieved | ((at_medians < 0) != (rows @ medians < 0))
         rows = stacked[np.where(turned, len(tangents), nearest) * faces.count + own]
     return rows
 

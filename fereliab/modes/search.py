@@ -1,5 +1,6 @@
 """The search for modes: from each likely first failure, push to collapse and follow the deciding margin."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,14 +31,22 @@ class _Trail(NamedTuple):
     margins: list[tuple[np.ndarray, float]]
 
 
-def search(event: CollapseEvent, first: Indices, run: Run, hints: np.ndarray | None = None) -> np.ndarray:
+def search(
+    event: CollapseEvent,
+    first: Indices,
+    run: Run,
+    hints: np.ndarray | None = None,
+    more_starts: Iterable[np.ndarray] = (),
+) -> np.ndarray:
     """Points of u at which the structure is about to collapse, each as near the origin as its mode allows.
 
     `first` has the indices of the intact structure. `hints` are such points of a similar model. They are followed
-    first, and stand in for most of the starts.
+    first, and stand in for most of the starts. `more_starts` are points that `first` knows nothing of.
     """
     starts, essential = _starts(first, event.local)
     follower = _Follower(event, run)
+    for point in more_starts:
+        follower.follow([_Trail(point, [])])
     if hints is not None and len(hints):
         _, unit_cost = event.values(hints[:1])
         affordable = int(np.clip(_BUDGET / 4 / unit_cost, 1, _MAX_HINTS))

@@ -118,7 +118,7 @@ def _sequence(event: CollapseEvent, example: _Example, share: float) -> FailureS
     log, factors = pushovers.logs[draw], pushovers.log_factors[draw]
     first_of_zone = _first_of_each_zone(kernel, log - 1)
     failures = [
-        failure._replace(instant=Instant(terms, factor))
+        failure._replace(instant=Instant(terms, pushovers.shapes[draw], factor))
         for failure, factor in zip(
             failures_in(log[first_of_zone], kernel.faces, LISTED_STEPS), factors[first_of_zone], strict=True
         )
@@ -128,7 +128,7 @@ def _sequence(event: CollapseEvent, example: _Example, share: float) -> FailureS
     moving = pushovers.mechanism[[draw]]
     logged = set(kernel.faces.owner[log[first_of_zone] - 1].tolist())
     largest_first = moving.indices[np.argsort(-moving.data, kind="stable")].tolist()
-    at_collapse = Instant(terms, float(pushovers.factors[draw]))
+    at_collapse = Instant(terms, pushovers.shapes[draw], float(pushovers.factors[draw]))
     failures += [Failure(face, ()) for face in largest_first if kernel.faces.owner[face] not in logged]
     trigger = int(pushovers.triggers[draw])
     return FailureSequence(

@@ -34,7 +34,7 @@ def strengthening(
     picks = systematic(draws.shares, count, np.random.default_rng(run.key("strengthening")))
     picks, repeats = np.unique(picks, return_counts=True)
 
-    stronger = CollapseEvent(strengthened(mechanics, members, _FACTOR), like=event)
+    stronger = event.of_changed(strengthened(mechanics, members, _FACTOR))
     tasks = np.array_split(points[picks], min(_TASKS, len(picks)))
     fails = np.concatenate(list(run.map(_fails, stronger, tasks))) | ~curable[picks]
     shares = repeats / count

@@ -65,19 +65,29 @@ def check_modelled(mechanics: Mechanics) -> None:
 
 
 def nonlinear_model(
-    mechanics: Mechanics, terms: np.ndarray, loading: Loading, struts: bool = True, load_factor: float = 1.0
+    mechanics: Mechanics,
+    terms: np.ndarray,
+    loading: Loading,
+    struts: bool = True,
+    load_factor: float = 1.0,
+    offsets: np.ndarray | None = None,
 ) -> NonlinearModel:
-    """Without `struts`, a bar with a shape keeps to its stated strengths. `load_factor` multiplies every load."""
-    return _Builder(mechanics, terms, struts and mechanics.order == 2, load_factor).finished(loading)
+    """Without `struts`, a bar with a shape keeps to its stated strengths. `load_factor` multiplies every load.
+
+    `offsets` are the imperfections, as `drawn_structure` takes them.
+    """
+    return _Builder(mechanics, terms, struts and mechanics.order == 2, load_factor, offsets).finished(loading)
 
 
 class _Builder:
-    def __init__(self, mechanics: Mechanics, terms: np.ndarray, struts: bool, load_factor: float) -> None:
+    def __init__(
+        self, mechanics: Mechanics, terms: np.ndarray, struts: bool, load_factor: float, offsets: np.ndarray | None
+    ) -> None:
         self._mechanics = mechanics
         self._terms = terms
         self._perfect = perfect = mechanics.layout.structure
         self._amounts = load_factor * (mechanics.loads @ terms)
-        self._drawn = drawn = drawn_structure(mechanics, terms, self._amounts)
+        self._drawn = drawn = drawn_structure(mechanics, terms, self._amounts, offsets)
         self._second_order = mechanics.order == 2
         means = mechanics.strengths @ mechanics.terms.means
         self._strengths = np.maximum(mechanics.strengths @ terms, np.maximum(_WEAKEST * np.abs(means), 1e-100))

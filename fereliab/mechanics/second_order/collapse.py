@@ -1,14 +1,22 @@
 """The second-order kernel set up for one structure. It answers what `Collapse` does under first order."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from fereliab.errors import ConvergenceError, OutOfTimeError
 from fereliab.mechanics.collapse import Collapse
+from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.pushovers import NEVER, Curve, LoadPath, Pushovers
+from fereliab.mechanics.second_order.candidates import candidates_of
 from fereliab.mechanics.second_order.elastic import ROUGH, elastic_response
+from fereliab.mechanics.second_order.imperfect_shape import ImperfectShape
 from fereliab.mechanics.second_order.kernel.records import Draw, Outcomes, Settings
 from fereliab.mechanics.second_order.structure import FARTHEST, Job, Wanted, deformable
 from fereliab.mechanics.second_order.virtual_work import VirtualWork
@@ -30,26 +38,61 @@ class SecondOrderPushovers(Pushovers):
     """`margins` are rows over the terms, and `motions` (draw, direction of a node) show each draw as it falls.
 
     `triggers` is -1 unless a cascade ends the draw. With `instability`, it falls before a mechanism has formed.
+    `shapes` has the imperfect shape in which it is weakest. An `unsettled` one counts as falling where it stalled.
     """
 
     margins: sparse.csr_array
     motions: np.ndarray
     instability: np.ndarray
+    shapes: list[ImperfectShape]
+    unsettled: np.ndarray
+
+
+class _Chunk(NamedTuple):
+    """Draws, and what became of each in its weakest shape."""
+
+    terms: np.ndarray
+    draws: Draw
+    outcomes: Outcomes
+    shapes: list[ImperfectShape]
+    work: float
 
 
 class SecondOrderCollapse:
-    """With `first_only`, a draw ends at its first failure, unless it collapses before it has any."""
+    """With `first_only`, a draw ends at its first failure, unless it collapses before it has any.
 
-    def __init__(self, mechanics: Mechanics, first_only: bool = False) -> None:
+    A draw must stand in each of the imperfect `shapes`. By default they are the senses of the sway.
+    """
+
+    def __init__(
+        self, mechanics: Mechanics, first_only: bool = False, shapes: Sequence[ImperfectShape] | None = None
+    ) -> None:
         self.mechanics = mechanics
         self.first_only = first_only
+        self.shapes = shapes or candidates_of(mechanics).leaning(mechanics.terms.means)
         self.loading = Loading.of(mechanics)
         self.structure = deformable(mechanics)
-        self._as_drawn = Collapse(mechanics, first_only=True)
-        self.faces, self.redundancy = self._as_drawn.faces, self._as_drawn.redundancy
-        self.typical_work = _TYPICAL_WORK * self.structure.mesh.pattern.multiplications
+        self.faces = faces_of(mechanics)
+        self._unsettled: set[bytes] = set()
 
-    def _job(self, loading: Loading, limit: float, wanted: Wanted) -> Job:
+    @property
+    def typical_work(self) -> float:
+        return pushover_work(self.mechanics) * len(self.shapes)
+
+    @cached_property
+    def _as_drawn(self) -> Collapse:
+        return Collapse(self.mechanics, first_only=True)
+
+    @property
+    def redundancy(self) -> int:
+        return self._as_drawn.redundancy
+
+    def in_shapes(self, shapes: Sequence[ImperfectShape]) -> "SecondOrderCollapse":
+        other = copy(self)
+        other.shapes, other._unsettled = shapes, set()
+        return other
+
+    def _job(self, wanted: Wanted) -> Job:
         steps = _FOR_SAMPLING if self.faces.ductile or self.first_only else _FOR_CASCADES
         if wanted.steps:
             steps = _FOR_A_CURVE
@@ -64,35 +107,69 @@ class SecondOrderCollapse:
         settings = Settings(
             *steps, FARTHEST, LARGEST_ROTATION, hanging=False, first_only=self.first_only, follows_faces=follows_faces
         )
-        return Job(materials.fibres, table, settings, limit + loading.earlier_stages, wanted)
+        return Job(materials.fibres, table, settings, wanted)
 
-    def _run(self, terms: np.ndarray, loading: Loading, job: Job) -> Iterator[tuple[np.ndarray, Draw, Outcomes, float]]:
-        """Chunk by chunk: its terms, its draws, their outcomes, and the work."""
+    def _run(self, terms: np.ndarray, loading: Loading, limits: np.ndarray | float, wanted: Wanted) -> Iterator[_Chunk]:
+        job, limits = self._job(wanted), np.full(terms.shape[1], limits + loading.earlier_stages)
         for start in range(0, terms.shape[1], self.structure.chunk):
-            chunk = terms[:, start : start + self.structure.chunk]
-            draws = self.structure.draws(chunk, loading.legs)
-            outcomes, work = self.structure.run(job, draws)
-            outcomes.factors[:] -= loading.earlier_stages
-            yield chunk, draws, outcomes, work
+            some = slice(start, start + self.structure.chunk)
+            chunk = self._in_weakest_shapes(terms[:, some], loading, limits[some], job)
+            chunk.outcomes.factors[:] -= loading.earlier_stages
+            self._unsettled.update(map(_key, chunk.terms.T[chunk.outcomes.unsettled]))
+            yield chunk
 
-    def factors(self, terms: np.ndarray, limit: float = NEVER, on_last_stage: bool = False) -> tuple[np.ndarray, float]:
+    def _in_weakest_shapes(self, terms: np.ndarray, loading: Loading, limits: np.ndarray, job: Job) -> _Chunk:
+        """A further shape is pushed only to just below the lowest collapse so far, which spares it the dear steps."""
+        draws = self.structure.draws(terms, loading.legs, self.shapes[0])
+        outcomes, work = self.structure.run(job, draws, limits)
+        weakest = np.zeros(len(limits), dtype=int)
+        for number, shape in enumerate(self.shapes[1:], 1):
+            limits = np.minimum(limits, outcomes.factors * (1 - job.settings.tolerance * (outcomes.factors < limits)))
+            other, more_work = self.structure.run(job, draws._replace(initial=shape.strains(terms)), limits)
+            work += more_work
+            is_weaker = other.factors < limits
+            weakest[is_weaker] = number
+            for whole, part in zip(outcomes, other, strict=True):
+                whole[is_weaker] = part[is_weaker]
+        return _Chunk(terms, draws, outcomes, [self.shapes[number] for number in weakest], work)
+
+    def factors(
+        self, terms: np.ndarray, limit: np.ndarray | float = NEVER, on_last_stage: bool = False
+    ) -> tuple[np.ndarray, float]:
         """The load factor of each draw (a column of `terms`), or `limit` if it gets that far, and the work."""
+        chunks = list(self._run(terms, Loading.of(self.mechanics, on_last_stage), limit, Wanted()))
+        return np.concatenate([[], *(chunk.outcomes.factors for chunk in chunks)]), sum(chunk.work for chunk in chunks)
+
+    @property
+    def has_stalled(self) -> bool:
+        return bool(self._unsettled)
+
+    def unsettled(self, terms: np.ndarray) -> np.ndarray:
+        """Which of these draws, all pushed over by this process, count as collapses only because they stalled."""
+        return np.array([_key(draw) in self._unsettled for draw in terms.T], dtype=bool)
+
+    def tried(
+        self, terms: np.ndarray, shape: ImperfectShape, limit: float, on_last_stage: bool
+    ) -> tuple[float, np.ndarray]:
+        """One draw's progress in this shape, up to `limit`, and the gains of the shape's parts if it collapses."""
         loading = Loading.of(self.mechanics, on_last_stage)
-        chunks = list(self._run(terms, loading, self._job(loading, limit, Wanted())))
-        return np.concatenate([[], *(outcomes.factors for *_, outcomes, _ in chunks)]), sum(work for *_, work in chunks)
+        limit -= loading.earlier_stages
+        [chunk] = self.in_shapes([shape])._run(terms[:, None], loading, limit, Wanted(virtual=True))
+        factors = chunk.outcomes.factors
+        virtual = VirtualWork(self.mechanics, self.structure, chunk.draws, chunk.outcomes)
+        gains = virtual.gains(chunk.terms, loading.applied(factors), shape)[0]
+        return float(factors[0]) + loading.earlier_stages, gains * (factors[0] < limit * (1 - 1e-12))
 
     def trace(self, terms: np.ndarray, logs: bool = False) -> SecondOrderPushovers:
         """Push each draw to collapse and keep its margin and, with `logs`, its events and its mechanism."""
-        job = self._job(self.loading, NEVER, Wanted(virtual=True, log=logs))
-        chunks = self._run(terms, self.loading, job)
-        return SecondOrderPushovers.joined([self._traced(self.loading, *chunk) for chunk in chunks])
+        chunks = self._run(terms, self.loading, NEVER, Wanted(virtual=True, log=logs))
+        return SecondOrderPushovers.joined([self._traced(self.loading, chunk) for chunk in chunks])
 
-    def _traced(
-        self, loading: Loading, terms: np.ndarray, draws: Draw, outcomes: Outcomes, work: float
-    ) -> SecondOrderPushovers:
+    def _traced(self, loading: Loading, chunk: _Chunk) -> SecondOrderPushovers:
+        terms, draws, outcomes, shapes, work = chunk
         virtual = VirtualWork(self.mechanics, self.structure, draws, outcomes)
         collapses = sparse.diags_array((outcomes.factors < NEVER).astype(float))
-        margins = virtual.margins(terms, loading.applied(outcomes.factors), loading.begun(outcomes.factors))
+        margins = virtual.margins(terms, loading.applied(outcomes.factors), loading.begun(outcomes.factors), shapes)
         has_logs = outcomes.logs.size > 0 and self.faces.count > 0
         mechanism = virtual.mechanism() if has_logs else sparse.csr_array((terms.shape[1], self.faces.count))
         events = outcomes.logs != 0
@@ -106,6 +183,8 @@ class SecondOrderCollapse:
             margins=sparse.csr_array(collapses @ margins),
             motions=(self.structure.to_nodes @ outcomes.collapse_motion.T).T[:, : None if has_logs else 0],
             instability=outcomes.instability,
+            shapes=shapes,
+            unsettled=outcomes.unsettled,
         )
 
     def margins(self, pushovers: Pushovers) -> sparse.csr_array:
@@ -115,8 +194,8 @@ class SecondOrderCollapse:
     def displacements(self, terms: np.ndarray, limit: float, on_last_stage: bool = False) -> tuple[float, np.ndarray]:
         """One draw's load factor, which is `limit` unless it collapses first, and its displacements there."""
         loading = Loading.of(self.mechanics, on_last_stage)
-        [(_, _, outcomes, _)] = self._run(terms[:, None], loading, self._job(loading, limit, Wanted(final_state=True)))
-        return float(outcomes.factors[0]), self._at_nodes(outcomes.displacements)[0]
+        [chunk] = self._run(terms[:, None], loading, limit, Wanted(final_state=True))
+        return float(chunk.outcomes.factors[0]), self._at_nodes(chunk.outcomes.displacements)[0]
 
     def _at_nodes(self, displacements: np.ndarray) -> np.ndarray:
         """(case, node, direction)"""
@@ -128,9 +207,15 @@ class SecondOrderCollapse:
         steps = min(
             _MOST_STEPS + 20 * len(self.mechanics.elements.all), _PATH_NUMBERS // (2 + len(self.structure.mesh.reach))
         )
-        job = self._job(loading, NEVER, Wanted(final_state=True, virtual=True, log=True, steps=steps))
-        [chunk] = self._run(terms[:, None], loading, job)
-        outcomes, traced = chunk[2], self._traced(loading, *chunk)
+        wanted = Wanted(final_state=True, virtual=True, log=True, steps=steps)
+        [chunk] = self._run(terms[:, None], loading, NEVER, wanted)
+        outcomes, traced = chunk.outcomes, self._traced(loading, chunk)
+        if outcomes.unsettled[0]:
+            raise ConvergenceError(
+                f"at a load factor of {outcomes.factors[0]:.4g} the second-order iteration neither found equilibrium "
+                "nor showed a collapse. Make nearly rigid members less stiff. If there are none, please report this "
+                "model."
+            )
         rows = outcomes.path[0]
         rows = np.vstack([np.zeros(rows.shape[1]), rows[~np.isnan(rows[:, 0])]])
         rows[-1, 0], rows[-1, 2:] = outcomes.factors[0] + loading.earlier_stages, outcomes.displacements[0]
@@ -144,17 +229,22 @@ class SecondOrderCollapse:
             instability=bool(traced.instability[0]),
         )
 
-    def curve(self, terms: np.ndarray, node: int, axis: int) -> Curve:
-        path = self.load_path(terms)
+    def curve(self, terms: np.ndarray, node: int, axis: int) -> Curve | None:
+        try:
+            path = self.load_path(terms)
+        except OutOfTimeError:
+            raise
+        except ConvergenceError:
+            return None
         return Curve(path.load_factors, path.displacements[:, node, axis], path.log, path.step_of_event)
 
     def elastic_demands(self, terms: np.ndarray, faces: np.ndarray) -> np.ndarray:
-        """(face, draw) in the intact structure, at the end of whichever stage makes each the largest."""
+        """(face, draw) in the intact structure, in whichever shape and stage make each the largest."""
         demands = np.full((self.faces.count, terms.shape[1]), -np.inf)
         buckled = _BUCKLED * np.abs(self.faces.capacities @ self.mechanics.terms.means)[:, None]
-        for stage in range(self.mechanics.stage_count):
+        for stage, shape in product(range(self.mechanics.stage_count), self.shapes):
             amounts = self.mechanics.loads_up_to(stage) @ terms
-            elastic = elastic_response(self.structure, terms, amounts, tolerance=ROUGH)
+            elastic = elastic_response(self.structure, shape, terms, amounts, tolerance=ROUGH)
             own = self.faces.normals @ elastic.forces + self.faces.offsets @ amounts
             demands = np.maximum(demands, np.where(elastic.reached < 1, buckled, own))
         return demands[faces]
@@ -164,11 +254,26 @@ class SecondOrderCollapse:
         return self._as_drawn.intact_margins(stage)
 
 
+def pushover_work(mechanics: Mechanics) -> float:
+    """Of a typical draw, in one shape."""
+    return _TYPICAL_WORK * deformable(mechanics).mesh.pattern.multiplications
+
+
+def _key(terms: np.ndarray) -> bytes:
+    """The last digits of a draw depend on the batch that it is worked out in."""
+    return np.clip(terms, -1e30, 1e30).astype(np.float32).tobytes()
+
+
 Kernel = Collapse | SecondOrderCollapse
 
 
-def kernel_of(mechanics: Mechanics, first_only: bool = False, by_events: bool = False) -> Kernel:
+def kernel_of(
+    mechanics: Mechanics,
+    first_only: bool = False,
+    by_events: bool = False,
+    shapes: Sequence[ImperfectShape] | None = None,
+) -> Kernel:
     """The kernel of the model's order."""
     if mechanics.order == 2:
-        return SecondOrderCollapse(mechanics, first_only)
+        return SecondOrderCollapse(mechanics, first_only, shapes)
     return Collapse(mechanics, first_only, by_events)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fereliab.mechanics.second_order.imperfect_shape import ImperfectShape
 from fereliab.mechanics.second_order.kernel.records import Settings
 from fereliab.mechanics.second_order.structure import FARTHEST, Deformable, Job, Wanted
 
@@ -15,7 +16,7 @@ _LARGEST_ROTATION = 0.5  # A bowed strut nears its Euler load for ever. Beyond t
 class Elastic(NamedTuple):
     """Forces (basic force, draw) and displacements (direction of a node, draw).
 
-    A draw that buckles has the state just before, and has `reached` only that part of its load.
+    A draw that buckles, or cannot be settled, has the state just before, and has `reached` only that part of its load.
     """
 
     forces: np.ndarray
@@ -25,6 +26,7 @@ class Elastic(NamedTuple):
 
 def elastic_response(
     structure: Deformable,
+    shape: ImperfectShape,
     terms: np.ndarray,
     amounts: np.ndarray,
     slips: np.ndarray | None = None,
@@ -40,14 +42,14 @@ def elastic_response(
         first_only=False,
         follows_faces=False,
     )
-    job = Job(*structure.materials.elastic(), settings, 1.0, Wanted(final_state=True))
+    job = Job(*structure.materials.elastic(), settings, Wanted(final_state=True))
     parts = []
     for start in range(0, terms.shape[1], structure.chunk):
         part = slice(start, start + structure.chunk)
-        draws = structure.draws(terms[:, part], np.ones((1, len(amounts))), amounts[:, part])
+        draws = structure.draws(terms[:, part], np.ones((1, len(amounts))), shape, amounts[:, part])
         if slips is not None:
             draws.imposed[:] = (structure.to_basic_forces.T @ slips[:, part]).T / np.repeat(structure.chains.lengths, 3)
-        outcomes, _ = structure.run(job, draws)
+        outcomes, _ = structure.run(job, draws, 1.0)
         parts.append(outcomes)
     return Elastic(
         forces=np.hstack([structure.to_basic_forces @ outcomes.forces.T for outcomes in parts]),

@@ -1,15 +1,18 @@
 """The chains to first order at the mean stiffness, and the load at which they buckle."""
 
-from typing import NamedTuple
+from collections.abc import Collection
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, SuperLU, eigsh
 
 from fereliab.adapters.matrices import factor_symmetric, force_layout, rigidities
 from fereliab.adapters.memo import once_for_each
 from fereliab.errors import ConvergenceError
+from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.second_order.chains import NONE, chains_of
+from fereliab.mechanics.slack import with_slack_bars
 from fereliab.model.problem import Mechanics
 
 _SPRING = 1e-9  # of the stiffness of the softest member
@@ -36,7 +39,7 @@ class Buckling(NamedTuple):
 class LinearChains:
     """`rigidity_of` (section, 3) is the basic force whose rigidity each strain has, or NONE.
 
-    `displacements`, `strains` and `axial` forces have a row for each load pattern.
+    `displacements` and `axial` forces have a row for each load pattern.
     """
 
     def __init__(self, mechanics: Mechanics) -> None:
@@ -56,14 +59,30 @@ class LinearChains:
         self.slack = np.array(sides)[chains.section_piece]
 
         self.springs = chains.is_nodal * _SPRING * self._softest() * self.reach**2
-        self._stiffness = sparse.csc_array(
-            self._stiffness_of(np.pad(self.rigidities, [(0, 0), (0, 2)])) + sparse.diags_array(self.springs)
-        )
-        self.displacements = np.zeros(chains.loads.shape)
-        if chains.loads.size:
-            self.displacements = factor_symmetric(self._stiffness).solve(chains.loads.T).T
-        self.strains = (chains.strains @ self.displacements.T).T.reshape(len(chains.loads), chains.section_count, 5)
-        self.axial = self.strains[..., 0] * self.rigidities[:, 0] * ~chains.is_twist
+        self._stiffness = self._elastic_stiffness(self.rigidities)
+        self._factored: SuperLU | None = None
+        self.displacements = self.solve(chains.loads.T).T
+        self.axial = self.forces(self.displacements.T)[::3].T * ~chains.is_twist
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_factored": None}
+
+    def solve(self, loads: np.ndarray) -> np.ndarray:
+        """The displacements for each column, with every bar taut."""
+        if not loads.size:
+            return np.zeros(loads.shape)
+        self._factored = self._factored or factor_symmetric(self._stiffness)
+        return self._factored.solve(loads)
+
+    def forces(self, displacements: np.ndarray) -> np.ndarray:
+        """(three for each section, case), for displacements (unknown, case)."""
+        count, cases = self.chains.section_count, displacements.shape[1]
+        strains = (self.chains.strains @ displacements).reshape(count, 5, cases)
+        return (strains[:, :3] * self.rigidities[..., None]).reshape(3 * count, cases)
+
+    def _elastic_stiffness(self, rigidities: np.ndarray) -> sparse.csc_array:
+        of_sections = self._stiffness_of(np.pad(rigidities, [(0, 0), (0, 2)]))
+        return sparse.csc_array(of_sections + sparse.diags_array(self.springs))
 
     @property
     def reach(self) -> np.ndarray:
@@ -82,17 +101,25 @@ class LinearChains:
         strains = self.chains.strains
         return strains.T @ sparse.diags_array((diagonals * self.chains.lengths[:, None]).ravel()) @ strains
 
-    def buckling(self, amounts: np.ndarray) -> Buckling | None:
-        """Under these `amounts` of the patterns, with perfect geometry. None if no multiple of them buckles it."""
-        chains = self.chains
+    def buckling(self, amounts: np.ndarray, slack: Collection[int] = ()) -> Buckling | None:
+        """Under these `amounts` of the patterns, with perfect geometry. None if no multiple of them buckles it.
+
+        The pieces that are `slack` have next to no stiffness.
+        """
+        chains, stiffness = self.chains, self._stiffness
         axial = amounts @ self.axial
+        if len(slack):
+            is_taut = ~np.isin(chains.section_piece, list(slack))
+            stiffness = self._elastic_stiffness(self.rigidities * np.where(is_taut, 1.0, _SPRING)[:, None])
+            moved = factor_symmetric(stiffness).solve(amounts @ chains.loads)
+            axial = self.forces(moved[:, None])[::3, 0] * is_taut * ~chains.is_twist
         if not len(self.springs) or axial.min(initial=0) >= -_NO_BUCKLING * np.abs(axial).max(initial=0):
             return None
         softening = self._stiffness_of(-axial[:, None] * chains.weights)
-        scale = np.abs(softening.diagonal() / self._stiffness.diagonal()).max()
+        scale = np.abs(softening.diagonal() / stiffness.diagonal()).max()
         if not scale:
             return None
-        largest, mode = _largest_eigenvalue(softening / scale, self._stiffness)
+        largest, mode = _largest_eigenvalue(softening / scale, stiffness)
         if largest <= _NO_BUCKLING:
             return None
         turns = np.sum(chains.weights * (chains.strains @ mode).reshape(-1, 5) ** 2, axis=1)
@@ -101,9 +128,16 @@ class LinearChains:
         return Buckling(float(1 / (largest * scale)), member)
 
 
+def buckling_under(mechanics: Mechanics, terms: np.ndarray, stage: int | None = None) -> Buckling | None:
+    """Under one draw's loads up to `stage`; by default, under all."""
+    slack = (with_slack_bars(mechanics, (), terms, stage) or ()) if faces_of(mechanics).goes_slack else ()
+    elements = mechanics.elements
+    pieces = [elements.all[elements.owner[face]].piece for face, _ in slack]
+    return linear_chains(mechanics).buckling(mechanics.loads_up_to(stage) @ terms, pieces)
+
+
 def buckling_at_means(mechanics: Mechanics, stage: int | None = None) -> Buckling | None:
-    """Under the loads up to `stage`; by default, under all."""
-    return linear_chains(mechanics).buckling(mechanics.loads_up_to(stage) @ mechanics.terms.means)
+    return buckling_under(mechanics, mechanics.terms.means, stage)
 
 
 def first_stage_warnings(mechanics: Mechanics) -> list[str]:

@@ -7,21 +7,21 @@ import numpy as np
 from fereliab.adapters import Structure
 from fereliab.adapters.matrices import force_layout
 from fereliab.mechanics.random_stiffness import RandomStiffness
-from fereliab.mechanics.second_order.structure import deformable
+from fereliab.mechanics.second_order.unfavourable import worst_shape
 from fereliab.model.problem import Mechanics
 
 
-def initial_offsets(mechanics: Mechanics, terms: np.ndarray) -> np.ndarray:
-    """(node, coordinate)"""
-    if mechanics.order == 1:
-        return np.zeros(mechanics.layout.structure.coordinates.shape)
-    shape = deformable(mechanics).shape
-    return (shape.offsets @ shape.sizes(terms[:, None])).reshape(mechanics.layout.structure.coordinates.shape)
+def drawn_structure(
+    mechanics: Mechanics, terms: np.ndarray, amounts: np.ndarray, offsets: np.ndarray | None = None
+) -> Structure:
+    """It has one load pattern, made of these `amounts` of the model's.
 
-
-def drawn_structure(mechanics: Mechanics, terms: np.ndarray, amounts: np.ndarray) -> Structure:
-    """It has one load pattern, made of these `amounts` of the model's."""
+    `offsets` move each coordinate of each node. By default they are the imperfections in which the draw is weakest.
+    """
     structure = mechanics.layout.structure
+    if offsets is None and mechanics.order == 2:
+        offsets = worst_shape(mechanics, terms).node_offsets(terms)
+    moves = 0.0 if offsets is None else offsets.reshape(structure.coordinates.shape)
     members = list(structure.members)
     if structure.dimension == 3:  # A column that leans must keep the axes of a plumb one.
         members = [replace(member, y_axis=tuple(axes[1])) for member, axes in zip(members, structure.axes, strict=True)]
@@ -36,7 +36,7 @@ def drawn_structure(mechanics: Mechanics, terms: np.ndarray, amounts: np.ndarray
         ]
     return replace(
         structure,
-        coordinates=structure.coordinates + initial_offsets(mechanics, terms),
+        coordinates=structure.coordinates + moves,
         members=tuple(members),
         nodal_loads=np.tensordot(amounts, structure.nodal_loads, 1)[None],
         member_loads=np.tensordot(amounts, structure.member_loads, 1)[None],

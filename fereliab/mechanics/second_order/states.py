@@ -18,8 +18,11 @@ from fereliab.errors import ModelError
 from fereliab.execution import Run
 from fereliab.mechanics.damaged_states import Damage, DamagedStates, faces_in
 from fereliab.mechanics.second_order.elastic import elastic_response
-from fereliab.mechanics.second_order.one_draw import drawn_structure, initial_offsets, moment_signs
+from fereliab.mechanics.second_order.imperfect_shape import ImperfectShape
+from fereliab.mechanics.second_order.linear import buckling_at_means
+from fereliab.mechanics.second_order.one_draw import drawn_structure, moment_signs
 from fereliab.mechanics.second_order.structure import deformable
+from fereliab.mechanics.second_order.unfavourable import shape_at_means
 from fereliab.mechanics.stages import Loading
 from fereliab.model.problem import Mechanics
 
@@ -34,9 +37,10 @@ _ROUNDING = 1e-4  # of the largest part of a margin
 
 @dataclass(frozen=True, eq=False)
 class Instant:
-    """A draw, at one load factor on its way."""
+    """A draw in one imperfect shape, at one load factor on its way."""
 
     terms: np.ndarray
+    shape: ImperfectShape
     factor: float
 
 
@@ -70,34 +74,35 @@ class SecondOrderStates(DamagedStates):
         """Each state depends on a draw, so none can be solved ahead."""
 
     def _intact(
-        self, terms: np.ndarray, amounts: np.ndarray, slips: np.ndarray | None
+        self, shape: ImperfectShape, terms: np.ndarray, amounts: np.ndarray, slips: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Forces and displacements, with a column for each of theirs."""
         # Other programs find equilibrium beyond a buckling load too, so it is ours that judges stability.
-        own = elastic_response(self._deformable, terms, amounts, slips)
+        own = elastic_response(self._deformable, shape, terms, amounts, slips)
         if own.reached.min() < 1:
             raise MechanismError("the structure buckles")
         if not isinstance(self.solver, BuiltinSolver):
             try:
                 cases = zip(terms.T, amounts.T, (0 * own.forces if slips is None else slips).T, strict=True)
-                forces, displacements = zip(*(self._by_solver(self.solver, *case) for case in cases), strict=True)
+                answers = [self._by_solver(self.solver, shape, *case) for case in cases]
+                forces, displacements = zip(*answers, strict=True)
                 return np.transpose(forces), np.transpose(displacements)
             except SolverError as error:
                 self._answers.replace_solver(error)
         return own.forces, own.displacements
 
     def _by_solver(
-        self, solver: Any, terms: np.ndarray, amounts: np.ndarray, slips: np.ndarray
+        self, solver: Any, shape: ImperfectShape, terms: np.ndarray, amounts: np.ndarray, slips: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         deadline.check()
-        drawn = drawn_structure(self.mechanics, terms, amounts)
+        drawn = drawn_structure(self.mechanics, terms, amounts, shape.node_offsets(terms))
         signs = moment_signs(self.structure, drawn)
         response = solver.solve_second_order(drawn, signs * slips)
         if response is None:
             raise MechanismError(f"{solver.name} finds no equilibrium")
         return signs * response.forces[:, 0], response.displacements.ravel()
 
-    def _held(self, damage: Damage, terms: np.ndarray, amounts: np.ndarray) -> _Held:
+    def _held(self, damage: Damage, shape: ImperfectShape, terms: np.ndarray, amounts: np.ndarray) -> _Held:
         faces = faces_in(damage)
         normals = self.faces.normals[faces].toarray()
         left = [level for _, level in damage] * (self.faces.capacities[faces] @ terms)
@@ -107,7 +112,8 @@ class SecondOrderStates(DamagedStates):
 
         def solved(slips: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             cases = np.ones(slips.shape[1])
-            return self._intact(np.outer(terms, cases), np.outer(amounts, cases), normals.T @ slips if faces else None)
+            imposed = normals.T @ slips if faces else None
+            return self._intact(shape, np.outer(terms, cases), np.outer(amounts, cases), imposed)
 
         steps = _SLIP_STEP * capacities / own_stiffness
         forces, displacements = solved(np.hstack([np.zeros((len(faces), 1)), np.diag(steps)]))
@@ -128,13 +134,13 @@ class SecondOrderStates(DamagedStates):
         means = self.mechanics.terms.means
         amounts = self.mechanics.loads @ means
         try:
-            held = self._held(damage, means, amounts)
+            held = self._held(damage, shape_at_means(self.mechanics), means, amounts)
         except MechanismError:
-            raise ModelError(self._why_unstable(damage, amounts)) from None
+            raise ModelError(self._why_unstable(damage)) from None
         return held.forces, held.displacements.reshape(self.structure.restrained.shape)
 
-    def _why_unstable(self, damage: Damage, amounts: np.ndarray) -> str:
-        buckling = self._deformable.linear.buckling(amounts)
+    def _why_unstable(self, damage: Damage) -> str:
+        buckling = buckling_at_means(self.mechanics)
         if buckling and buckling.factor <= 1:
             return f"the structure {buckling}, so it has no equilibrium to show."
         if damage:
@@ -145,7 +151,8 @@ class SecondOrderStates(DamagedStates):
     def reactions(self, forces: np.ndarray, displacements: np.ndarray) -> np.ndarray:
         """An axial force pulls along its piece as that now lies."""
         structure, dimension = self.structure, self.structure.dimension
-        moved = displacements[:, :dimension] + initial_offsets(self.mechanics, self.mechanics.terms.means)
+        offsets = shape_at_means(self.mechanics).node_offsets(self.mechanics.terms.means)
+        moved = displacements[:, :dimension] + offsets.reshape(-1, dimension)
         turns = np.diff(moved[structure.ends], axis=1)[:, 0] / structure.lengths[:, None]
         along = structure.axes[:, 0, :dimension]
         turns -= along * np.sum(turns * along, axis=1, keepdims=True)
@@ -158,10 +165,11 @@ class SecondOrderStates(DamagedStates):
 
     def margins(self, damage: Damage, faces: Sequence[int] | None = None, stage: int | None = None) -> sparse.csr_array:
         """Their tangents at the means."""
-        return self.margins_near(damage, faces, self.end_of(stage, self.mechanics.terms.means))
+        instant = self.end_of(stage, self.mechanics.terms.means, shape_at_means(self.mechanics))
+        return self.margins_near(damage, faces, instant)
 
-    def end_of(self, stage: int | None, terms: np.ndarray) -> Instant:
-        return Instant(terms, 1.0 if stage is None else stage + 1.0 - self._loading.earlier_stages)
+    def end_of(self, stage: int | None, terms: np.ndarray, shape: ImperfectShape) -> Instant:
+        return Instant(terms, shape, 1.0 if stage is None else stage + 1.0 - self._loading.earlier_stages)
 
     def margins_near(self, damage: Damage, faces: Sequence[int] | None, instant: Instant) -> sparse.csr_array:
         """Their tangents at that `instant`, for the loads up to the end of its stage."""
@@ -171,14 +179,15 @@ class SecondOrderStates(DamagedStates):
         chosen = slice(None) if faces is None else list(faces)
         for part in _LOWER_LOADS:
             with suppress(MechanismError):
-                return self._tangents(damage, chosen, instant.terms, part * amounts, loads)
+                return self._tangents(damage, chosen, instant, part * amounts, loads)
         raise MechanismError("the structure is unstable under any load")
 
     def _tangents(
-        self, damage: Damage, chosen: slice | list[int], terms: np.ndarray, amounts: np.ndarray, loads: sparse.csr_array
+        self, damage: Damage, chosen: slice | list[int], instant: Instant, amounts: np.ndarray, loads: sparse.csr_array
     ) -> sparse.csr_array:
-        held = self._held(damage, terms, amounts)
-        by_load, by_term = self._slopes(held, terms, amounts, bool(damage))
+        terms = instant.terms
+        held = self._held(damage, instant.shape, terms, amounts)
+        by_load, by_term = self._slopes(held, instant, amounts, bool(damage))
 
         # The demands are linear in these rows over the terms, whose values at this draw are `at`.
         others = sparse.eye_array(len(terms), format="csr")[self._other_terms]
@@ -205,9 +214,9 @@ class SecondOrderStates(DamagedStates):
             capacities - sparse.csr_array(slopes) @ rows - sparse.csr_array(constants[:, None]) @ one
         )
 
-    def _slopes(self, held: _Held, terms: np.ndarray, amounts: np.ndarray, slipped: bool) -> list[np.ndarray]:
+    def _slopes(self, held: _Held, instant: Instant, amounts: np.ndarray, slipped: bool) -> list[np.ndarray]:
         """Of the forces, at fixed slips: by each pattern's amount, and by each term of a stiffness or imperfection."""
-        mechanics = self.mechanics
+        mechanics, terms = self.mechanics, instant.terms
         typical = np.abs(mechanics.terms.at(np.ones((1, mechanics.terms.variables.dimension)))[:, 0]) + np.abs(terms)
         steps = _STEP * np.r_[abs(mechanics.loads) @ typical, typical[self._other_terms]] + 1e-100
         if not len(steps):
@@ -216,5 +225,5 @@ class SecondOrderStates(DamagedStates):
         moved_terms = np.repeat(terms[:, None], len(steps), axis=1)
         moved_terms[self._other_terms] += changes[len(amounts) :]
         slips = np.repeat(held.slips[:, None], len(steps), axis=1) if slipped else None
-        forces, _ = self._intact(moved_terms, amounts[:, None] + changes[: len(amounts)], slips)
+        forces, _ = self._intact(instant.shape, moved_terms, amounts[:, None] + changes[: len(amounts)], slips)
         return np.split((forces - held.forces[:, None]) / steps, [len(amounts)], axis=1)

@@ -8,7 +8,6 @@ from scipy import sparse
 
 from fereliab import deadline
 from fereliab.adapters.memo import once_for_each
-from fereliab.errors import ConvergenceError
 from fereliab.mechanics.random_stiffness import RandomStiffness
 from fereliab.mechanics.second_order.chains import basic_forces_map
 from fereliab.mechanics.second_order.imperfect_shape import ImperfectShape
@@ -45,12 +44,11 @@ class Wanted(NamedTuple):
 
 
 class Job(NamedTuple):
-    """All that a run of the kernel needs but the draws."""
+    """All that a run of the kernel needs but the draws, and how far to push them."""
 
     fibres: Fibres
     table: FaceTable
     settings: Settings
-    limit: float  # of the progress
     wanted: Wanted
 
 
@@ -62,7 +60,6 @@ class Deformable:
         self.chains = chains = linear.chains
         self.mesh, order = mesh_of(linear)
         self.materials = Materials(mechanics, chains)
-        self.shape = ImperfectShape(mechanics, linear)
         self.strains = sparse.csr_array(chains.strains[:, order])
         self.to_nodes = sparse.csr_array(chains.displacements[:, order])
         self.to_basic_forces = basic_forces_map(mechanics.layout.structure, chains)
@@ -73,7 +70,9 @@ class Deformable:
         self._weakest = np.maximum(_WEAKEST * np.abs(mechanics.strengths @ mechanics.terms.means), 1e-100)
         self.chunk = max(1, _CHUNK_NUMBERS // (5 * chains.section_count + len(self.materials.table.section)))
 
-    def draws(self, terms: np.ndarray, legs: np.ndarray, amounts: np.ndarray | None = None) -> Draw:
+    def draws(
+        self, terms: np.ndarray, legs: np.ndarray, shape: ImperfectShape, amounts: np.ndarray | None = None
+    ) -> Draw:
         """For the columns of `terms`. `amounts` (pattern, draw) stand in for their loads."""
         amounts = self._load_rows @ terms if amounts is None else amounts
         rates = amounts.T[:, None, :] * legs
@@ -87,39 +86,35 @@ class Deformable:
             linear_displacements=rates @ self._linear_displacements,
             linear_axial=rates @ self.linear.axial,
             rigidities=rigidities.reshape(terms.shape[1], -1),
-            initial=(self.shape.slopes @ self.shape.sizes(terms)).T,
+            initial=shape.strains(terms),
             imposed=np.zeros((terms.shape[1], 3 * self.chains.section_count)),
             squash=strengths[:, squash_rows] if strengths.size else strengths,
             strengths=strengths,
         )
         return Draw(*(np.array(each, order="C") for each in draws))
 
-    def run(self, job: Job, draws: Draw) -> tuple[Outcomes, float]:
-        """The outcomes and the work. A draw whose iteration stalls is tried again, and is never given a verdict."""
-        outcomes, work = self._push(job, draws)
+    def run(self, job: Job, draws: Draw, limits: np.ndarray | float) -> tuple[Outcomes, float]:
+        """The outcomes and the work, up to these `limits` of the progress. A draw that stalls is tried again."""
+        limits = np.full(len(draws.loads), limits, dtype=float)
+        outcomes, work = self._push(job, draws, limits)
         for factor, tolerance in _SECOND_TRIES:
-            stalled = np.flatnonzero(np.isnan(outcomes.factors))
+            stalled = np.flatnonzero(outcomes.unsettled)
             if len(stalled):
                 usual = job.settings
                 other = usual._replace(step=factor * usual.step, tolerance=max(usual.tolerance, tolerance))
-                again, more_work = self._push(job._replace(settings=other), Draw(*(each[stalled] for each in draws)))
+                some = Draw(*(each[stalled] for each in draws))
+                again, more_work = self._push(job._replace(settings=other), some, limits[stalled])
                 work += more_work
+                is_better = ~again.unsettled | (again.factors > outcomes.factors[stalled])
                 for whole, part in zip(outcomes, again, strict=True):
-                    whole[stalled] = part
-        if np.isnan(outcomes.factors).any():
-            raise ConvergenceError(
-                "the second-order iteration of a draw neither found equilibrium nor showed a collapse, so there is "
-                "no result. Make nearly rigid members less stiff. If there are none, please report this model."
-            )
+                    whole[stalled[is_better]] = part[is_better]
         return outcomes, work
 
-    def _push(self, job: Job, draws: Draw) -> tuple[Outcomes, float]:
+    def _push(self, job: Job, draws: Draw, limits: np.ndarray) -> tuple[Outcomes, float]:
         deadline.check()
         outcomes = self._blank_outcomes(len(draws.loads), job)
         space = new_workspace(self.mesh, job.fibres, job.table)
-        compute = partial(
-            push, self.mesh, job.fibres, job.table, job.settings, space, draws, float(job.limit), outcomes
-        )
+        compute = partial(push, self.mesh, job.fibres, job.table, job.settings, space, draws, limits, outcomes)
         if draws.loads.size < _WATCHED_ABOVE and len(self.mesh.pattern.rows) < _WATCHED_ABOVE / 10:
             return outcomes, compute()
         return outcomes, deadline.watched(compute, cancel=lambda: space.progress["cancelled"].fill(True))
@@ -134,6 +129,7 @@ class Deformable:
 
         return Outcomes(
             factors=np.zeros(count),
+            unsettled=np.zeros(count, dtype=bool),
             triggers=np.full(count, -1),
             instability=np.zeros(count, dtype=bool),
             displacements=rows(unknowns, wanted.final_state),

@@ -4,12 +4,14 @@ The margin is the work equation on the deformed shape. Its parts scale with the 
 and the imperfections, so it is linear in those, and it is zero at the collapse of its own draw.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from fereliab.mechanics.second_order.chains import NONE
+from fereliab.mechanics.second_order.imperfect_shape import ImperfectShape
 from fereliab.mechanics.second_order.kernel.records import Draw, Outcomes
 from fereliab.mechanics.second_order.structure import Deformable
 from fereliab.model.problem import Mechanics
@@ -45,8 +47,13 @@ class VirtualWork:
         has_force = self._rigidities > 0
         return has_force * (virtual.strains - virtual.forces / np.where(has_force, self._rigidities, 1.0))
 
-    def margins(self, terms: np.ndarray, applied: np.ndarray, begun: np.ndarray) -> sparse.csr_array:
-        """Rows over the terms. `applied` and `begun` (pattern, draw) are as `Loading` gives them at the collapse."""
+    def margins(
+        self, terms: np.ndarray, applied: np.ndarray, begun: np.ndarray, shapes: Sequence[ImperfectShape]
+    ) -> sparse.csr_array:
+        """Rows over the terms, for draws that have these `shapes`.
+
+        `applied` and `begun` (pattern, draw) are as `Loading` gives them at the collapse.
+        """
         mechanics, structure, outcomes = self._mechanics, self._structure, self._outcomes
         virtual = self._field(outcomes.deciding_motion, outcomes.deciding_strains, outcomes.deciding_forces)
         amounts = (applied * (mechanics.loads @ terms)).T
@@ -65,7 +72,10 @@ class VirtualWork:
         if mechanics.rigidities is not None:
             on_rigidities = _summed(elastic, structure.linear.rigidity_of[None], mechanics.rigidities.shape[0])
             rows += on_rigidities / np.maximum((mechanics.rigidities @ terms).T, 1e-100) @ mechanics.rigidities
-        rows += ~bifurcates[:, None] * self._on_imperfections(virtual) @ mechanics.imperfection_sizes
+        on_slopes = ~bifurcates[:, None] * self._on_slopes(virtual)
+        for shape in set(shapes):
+            own = np.array([each is shape for each in shapes])
+            rows[own] += on_slopes[own] @ shape.slopes @ shape.sizes
 
         # The constant is whatever makes the margin zero at the loads that the draw collapsed under.
         parts = rows * terms.T
@@ -99,11 +109,19 @@ class VirtualWork:
         turning = np.sum(self._weights * self._structure.chains.weights * virtual.turns**2, axis=2)
         return self._weights * virtual.strains * virtual.forces, -turning @ self._structure.linear.axial.T
 
-    def _on_imperfections(self, virtual: _Field) -> np.ndarray:
-        """(draw, imperfection)"""
+    def gains(self, terms: np.ndarray, applied: np.ndarray, shape: ImperfectShape) -> np.ndarray:
+        """(draw, part of the shape): what each adds to the collapse load, as a part of that."""
+        outcomes = self._outcomes
+        virtual = self._field(outcomes.deciding_motion, outcomes.deciding_strains, outcomes.deciding_forces)
+        load_work = np.sum(self._works(virtual)[2] * (applied * (self._mechanics.loads @ terms)).T, axis=1)
+        load_work[(load_work <= 0) | self._does_no_work(virtual, load_work)] = np.inf
+        return (self._on_slopes(virtual) @ shape.slopes) * (shape.sizes @ terms).T / load_work[:, None]
+
+    def _on_slopes(self, virtual: _Field) -> np.ndarray:
+        """(draw, initial strain)"""
         works = self._state.forces[..., :1] * virtual.turns + virtual.forces[..., :1] * self._state.turns
         works *= self._weights * self._structure.chains.weights
-        return works.reshape(len(works), -1) @ self._structure.shape.slopes
+        return works.reshape(len(works), -1)
 
     def _unit(self, on_strengths: np.ndarray, load_work: np.ndarray) -> np.ndarray:
         """What gives the strength that does most work a coefficient of 1, or else the loads a work of 1."""

@@ -14,9 +14,11 @@ Each step minimises the incremental energy, by Newton's method with a line searc
 tangent stiffness is positive definite. A step that fails is halved. The structure has collapsed when the shortest
 step fails: the load has passed its peak, or has come to a plateau as a mechanism forms.
 
+Where bars are slack, an unstable structure may only slip until one of them comes taut. That is no collapse.
+
 A step raises the load or, after an element has lost strength, sheds that strength at constant load.
 
 `records` names the data, `pushover` chooses the steps, and `equilibrium` takes one. `sections` and `hinges` are the
-materials, `geometry` is g and its derivatives, and `matrices` is the linear algebra. `virtual` finds the virtual
-displacement that explains a collapse.
+materials, `rods` is that slip, `geometry` is g and its derivatives, and `matrices` is the linear algebra. `virtual`
+finds the virtual displacement that explains a collapse.
 """

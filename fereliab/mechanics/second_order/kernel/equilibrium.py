@@ -5,18 +5,20 @@ import math
 import numpy as np
 
 from fereliab.jit import compiled, inlined, merged
-from fereliab.mechanics.second_order.kernel import geometry, matrices
+from fereliab.mechanics.second_order.kernel import geometry, matrices, rods
 from fereliab.mechanics.second_order.kernel.records import STABLE, STALLED, UNSTABLE, Mesh, Newton, Pushover, State
 from fereliab.mechanics.second_order.kernel.sections import respond
 
 # Parts of the elastic stiffness that are added to the tangent. They steer the iteration, and change no force.
 LEAST_STIFFENING = 1e-6  # keeps a joint from spinning between its hinges
-_FIRST_STIFFENING, _STIFFER = 1e-3, 32.0  # for a tangent that is not positive definite
+_FIRST_STIFFENING, STIFFER = 1e-3, 32.0  # for a tangent that is not positive definite
 _SHORT, _MOST_DAMPING = 0.25, 1e-2  # for one whose step the line search cuts to less than that part
 
 # A long step gives up early, since a shorter one will be tried. The shortest one decides, and must be sure.
 _ITERATIONS, _CAREFUL_ITERATIONS = 12, 500
 _INDEFINITE, _CAREFUL_INDEFINITE = 1, 8  # iterations that may have an indefinite tangent
+# One that stays within so many times the foreseen move counts for less: a hinge hovers between turning and closing.
+_NEAR, _HOVERING = 3.0, 1 / 8
 
 # Parts of the tolerance, in the energy norm. Where many hinges hover at their faces, the first is out of reach.
 _PRECISION, _LEAST_PRECISION = 1 / 40, 1 / 2
@@ -25,7 +27,9 @@ _STILL_FALLING, _RISING = -0.5, 0.2  # slopes of the energy, over the first, bet
 _EXPANSION = 3.0
 _BY_TENSION = 0.9  # With this part of its stiffness from tension alone, a structure that yields is a mechanism.
 _PLATEAU, _PLATEAU_ROTATION = 0.02, 0.02  # the tangent stiffness over the secant, once a section has turned so far
-_SNAP = 0.1  # of the displacements. A smaller jump, as when one slender brace buckles, is passed over.
+_SNAP = 0.1  # of the displacements. A smaller jump or plateau, as when one slender brace buckles, is passed over.
+_TIPS = 3  # A structure that still balances between its slack bars has too little load to tip it.
+_INVERSE_ITERATIONS = 3
 _PER_ENTRY = 6  # operations, for the count of work
 
 
@@ -34,20 +38,27 @@ def find_equilibrium(p: Pushover, step: float, careful: bool) -> int:
     """Returns STABLE, UNSTABLE or STALLED."""
     mesh, newton, now = p.mesh, p.newton, p.now
     _predict(p, step)
-    indefinite = 0
+    indefinite, tips = 0.0, 0
     damping = LEAST_STIFFENING
     for iteration in range(_CAREFUL_ITERATIONS if careful else _ITERATIONS):
         geometry.tangents_of(mesh.weights, p.draw.initial, p.memory.stretches, p.trial, True, newton.tangents)
-        stiffening = damping
+        stiffening, tautness = damping, 0.0
         while not factor_tangent(mesh, newton, stiffening):
             now.work += _PER_ENTRY * mesh.pattern.multiplications
+            more = max(rods.LEAST_TAUTNESS, (rods.TAUTER - 1) * tautness)
+            if tautness < 1 and rods.take_as_taut(mesh, p.draw, p.memory, p.trial, newton, more):
+                rods.note_slack(mesh, p.memory, p.trial, newton)
+                tautness += more
+                now.slipping = True
+                continue
             if not now.indefinite:
                 copy_state(p.trial, p.softened)
             now.indefinite = True
-            indefinite += stiffening == damping
+            if stiffening == damping:
+                indefinite += _HOVERING if careful and _stays_near(p, step) else 1.0
             if stiffening >= 1 or indefinite > (_CAREFUL_INDEFINITE if careful else _INDEFINITE):
                 return UNSTABLE
-            stiffening = max(_FIRST_STIFFENING, _STIFFER * stiffening)
+            stiffening = max(_FIRST_STIFFENING, STIFFER * stiffening)
         now.work += _PER_ENTRY * (len(mesh.assembly.values) + mesh.pattern.multiplications)
 
         matrices.copy(newton.residual, newton.direction)
@@ -56,6 +67,11 @@ def find_equilibrium(p: Pushover, step: float, careful: bool) -> int:
         energy = _elastic_energy(mesh.lengths, p.draw.rigidities, p.trial.forces)
         precision = min(_PRECISION * max(1.0, iteration / _ITERATIONS), _LEAST_PRECISION)
         if decrement <= (precision * p.settings.tolerance) ** 2 * energy:
+            is_balanced = stiffening > damping or tautness > 0
+            if is_balanced and tips < _TIPS and (stiffening == damping or (careful and now.yielding)):
+                tips += 1
+                _tip_over(p, step, tautness if stiffening == damping else 0.0)
+                continue
             if stiffening > damping or (
                 damping > LEAST_STIFFENING and not factor_tangent(mesh, newton, LEAST_STIFFENING)
             ):
@@ -66,10 +82,39 @@ def find_equilibrium(p: Pushover, step: float, careful: bool) -> int:
         if taken == 0:
             return UNSTABLE
         if taken < _SHORT:  # Hinges that open and close cut the step short, and are tamed by more stiffness.
-            damping = min(_STIFFER * damping, _MOST_DAMPING)
+            damping = min(STIFFER * damping, _MOST_DAMPING)
         elif taken >= 1:
-            damping = max(damping / _STIFFER, LEAST_STIFFENING)
+            damping = max(damping / STIFFER, LEAST_STIFFENING)
     return STALLED
+
+
+@merged
+def _tip_over(p: Pushover, step: float, tautness: float) -> None:
+    """An unstable equilibrium may lie beside a stable one: a slack bar catches it, or one of two hinges closes."""
+    mesh, newton = p.mesh, p.newton
+    if tautness > 0:
+        rods.move_by_gaps(p, tautness)
+        distance = 1.0
+    else:
+        buckling_mode(mesh, p.trial.axial, newton)
+        distance = step * _size(mesh.reach, newton.displacement_rates) / _size(mesh.reach, newton.direction)
+    if math.isfinite(distance):
+        matrices.add(distance, newton.direction, p.trial.displacements)
+    matrices.multiply(mesh.compatibility, p.trial.displacements, p.trial.strains)
+    evaluate(p)
+
+
+@compiled
+def buckling_mode(mesh: Mesh, axial: np.ndarray, newton: Newton) -> None:
+    """As the `direction`. A perfect structure has not moved in it yet, so inverse iteration starts from any shape."""
+    for i in range(len(newton.strain_step)):
+        newton.strain_step[i] = math.sin(i * i)
+    for _ in range(_INVERSE_ITERATIONS):
+        for i in range(len(newton.stresses)):
+            newton.stresses[i] = -axial[i // 5] * mesh.weights[i // 5, i % 5] * newton.strain_step[i]
+        matrices.multiply(mesh.equilibrium, newton.stresses, newton.direction)
+        matrices.solve(mesh.pattern, newton.factor, newton.direction)
+        matrices.multiply(mesh.compatibility, newton.direction, newton.strain_step)
 
 
 @inlined
@@ -81,8 +126,10 @@ def _predict(p: Pushover, step: float) -> None:
     matrices.add(step, newton.axial_rates, trial.axial)
     matrices.multiply(p.mesh.compatibility, trial.displacements, trial.strains)
     expected = max(_size(p.mesh.reach, trial.displacements), _size(p.mesh.reach, p.accepted.displacements))
-    p.now.allowed_move = p.settings.farthest * max(expected, p.now.imperfection)
-    p.now.indefinite = False
+    p.now.allowed_move = p.settings.farthest * max(expected, p.now.play)
+    p.now.indefinite = p.now.slipping = False
+    newton.was_slack[:] = False
+    rods.note_slack(p.mesh, p.memory, p.accepted, newton)
     evaluate(p)
 
 
@@ -159,12 +206,21 @@ def _search_line(p: Pushover, decrement: float) -> float:
 
 
 @inlined
+def _stays_near(p: Pushover, step: float) -> bool:
+    return _has_moved_within(p, _NEAR * step * _size(p.mesh.reach, p.newton.displacement_rates))
+
+
+@inlined
+def _has_moved_within(p: Pushover, distance: float) -> bool:
+    for i in range(len(p.mesh.reach)):
+        if not p.mesh.reach[i] * abs(p.trial.displacements[i] - p.accepted.displacements[i]) <= distance:
+            return False
+    return True
+
+
+@inlined
 def _has_run_away(p: Pushover) -> bool:
-    mesh, trial = p.mesh, p.trial
-    for i in range(len(mesh.reach)):
-        if not mesh.reach[i] * abs(trial.displacements[i] - p.accepted.displacements[i]) <= p.now.allowed_move:
-            return True
-    return _largest_turn(trial.strains) > p.settings.largest_rotation
+    return not _has_moved_within(p, p.now.allowed_move) or _largest_turn(p.trial.strains) > p.settings.largest_rotation
 
 
 @compiled
@@ -181,15 +237,18 @@ def _has_passed_a_peak(p: Pushover, step: float) -> bool:
 
     What it might gain after such a plateau, it would owe to large rotations.
     """
-    if p.now.shedding or p.settings.hanging:
+    p.now.flat_step = 0.0
+    if p.now.shedding or p.settings.hanging or rods.has_only_slipped(p):
         return False
     matrices.copy(p.trial.displacements, p.newton.direction)
     matrices.add(-1.0, p.accepted.displacements, p.newton.direction)
     growth = _size(p.mesh.reach, p.newton.direction) / _size(p.mesh.reach, p.trial.displacements)
     gain = max(step / (p.now.progress + step), p.settings.tolerance)
-    if p.now.indefinite and growth > gain + _SNAP:
+    if (p.now.indefinite or p.now.slipping) and growth > gain + _SNAP:
         return True
-    return p.now.yielding and gain < _PLATEAU * growth and _largest_turn(p.trial.strains) > _PLATEAU_ROTATION
+    if p.now.yielding and gain < _PLATEAU * growth and _largest_turn(p.trial.strains) > _PLATEAU_ROTATION:
+        p.now.flat_step = growth
+    return p.now.flat_step > 0 and p.now.flat_so_far + growth > _SNAP
 
 
 @inlined

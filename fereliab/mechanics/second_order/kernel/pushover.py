@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fereliab.jit import entry_point, inlined, merged
-from fereliab.mechanics.second_order.kernel import geometry, matrices, virtual
+from fereliab.mechanics.second_order.kernel import geometry, matrices, rods, virtual
 from fereliab.mechanics.second_order.kernel.equilibrium import copy_state, find_equilibrium
 from fereliab.mechanics.second_order.kernel.records import (
     STABLE,
@@ -40,10 +40,10 @@ def push(
     settings: Settings,
     space: Workspace,
     draws: Draw,
-    limit: float,
+    limits: np.ndarray,
     outcomes: Outcomes,
 ) -> float:
-    """Push each draw until it collapses or reaches the progress `limit`. Fills in `outcomes`, and returns the work."""
+    """Push each draw until it collapses or reaches its limit of progress. Fills in `outcomes`, and returns the work."""
     hinges, events, memory, trial, accepted, softened, newton, progress = space
     now = progress[0]
     for k in range(len(draws.loads)):
@@ -75,8 +75,12 @@ def push(
             mesh, fibres, table, settings, draw, hinges, events, memory, trial, accepted, softened, newton, now, trace
         )
         _start(p)
-        outcomes.factors[k] = _push_one(p, limit)
-        outcomes.triggers[k], outcomes.instability[k] = now.trigger, now.instability
+        outcomes.factors[k] = _push_one(p, limits[k])
+        outcomes.triggers[k], outcomes.instability[k], outcomes.unsettled[k] = (
+            now.trigger,
+            now.instability,
+            now.unsettled,
+        )
         matrices.copy(accepted.displacements, outcomes.displacements[k])
         matrices.copy(accepted.forces, outcomes.forces[k])
     return now.work
@@ -100,9 +104,8 @@ def _push_one(p: Pushover, limit: float) -> float:
         if verdict != STABLE and step > shortest:
             now.room = step
             continue
-        if verdict == STALLED:
-            break
         if verdict != STABLE:
+            now.unsettled = verdict == STALLED
             if not now.indefinite:
                 copy_state(p.trial, p.softened)
             if tracing:
@@ -135,7 +138,8 @@ def _push_one(p: Pushover, limit: float) -> float:
             _choose_driver(p, decisive >= 0)
         if not now.shedding and now.progress >= limit:
             return limit
-    return math.nan
+    now.unsettled = True
+    return now.progress
 
 
 @merged
@@ -171,14 +175,14 @@ def _start(p: Pushover) -> None:
     geometry.tangents_of(p.mesh.weights, p.draw.initial, p.memory.stretches, at_rest, False, p.newton.tangents)
     matrices.multiply(p.mesh.assembly, p.newton.tangents, p.newton.elastic)
 
-    now.imperfection = 1e-300
-    for i in range(len(p.draw.initial)):
-        is_slope = i % 5 >= 3
-        now.imperfection = max(now.imperfection, is_slope * abs(p.draw.initial[i]) * p.mesh.lengths[i // 5])
-    now.progress = 0.0
+    now.play = 1e-300
+    for section, length in enumerate(p.mesh.lengths):
+        slope = max(abs(p.draw.initial[5 * section + 3]), abs(p.draw.initial[5 * section + 4]))
+        now.play = max(now.play, length * (rods.LARGEST_SLIP if p.mesh.slack[section] else slope))
+    now.progress = now.flat_so_far = 0.0
     now.logged = now.steps = 0
     now.trigger = -1
-    now.instability = False
+    now.instability = now.unsettled = False
     _choose_driver(p, False)
     _choose_stretching(p, p.draw.linear_axial[0])
 
@@ -274,7 +278,8 @@ def _accept(p: Pushover, step: float, shortest: float) -> None:
         now.work += work
     for section in range(len(p.trial.axial)):
         p.trial.axial[section] = p.trial.forces[3 * section]
-    if step > shortest / 2:  # The rates of a shorter step are mostly the error of its iteration.
+    # The rates of a shorter step are mostly the error of its iteration, and a slip does not go on.
+    if step > shortest / 2 and not (now.slipping and now.progress > 0):
         for i in range(len(newton.displacement_rates)):
             newton.displacement_rates[i] = (p.trial.displacements[i] - p.accepted.displacements[i]) / step
         for i in range(len(newton.axial_rates)):
@@ -283,6 +288,7 @@ def _accept(p: Pushover, step: float, shortest: float) -> None:
     matrices.copy(p.hinges.level, p.events.level)
     matrices.add(step, p.events.rate, p.events.utilisation)
 
+    now.flat_so_far = now.flat_so_far + now.flat_step if now.flat_step > 0 else 0.0
     now.longest *= _RECOVERY
     if step >= _ALL_THE_WAY * now.room:
         now.room, now.longest = math.inf, _RECOVERY * step

@@ -137,6 +137,7 @@ class Newton(NamedTuple):
     elastic: np.ndarray  # entries of the elastic stiffness matrix
     factor: np.ndarray
     column: np.ndarray
+    was_slack: np.ndarray  # for each section, at some time in the step on trial
 
 
 class Settings(NamedTuple):
@@ -157,7 +158,8 @@ class Outcomes(NamedTuple):
     material.
     """
 
-    factors: np.ndarray  # the progress at collapse, or the limit; nan if the iteration stalled
+    factors: np.ndarray  # the progress at collapse, or the limit
+    unsettled: np.ndarray  # whether the iteration stalled there, with no sign of collapse
     triggers: np.ndarray  # the face that set off a cascade, or -1
     instability: np.ndarray  # whether it fell before a mechanism had formed
     displacements: np.ndarray  # at the end
@@ -202,7 +204,9 @@ _PROGRESS = np.dtype(
         ("room", float),  # how far ahead a step has failed
         ("longest", float),  # step
         ("allowed_move", float),  # in the step on trial
-        ("imperfection", float),  # as a length. It can grow under loads that move nothing to first order.
+        ("play", float),  # how far it may move under loads that move nothing to first order
+        ("flat_step", float),  # by what part the displacements grow in that step, if it is on a plateau
+        ("flat_so_far", float),  # and have grown since the plateau began
         ("work", float),  # arithmetic operations, over all draws
         ("leg", np.int64),
         ("trigger", np.int64),
@@ -211,7 +215,9 @@ _PROGRESS = np.dtype(
         ("shedding", bool),
         ("yielding", bool),  # whether any section is, in the step on trial
         ("indefinite", bool),  # whether the tangent stiffness has been, in that step
+        ("slipping", bool),  # whether it has been so only for want of the slack bars
         ("instability", bool),
+        ("unsettled", bool),
         ("cancelled", bool),  # set from outside, to end all draws at their next step
     ],
     align=True,
@@ -293,6 +299,7 @@ def new_workspace(mesh: Mesh, fibres: Fibres, table: FaceTable) -> Workspace:
         elastic=np.zeros(entries),
         factor=np.zeros(entries),
         column=np.zeros(freedoms),
+        was_slack=np.zeros(sections, bool),
     )
 
     def state() -> State:

@@ -4,16 +4,13 @@ It is the response of the last stable state to what the sections are about to lo
 self-stress, and its virtual work gives the exact slopes of the load at which that loss happens.
 """
 
-import math
-
 import numpy as np
 
 from fereliab.jit import compiled, inlined, merged
-from fereliab.mechanics.second_order.kernel import geometry, matrices
-from fereliab.mechanics.second_order.kernel.equilibrium import LEAST_STIFFENING, factor_tangent
+from fereliab.mechanics.second_order.kernel import geometry, matrices, rods
+from fereliab.mechanics.second_order.kernel.equilibrium import LEAST_STIFFENING, STIFFER, buckling_mode, factor_tangent
 from fereliab.mechanics.second_order.kernel.records import Mesh, Newton, Pushover, State
 
-_INVERSE_ITERATIONS = 3
 _NO_SOFTENING = 1e-3  # of the material's stiffness against the motion
 _NEAR_THE_PEAK = 0.7  # the part of that stiffness which the axial forces take away
 _FORMED_HINGE = 1e-3  # A section with less than this part of its stiffness counts as a hinge.
@@ -36,14 +33,19 @@ def trace_collapse(p: Pushover) -> None:
     """The motion by which the last step failed, cleaned by inverse iteration."""
     mesh, newton, lost = p.mesh, p.newton, p.trial.forces
     geometry.tangents_of(mesh.weights, p.draw.initial, p.memory.stretches, p.accepted, True, newton.tangents)
-    factor_tangent(mesh, newton, LEAST_STIFFENING)
+    if not factor_tangent(mesh, newton, LEAST_STIFFENING):
+        rods.take_as_taut(mesh, p.draw, p.memory, p.accepted, newton, 1.0)
+        stiffening = LEAST_STIFFENING
+        while stiffening < 1 and not factor_tangent(mesh, newton, stiffening):
+            stiffening *= STIFFER
     matrices.copy(p.softened.displacements, newton.direction)
     matrices.add(-1.0, p.accepted.displacements, newton.direction)
     _follow(mesh, p.draw.initial, p.memory.stretches, p.accepted, newton)
     if _softening(p, lost):
         _let_go(mesh, p.draw.initial, p.memory.stretches, p.accepted, lost, newton)
     elif p.now.indefinite:
-        _buckling_mode(p)
+        buckling_mode(mesh, p.accepted.axial, newton)
+        _follow(mesh, p.draw.initial, p.memory.stretches, p.accepted, newton)
     matrices.copy(newton.direction, p.trace.collapse_motion)
     matrices.copy(newton.material_step, p.trace.collapse_strains)
     matrices.copy(newton.force_step, p.trace.collapse_forces)
@@ -57,7 +59,9 @@ def trace_collapse(p: Pushover) -> None:
         -geometry.axial_work(mesh.weights, mesh.lengths, p.accepted.axial, newton.strain_step)
         > _NEAR_THE_PEAK * in_material
     )
-    p.now.instability = (at_peak or p.now.indefinite) and not _is_mechanism(p, p.accepted if at_peak else p.softened)
+    p.now.instability = (at_peak or p.now.indefinite or p.now.slipping) and not _is_mechanism(
+        p, p.accepted if at_peak else p.softened
+    )
 
 
 @inlined
@@ -102,20 +106,6 @@ def _softening(p: Pushover, lost: np.ndarray) -> bool:
         if matrices.dot(strains[at : at + 3], lost[at : at + 3]) < 0:  # It unloads.
             lost[at : at + 3] = 0.0
     return matrices.work_of(lengths, strains, lost) > _NO_SOFTENING * matrices.work_of(lengths, strains, before)
-
-
-@merged
-def _buckling_mode(p: Pushover) -> None:
-    """A perfect structure has not moved in that mode yet, so the iteration starts from an arbitrary shape."""
-    mesh, newton = p.mesh, p.newton
-    for i in range(len(newton.strain_step)):
-        newton.strain_step[i] = math.sin(i * i)
-    for _ in range(_INVERSE_ITERATIONS):
-        for i in range(len(newton.stresses)):
-            newton.stresses[i] = -p.accepted.axial[i // 5] * mesh.weights[i // 5, i % 5] * newton.strain_step[i]
-        matrices.multiply(mesh.equilibrium, newton.stresses, newton.direction)
-        matrices.solve(mesh.pattern, newton.factor, newton.direction)
-        _follow(mesh, p.draw.initial, p.memory.stretches, p.accepted, newton)
 
 
 @merged

@@ -1,0 +1,91 @@
+"""The imperfect shape in which one draw is weakest. Elastic theory only suggests shapes, and pushovers decide."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fereliab.adapters.memo import once_for_each
+from fereliab.mechanics.pushovers import NEVER
+from fereliab.mechanics.second_order.candidates import candidates_of
+from fereliab.mechanics.second_order.collapse import SecondOrderCollapse
+from fereliab.mechanics.second_order.imperfect_shape import ImperfectShape, Part
+from fereliab.model.problem import Mechanics
+
+NOTABLY_LOWER = 0.9975  # Sampling finds a collapse load no better, so within this the earlier shape stays.
+_CLOSE = 1.05  # times the lowest load. A shape that stands under more is not pushed further, or improved.
+_REVERSED, _IMPROVED, _ROUNDS = 2, 3, 2  # so many of the best get their bows reversed, and are improved so often
+_WORTH_TRYING, _NO_EFFECT = 2e-3, 1e-5  # of the load: what reversing must promise, in all and for one part
+
+
+class Trial(NamedTuple):
+    """`gains` is what each part of the shape adds to the load, as a part of it, to first order."""
+
+    shape: ImperfectShape
+    progress: float
+    gains: np.ndarray
+
+
+class Trials:
+    """Those of one draw. `worst` is the weakest so far."""
+
+    def __init__(self, kernel: SecondOrderCollapse, terms: np.ndarray, on_last_stage: bool = False) -> None:
+        self._kernel, self._terms, self._on_last_stage = kernel, terms, on_last_stage
+        self._candidates = candidates_of(kernel.mechanics)
+        self.all: list[Trial] = []
+
+    @property
+    def worst(self) -> Trial:
+        lowest = min(trial.progress for trial in self.all)
+        return next(trial for trial in self.all if NOTABLY_LOWER * trial.progress <= lowest)
+
+    def _try(self, shape: ImperfectShape) -> Trial:
+        limit = min((_CLOSE * trial.progress for trial in self.all), default=NEVER)
+        self.all.append(Trial(shape, *self._kernel.tried(self._terms, shape, min(limit, NEVER), self._on_last_stage)))
+        return self.all[-1]
+
+    def _best(self, count: int) -> list[Trial]:
+        ranked = sorted(self.all, key=lambda trial: trial.progress)
+        return [trial for trial in ranked[:count] if trial.gains.any()]
+
+    def quickly(self) -> "Trials":
+        """Each sense of the sway, and the lowest buckling shapes."""
+        for shape in self._candidates.leaning(self._terms):
+            self._try(shape)
+        for shape in self._candidates.buckled(self._terms, self.worst.shape, most=1):
+            self._try(shape)
+        return self
+
+    def thoroughly(self) -> "Trials":
+        for shape in self._candidates.leaning(self._terms):
+            self._try(shape)
+        leaning = self.worst.shape
+        # A section can be weaker in the sense that the loads do not bend it in.
+        for trial in sorted(self.all, key=lambda trial: trial.progress)[:_REVERSED]:
+            if (bows := trial.shape.free & (trial.shape.kinds == Part.BOW)).any():
+                self._try(trial.shape.reversed(bows))
+        for shape in self._candidates.buckled(self._terms, leaning):
+            self._try(shape)
+        for trial in self._best(_IMPROVED):
+            self._improve(trial)
+        return self
+
+    def _improve(self, trial: Trial) -> None:
+        """Reverse the parts that help against this very collapse."""
+        for _ in range(_ROUNDS):
+            helping = trial.shape.free & (trial.gains > _NO_EFFECT)
+            promised = trial.progress * (1 - 2 * trial.gains @ helping)
+            if promised > (1 - _WORTH_TRYING) * min(each.progress for each in self.all):
+                return
+            trial = self._try(trial.shape.reversed(helping))
+
+
+def worst_shape(mechanics: Mechanics, terms: np.ndarray, on_last_stage: bool = False) -> ImperfectShape:
+    if not (candidates := candidates_of(mechanics)).has_choice(terms):
+        return candidates.leaning(terms)[0]
+    return Trials(SecondOrderCollapse(mechanics), terms, on_last_stage).thoroughly().worst.shape
+
+
+@once_for_each
+def shape_at_means(mechanics: Mechanics) -> ImperfectShape:
+    """That of the user's own pushover, in which the last stage rises."""
+    return worst_shape(mechanics, mechanics.terms.means, on_last_stage=True)
