@@ -1,4 +1,6 @@
 import random
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -141,3 +143,19 @@ def test_a_summed_margin_keeps_every_load():
     summer = Summer(model)
     margin = "2*fy_a + fy_b/2 + " + " + ".join(f"R{k}" for k in range(20)) + " - " + " - ".join(loads)
     assert summer.text(margin) == "2.5*fy + R0 + R1 + R2 + R3 + (16 more) - " + " - ".join(loads)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(
+    ("name", "kind", "leading"),
+    [
+        ("hall", "rafters give way", "rafters give way in bending, with sway in x"),
+        ("pony_bridge", "a top chord buckles sideways", "top chord from .t1 to .t7 buckles sideways"),
+        ("tied_arch", "an arch buckles", "arch from D0 to D10 buckles(, as hangers give way)?"),
+    ],
+)
+def test_a_collapse_is_named_by_what_gives_way(name, kind, leading):
+    result = analyze(fereliab.load(Path(__file__).parent / "data" / "ordinary" / f"{name}.json"), cov=0.2)
+    assert re.fullmatch(leading, result.families[0].name)
+    assert sum(family.share for family in result.families if family.kind == kind) > 0.8
+    assert min(each.beta for each in result.elements if each.beta is not None) > result.first_failure.beta - 0.1

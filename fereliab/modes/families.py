@@ -75,7 +75,7 @@ def listed_families(mechanics: Mechanics, modes: Sequence[Mode]) -> list[Family]
         label = by_cut_set.get(frozenset(mode.cut_set)) or by_ids(mode.cut_set)
         if mode.shape:
             moves = np.array([mode.shape.get(node, [0.0] * structure.dimension) for node in structure.node_ids])
-            label = namer_of(mechanics).label(moves, members_of[position])
+            label = namer_of(mechanics).label(moves, dict.fromkeys(members_of[position], 1.0))
             by_cut_set.setdefault(frozenset(mode.cut_set), label)
         positions[label].append(position)
     families = []

@@ -1,5 +1,6 @@
 """The family of each collapse that the kernel has traced."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -12,10 +13,17 @@ from fereliab.mechanics.second_order.collapse import Kernel, SecondOrderPushover
 from fereliab.modes.names import Label, namer_of
 
 _CHUNK_NUMBERS = 1_000_000
+_IN_PLACE = 0.05  # A moment only turns its joint if no node moves by this part of that turn times a member's length.
 
 
 def motions_of(kernel: Kernel, pushovers: Pushovers, draws: Sequence[int]) -> Iterator[np.ndarray]:
     """The translations (node, axis) of each of these draws as it falls."""
+    dimension = kernel.mechanics.layout.structure.dimension
+    return (motion[:, :dimension] for motion in _whole_motions(kernel, pushovers, draws))
+
+
+def _whole_motions(kernel: Kernel, pushovers: Pushovers, draws: Sequence[int]) -> Iterator[np.ndarray]:
+    """With the rotations."""
     structure = kernel.mechanics.layout.structure
     step = max(1, _CHUNK_NUMBERS // structure.restrained.size)
     for some in (list(draws[start : start + step]) for start in range(0, len(draws), step)):
@@ -24,16 +32,28 @@ def motions_of(kernel: Kernel, pushovers: Pushovers, draws: Sequence[int]) -> It
             motions = pushovers.motions[some]
         else:
             motions = factored(structure).slip((pushovers.mechanism[some] @ kernel.faces.normals).toarray().T)[1].T
-        yield from motions.reshape(-1, *structure.restrained.shape)[..., : structure.dimension]
+        yield from motions.reshape(-1, *structure.restrained.shape)
 
 
 def labels_of(kernel: Kernel, pushovers: Pushovers, draws: Sequence[int]) -> list[Label]:
-    namer, elements, moving = namer_of(kernel.mechanics), kernel.mechanics.elements, pushovers.mechanism
+    mechanics, moving = kernel.mechanics, pushovers.mechanism
+    namer, elements, structure = namer_of(mechanics), mechanics.elements, mechanics.layout.structure
+    if isinstance(pushovers, FirstOrderPushovers):  # Its mechanism has the slips, and not their work.
+        moving = sparse.csr_array(moving, copy=True)
+        moving.data *= (kernel.faces.capacities @ mechanics.terms.means)[moving.indices]
+    has_moment = structure.nodal_loads[..., structure.dimension :].any(axis=0)
+    length = np.median([member.length for member in mechanics.members])
     labels = []
-    for draw, moves in zip(draws, motions_of(kernel, pushovers, draws), strict=True):
-        faces = moving.indices[moving.indptr[draw] : moving.indptr[draw + 1]]
-        failing = faces if kernel.faces.slack[faces].all() else faces[~kernel.faces.slack[faces]]
-        labels.append(namer.label(moves, {elements.members[k] for k in elements.member_of_face[failing].tolist()}))
+    for draw, motion in zip(draws, _whole_motions(kernel, pushovers, draws), strict=True):
+        row = slice(*moving.indptr[draw : draw + 2])
+        faces = moving.indices[row]
+        counts = ~kernel.faces.slack[faces] | kernel.faces.slack[faces].all()
+        works: dict[str, float] = defaultdict(float)
+        for member, work in zip(elements.member_of_face[faces[counts]], moving.data[row][counts], strict=True):
+            works[elements.members[member]] += abs(work)
+        moves, turns = np.split(motion, [structure.dimension], axis=1)
+        reach = length * np.abs(turns[has_moment]).max(initial=0)
+        labels.append(namer.label(moves * (np.abs(moves).max() >= _IN_PLACE * reach), works))
     return labels
 
 
