@@ -1,0 +1,16 @@
+"""A quick sample of validation/mixed_campaign.py."""
+
+import pytest
+
+from mixed_campaign import HIGHEST, LOWEST, MOST_MOVED, compare
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3, 5, 7, 9, 32, 39, 65, 70, 125, 188])
+def test_redrawing_does_not_move_the_collapse_load(seed):
+    assert compare(seed, with_opensees=False).moved < MOST_MOVED
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("seed", [1, 5, 6, 12, 19, 27])
+def test_the_default_imperfection_is_about_the_worst_that_opensees_finds(seed):
+    assert LOWEST < compare(seed).ratio < HIGHEST
