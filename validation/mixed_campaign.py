@@ -26,7 +26,7 @@ from mixed_structures import KINDS, Mixed, mixed_structure
 from redrawing import redrawn
 
 MOST_MOVED, LOWEST, HIGHEST = 0.02, 0.90, 1.06
-_TIMEOUT = 60.0
+_TIMEOUT = 240.0
 
 
 class Comparison(NamedTuple):

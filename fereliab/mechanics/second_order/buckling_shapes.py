@@ -28,7 +28,7 @@ _TAKES_PART = 0.25  # of a bow's own depth or slope
 
 
 class BucklingShape(NamedTuple):
-    """`offsets` are for a bow of 1. The run `leader` does most of the work, and others are `involved`."""
+    """`offsets` are for a bow of 1. Of the runs that are `involved`, the `leader` has the largest bow."""
 
     offsets: np.ndarray
     leader: int
@@ -105,7 +105,8 @@ class BucklingShapes:
         mode = mode / self._as_bow(mode, amounts)
         depths = runs.bending @ mode / (np.pi**2 / 2 * runs.lengths)
         involved = (np.abs(depths) > _TAKES_PART) | (np.abs(runs.turning @ mode) > _TAKES_PART * np.pi)
-        return BucklingShape(runs.to_translations @ mode, int(shares.argmax()), involved)
+        leader = np.lexsort((shares, runs.mean_bows * involved))[-1]
+        return BucklingShape(runs.to_translations @ mode, int(leader), involved)
 
     def _as_bow(self, mode: np.ndarray, amounts: np.ndarray) -> float:
         """The bow that is as steep. Each slope counts by the work that the compression does on it."""

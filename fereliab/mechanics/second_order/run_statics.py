@@ -37,6 +37,7 @@ class RunStatics:
         self._is_rod = np.array([mechanics.members[run.members[0]].slack == "compression" for run in runs], dtype=bool)
         bows = np.abs(mechanics.imperfection_sizes @ mechanics.terms.means)[self.dimension - 1 :]
         self.leaders = np.array([max(run.members, key=lambda member: bows[member]) for run in runs], dtype=int)
+        self.mean_bows = bows[self.leaders]
 
         pieces = sparse.lil_array((len(runs), len(structure.members)))
         for row, run in enumerate(runs):

@@ -13,7 +13,8 @@ from fereliab.model.problem import Mechanics
 
 NOTABLY_LOWER = 0.9975  # Sampling finds a collapse load no better, so within this the earlier shape stays.
 _CLOSE = 1.05  # times the lowest load. A shape that stands under more is not pushed further, or improved.
-_REVERSED, _IMPROVED, _ROUNDS = 2, 3, 2  # so many of the best get their bows reversed, and are improved so often
+_REVERSED, _IMPROVED, _ROUNDS = 2, 3, 4  # so many of the best get their bows reversed, and are improved so often
+_FEW_PARTS = 8
 _WORTH_TRYING, _NO_EFFECT = 2e-3, 1e-5  # of the load: what reversing must promise, in all and for one part
 
 
@@ -67,7 +68,18 @@ class Trials:
             self._try(shape)
         for trial in self._best(_IMPROVED):
             self._improve(trial)
+        for _ in range(_ROUNDS):
+            before = self.worst
+            self._reverse_each()
+            if self.worst is before:
+                break
         return self
+
+    def _reverse_each(self) -> None:
+        """The gains are only slopes, and miss another way of falling. So a few parts are each tried on their own."""
+        free = self.worst.shape.free
+        for part in np.flatnonzero(free) if 2 < free.sum() <= _FEW_PARTS else ():
+            self._try(self.worst.shape.reversed(np.arange(len(free)) == part))
 
     def _improve(self, trial: Trial) -> None:
         """Reverse the parts that help against this very collapse."""

@@ -17,8 +17,7 @@ _SHORT, _MOST_DAMPING = 0.25, 1e-2  # for one whose step the line search cuts to
 # A long step gives up early, since a shorter one will be tried. The shortest one decides, and must be sure.
 _ITERATIONS, _CAREFUL_ITERATIONS = 12, 500
 _INDEFINITE, _CAREFUL_INDEFINITE = 1, 8  # iterations that may have an indefinite tangent
-# One that stays within so many times the foreseen move counts for less: a hinge hovers between turning and closing.
-_NEAR, _HOVERING = 3.0, 1 / 8
+_HOVERING = 1 / 8  # One that stays within a small snap counts for this much: a hinge may only be moving along.
 
 # Parts of the tolerance, in the energy norm. Where many hinges hover at their faces, the first is out of reach.
 _PRECISION, _LEAST_PRECISION = 1 / 40, 1 / 2
@@ -28,8 +27,9 @@ _EXPANSION = 3.0
 _BY_TENSION = 0.9  # With this part of its stiffness from tension alone, a structure that yields is a mechanism.
 _PLATEAU, _PLATEAU_ROTATION = 0.02, 0.02  # the tangent stiffness over the secant, once a section has turned so far
 _SNAP = 0.1  # of the displacements. A smaller jump or plateau, as when one slender brace buckles, is passed over.
-_TIPS = 3  # A structure that still balances between its slack bars has too little load to tip it.
+_TIPS = 4  # to and fro. A structure that still balances between its slack bars has too little load to tip it.
 _INVERSE_ITERATIONS = 3
+_NO_LOAD = 1e-12  # of the largest
 _PER_ENTRY = 6  # operations, for the count of work
 
 
@@ -38,7 +38,7 @@ def find_equilibrium(p: Pushover, step: float, careful: bool) -> int:
     """Returns STABLE, UNSTABLE or STALLED."""
     mesh, newton, now = p.mesh, p.newton, p.now
     _predict(p, step)
-    indefinite, tips = 0.0, 0
+    indefinite, tips, returns = 0.0, 0, 0
     damping = LEAST_STIFFENING
     for iteration in range(_CAREFUL_ITERATIONS if careful else _ITERATIONS):
         geometry.tangents_of(mesh.weights, p.draw.initial, p.memory.stretches, p.trial, True, newton.tangents)
@@ -55,7 +55,7 @@ def find_equilibrium(p: Pushover, step: float, careful: bool) -> int:
                 copy_state(p.trial, p.softened)
             now.indefinite = True
             if stiffening == damping:
-                indefinite += _HOVERING if careful and _stays_near(p, step) else 1.0
+                indefinite += _HOVERING if careful and _stays_near(p) else 1.0
             if stiffening >= 1 or indefinite > (_CAREFUL_INDEFINITE if careful else _INDEFINITE):
                 return UNSTABLE
             stiffening = max(_FIRST_STIFFENING, STIFFER * stiffening)
@@ -67,15 +67,16 @@ def find_equilibrium(p: Pushover, step: float, careful: bool) -> int:
         energy = _elastic_energy(mesh.lengths, p.draw.rigidities, p.trial.forces)
         precision = min(_PRECISION * max(1.0, iteration / _ITERATIONS), _LEAST_PRECISION)
         if decrement <= (precision * p.settings.tolerance) ** 2 * energy:
-            is_balanced = stiffening > damping or tautness > 0
-            if is_balanced and tips < _TIPS and (stiffening == damping or (careful and now.yielding)):
-                tips += 1
-                _tip_over(p, step, tautness if stiffening == damping else 0.0)
-                continue
-            if stiffening > damping or (
-                damping > LEAST_STIFFENING and not factor_tangent(mesh, newton, LEAST_STIFFENING)
-            ):
+            is_saddle = stiffening > damping
+            if not is_saddle and damping > LEAST_STIFFENING and not factor_tangent(mesh, newton, LEAST_STIFFENING):
+                is_saddle = factor_tangent(mesh, newton, damping)
+            returns = returns + 1 if is_saddle and tips and _has_come_back(p) else 0
+            if is_saddle and returns < 2 and not (careful and now.yielding and tips < _TIPS):
                 return UNSTABLE
+            if returns < 2 and tips < _TIPS and (is_saddle or tautness > 0):
+                tips += 1
+                _tip_over(p, step, 0.0 if is_saddle else tautness, 1.0 if tips % 2 else -1.0)
+                continue
             return UNSTABLE if _has_passed_a_peak(p, step) or (now.yielding and _hangs_by_tension(p)) else STABLE
 
         taken = _search_line(p, decrement)
@@ -89,7 +90,7 @@ def find_equilibrium(p: Pushover, step: float, careful: bool) -> int:
 
 
 @merged
-def _tip_over(p: Pushover, step: float, tautness: float) -> None:
+def _tip_over(p: Pushover, step: float, tautness: float, sense: float) -> None:
     """An unstable equilibrium may lie beside a stable one: a slack bar catches it, or one of two hinges closes."""
     mesh, newton = p.mesh, p.newton
     if tautness > 0:
@@ -98,10 +99,22 @@ def _tip_over(p: Pushover, step: float, tautness: float) -> None:
     else:
         buckling_mode(mesh, p.trial.axial, newton)
         distance = step * _size(mesh.reach, newton.displacement_rates) / _size(mesh.reach, newton.direction)
-    if math.isfinite(distance):
-        matrices.add(distance, newton.direction, p.trial.displacements)
+    distance = sense * distance if math.isfinite(distance) else 0.0
+    p.now.tip = 0.0
+    for i in range(len(mesh.reach)):
+        if mesh.reach[i] * abs(distance * newton.direction[i]) > p.now.tip:
+            p.now.tip = mesh.reach[i] * abs(distance * newton.direction[i])
+            p.now.tipped, p.now.tipped_from = i, p.trial.displacements[i]
+    matrices.add(distance, newton.direction, p.trial.displacements)
     matrices.multiply(mesh.compatibility, p.trial.displacements, p.trial.strains)
     evaluate(p)
+
+
+@inlined
+def _has_come_back(p: Pushover) -> bool:
+    """If it does so from both sides, the tangent misleads: the motion would close a hinge, and is resisted."""
+    now = p.now
+    return p.mesh.reach[now.tipped] * abs(p.trial.displacements[now.tipped] - now.tipped_from) < now.tip / 2
 
 
 @compiled
@@ -206,8 +219,8 @@ def _search_line(p: Pushover, decrement: float) -> float:
 
 
 @inlined
-def _stays_near(p: Pushover, step: float) -> bool:
-    return _has_moved_within(p, _NEAR * step * _size(p.mesh.reach, p.newton.displacement_rates))
+def _stays_near(p: Pushover) -> bool:
+    return _has_moved_within(p, _SNAP * _size(p.mesh.reach, p.accepted.displacements))
 
 
 @inlined
@@ -246,9 +259,22 @@ def _has_passed_a_peak(p: Pushover, step: float) -> bool:
     gain = max(step / (p.now.progress + step), p.settings.tolerance)
     if (p.now.indefinite or p.now.slipping) and growth > gain + _SNAP:
         return True
+    growth = _growth_under_loads(p.mesh.reach, p.newton, p.trial.displacements)
     if p.now.yielding and gain < _PLATEAU * growth and _largest_turn(p.trial.strains) > _PLATEAU_ROTATION:
         p.now.flat_step = growth
     return p.now.flat_step > 0 and p.now.flat_so_far + growth > _SNAP
+
+
+@compiled
+def _growth_under_loads(reach: np.ndarray, newton: Newton, displacements: np.ndarray) -> float:
+    """Of the loaded displacements, by the `direction`. Others may be all but free, as in a joint between hinges."""
+    least = _NO_LOAD * _size(reach, newton.loads)
+    change, size = 0.0, 1e-300
+    for i in range(len(reach)):
+        if reach[i] * abs(newton.loads[i]) > least:
+            change = max(change, reach[i] * abs(newton.direction[i]))
+            size = max(size, reach[i] * abs(displacements[i]))
+    return change / size
 
 
 @inlined

@@ -207,7 +207,10 @@ _PROGRESS = np.dtype(
         ("play", float),  # how far it may move under loads that move nothing to first order
         ("flat_step", float),  # by what part the displacements grow in that step, if it is on a plateau
         ("flat_so_far", float),  # and have grown since the plateau began
+        ("tip", float),  # how far the unknown `tipped` has been pushed off an unstable equilibrium
+        ("tipped_from", float),
         ("work", float),  # arithmetic operations, over all draws
+        ("tipped", np.int64),
         ("leg", np.int64),
         ("trigger", np.int64),
         ("logged", np.int64),
