@@ -26,7 +26,7 @@ from fereliab.model.scope import Scope, at, require
 from fereliab.model.steel_warnings import strength_warnings
 from fereliab.model.terms import Terms
 from fereliab.model.undefined import Undefined, undefined_part
-from fereliab.model.warnings import beam_warnings, missing_moment_warnings, model_warnings
+from fereliab.model.warnings import beam_warnings, missing_moment_warnings, structural_warnings, variable_warnings
 from fereliab.probability.joint import Variables
 
 _TIE_BREAK = 1e-4  # of a strength
@@ -180,13 +180,14 @@ def _finish(
         for name in (name for cut_set in cut_sets for name in cut_set):
             require("limit state", name, limit_states)
     families = {name: list(scope.copies[name].values()) if name in scope.copies else [name] for name in scope.marginals}
-    warnings = [*variables.warnings, *model_warnings(spec, scope, mechanics.layout if mechanics else None)]
+    # A slip in the units or the scatter changes the answer most, so those come first.
+    warnings = [*variables.warnings, *variable_warnings(spec, scope)]
     if mechanics:
-        warnings += beam_warnings(mechanics.members, mechanics.layout)
-        warnings += strength_warnings(
-            [each for each in mechanics.members if each.id not in spec.removed], scope, mechanics.order
-        )
+        standing = [each for each in mechanics.members if each.id not in spec.removed]
+        warnings += strength_warnings(standing, scope, mechanics.order)
         warnings += missing_moment_warnings(mechanics.layout, mechanics.elements)
+        warnings += structural_warnings(spec, mechanics.layout)
+        warnings += beam_warnings(mechanics.members, mechanics.layout)
     cut_sets = [list(dict.fromkeys(cut_set)) for cut_set in cut_sets]
     return Problem(
         spec, variables, {n: c for n, c in families.items() if c}, mechanics, limit_states, cut_sets, scope, warnings

@@ -16,20 +16,20 @@ _NEARLY_PLUMB = 0.1  # A member that leans by less may have been meant as a colu
 _FEWEST_SEGMENTS = 4  # With fewer, the moment between stations can be over a tenth above theirs.
 
 
-def model_warnings(spec: ModelFile, scope: Scope, layout: Layout | None) -> list[str]:
+def variable_warnings(spec: ModelFile, scope: Scope) -> list[str]:
     found = []
-    used = scope.used | _used_in_decisions(spec)
-    if unused := [name for name in spec.variables if name not in used]:
-        found.append(f"nothing uses the variable {listed(unused)}.")
     wide = [n for n, variable in spec.variables.items() if isinstance(variable, Variable) and (variable.cov or 0) > 1]
     if wide:
         found.append(f"the cov of {listed(wide)} is above 1. A cov of 10 % is written 0.1.")
+    used = scope.used | _used_in_decisions(spec)
+    if unused := [name for name in spec.variables if name not in used]:
+        found.append(f"nothing uses the variable {listed(unused)}.")
     if spec.system and (left := spec.limit_states.keys() - {name for cut in spec.system.cut_sets for name in cut}):
         found.append(f"the limit state {listed(sorted(left))} is in no cut set, so it cannot fail the system.")
-    return found + (_structural_warnings(spec, layout) if layout else [])
+    return found
 
 
-def _structural_warnings(spec: ModelFile, layout: Layout) -> list[str]:
+def structural_warnings(spec: ModelFile, layout: Layout) -> list[str]:
     structure, found = layout.structure, []
     if unused := sorted(spec.nodes.keys() - set(structure.node_ids)):
         found.append(f"no member meets node {listed(unused)}.")
@@ -44,7 +44,11 @@ def _structural_warnings(spec: ModelFile, layout: Layout) -> list[str]:
     if twins:
         found.append(f"nodes {listed(twins)} are at the same point, and are not joined.")
     loaded = {load.node for load in spec.loads}
-    on_supports = np.flatnonzero((structure.nodal_loads * layout.supported).any(axis=(0, 2)))
+    # A load that is spread over many nodes reaches the supports too, and that is no slip.
+    loads_members = (structure.nodal_loads * ~layout.supported).any(axis=(1, 2)) | structure.member_loads.any(
+        axis=(1, 2)
+    )
+    on_supports = np.flatnonzero((structure.nodal_loads[~loads_members] * layout.supported).any(axis=(0, 2)))
     if nodes := [structure.node_ids[node] for node in on_supports if structure.node_ids[node] in loaded]:
         found.append(f"a load at node {listed(nodes)} goes straight into the support, and loads no member.")
     unloaded = layout.held & ~layout.supported
