@@ -175,7 +175,7 @@ def _result(
         first_failure=first,
         modes=found.modes,
         cut_sets=minimal_sets(mode.cut_set for mode in found.modes),
-        warnings=[*warnings, *([f"not converged: {reason}."] if reason else [])],
+        warnings=[*([f"not converged: {reason}."] if reason else []), *warnings],
         reason=reason,
         approximate=found.approximate,
         title=model.title,
@@ -202,6 +202,7 @@ def _result(
             replace(each, beta=finite(beta_of(each.share * found.pf))) for each in _families(study, found, method)
         ],
         strengthening=found.strengthening,
+        open_points=found.open_points,
     )
 
 

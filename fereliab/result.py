@@ -246,10 +246,26 @@ class Preset(Record):
 
 @dataclass(frozen=True)
 class Target(Record):
-    """The `verdict` is "undecided" when the interval holds the target, or cannot be relied on."""
+    """The `verdict` is "undecided" when the interval holds the target, or cannot be relied on, or a point is open."""
 
     beta: float
     verdict: Verdict
+
+
+@dataclass(frozen=True)
+class OpenPoint(Record):
+    """Something that was left out, and could change the answer. `beta` is roughly the index with it, if that is known.
+
+    Points of one `kind` differ only in their figures and their place. Those of the model file have the kind "stated".
+    """
+
+    text: str
+    members: list[str]
+    beta: float | None
+    kind: str
+
+    def stands_against(self, target_beta: float) -> bool:
+        return self.beta is None or self.beta < target_beta
 
 
 @dataclass(frozen=True)
@@ -317,6 +333,7 @@ class Result(Record):
     judge: JudgeRecord | None = field(default=None, repr=False)
     families: list[Family] = field(default_factory=list, repr=False)
     strengthening: Strengthening | None = field(default=None, repr=False)
+    open_points: list[OpenPoint] = field(default_factory=list)
 
     @property
     def beta(self) -> float:
@@ -339,7 +356,8 @@ class Result(Record):
         verdict: Verdict = "undecided"
         if self.converged and not self.approximate:
             theory_holds = self.trusted_beta is None or self.trusted_beta >= target_beta
-            verdict = "fail" if low > allowed else "pass" if high <= allowed and theory_holds else "undecided"
+            is_earned = theory_holds and not any(point.stands_against(target_beta) for point in self.open_points)
+            verdict = "fail" if low > allowed else "pass" if high <= allowed and is_earned else "undecided"
         return replace(self, target=Target(target_beta, verdict))
 
     def to_dict(self) -> dict[str, Any]:

@@ -28,7 +28,8 @@ def fault(name):
 
 
 def warned(outcome, words):
-    return any(words in warning for warning in outcome.warnings)
+    points = [point.text for point in getattr(outcome, "open_points", ())]
+    return any(words in warning for warning in [*outcome.warnings, *points])
 
 
 @pytest.mark.parametrize("seed", [0, 1])

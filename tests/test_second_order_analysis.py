@@ -88,7 +88,10 @@ def test_a_first_order_result_is_screened_and_passes_no_target_that_second_order
     assert result.beta > 5
     assert result.target.verdict == "undecided"
     assert result.trusted_beta == pytest.approx(3.32, abs=0.25)
-    assert any("lower β to about 3." in warning and "order = 2" in warning for warning in result.warnings)
+    [point] = result.open_points
+    assert "lower β to about 3." in point.text
+    assert "order = 2" in point.text
+    assert point.beta == result.trusted_beta
     assert result.against(2.5).target.verdict == "pass"
 
     chosen = fereliab.analyze(example("slender_frame", mechanics__order=1), cov=0.1, target_beta=3.8)

@@ -1,5 +1,7 @@
 """Whether displacements are small enough for equilibrium to be taken on the structure as it is drawn."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fereliab.model.problem import Mechanics
@@ -13,8 +15,18 @@ ADVICE = (
 )
 
 
-def large_movement(mechanics: Mechanics, displacements: np.ndarray) -> str | None:
-    """Words for the member that turns or stretches most under `displacements` (node, direction), if it is too much."""
+class Movement(NamedTuple):
+    member: str
+    distance: float
+    part: float  # of its length
+
+    def __str__(self) -> str:
+        how_far = f"moves by {self.distance:.3g}, and turns or stretches by {self.part:.0%} of its length"
+        return f"member {self.member} {how_far}"
+
+
+def large_movement(mechanics: Mechanics, displacements: np.ndarray) -> Movement | None:
+    """Of the member that turns or stretches most under `displacements` (node, direction), if it is too much."""
     structure = mechanics.layout.structure
     moves = displacements[:, : structure.dimension]
     relative = np.linalg.norm(np.diff(moves[structure.ends], axis=1)[:, 0], axis=1) / structure.lengths
@@ -24,4 +36,4 @@ def large_movement(mechanics: Mechanics, displacements: np.ndarray) -> str | Non
         return None
     member = next(name for name, pieces in mechanics.layout.pieces.items() if worst in pieces)
     distance = np.linalg.norm(moves[structure.ends[worst]], axis=1).max()
-    return f"member {member} moves by {distance:.3g}, and turns or stretches by {relative[worst]:.0%} of its length"
+    return Movement(member, float(distance), float(relative[worst]))

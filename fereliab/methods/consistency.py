@@ -20,9 +20,8 @@ from fereliab.mechanics.collapse import Collapse
 from fereliab.mechanics.kinematics import Mechanism, completed_mechanism
 from fereliab.mechanics.second_order.linear import first_stage_warnings
 from fereliab.methods.auto import AutoSystem
-from fereliab.methods.displacements import large_displacements
 from fereliab.methods.findings import Findings, chance_of
-from fereliab.methods.screen import NOTABLE_DROP, Screened, screened
+from fereliab.methods.screens.open_points import screening
 from fereliab.methods.study import Study
 from fereliab.model.problem import Problem
 from fereliab.probability.estimate import Goal
@@ -52,13 +51,7 @@ class _Known(NamedTuple):
 def checked(study: Study, found: Findings, method: str) -> Findings:
     """`found` with its side figures in order, and not converged if anything contradicts it."""
     only_a_bound = found.cov is None and not found.approximate and found.interval == (0.0, found.pf)
-    with suppress(OutOfTimeError):
-        if not study.run.stopped and (
-            large := large_displacements(study, np.inf if only_a_bound else beta_of(found.pf))
-        ):
-            found = replace(found, warnings=[large.warning, *found.warnings], trusted_beta=large.beta)
-    if not found.reason:
-        found = _with_second_order(study, found)
+    found = _screened(study, found, only_a_bound)
     if not study.problem.variables.dimension:
         return found
     found.reason = found.reason or undefined_doubt(
@@ -72,23 +65,11 @@ def checked(study: Study, found: Findings, method: str) -> Findings:
     return _in_order(study, found)
 
 
-def _with_second_order(study: Study, found: Findings) -> Findings:
-    """A first-order β is screened. Unless the user has chosen that order, no target above the rough β is passed."""
-    if study.states and study.second_order:
-        return replace(found, warnings=[*first_stage_warnings(study.states.mechanics), *found.warnings])
-    try:
-        study.run.report("Screening for second-order effects", None)
-        screen = found.screen() if found.screen else screened(study, beta_of((found.collapse or found).pf))
-    except OutOfTimeError:
-        screen = Screened(None, "no time was left to screen for second-order effects.")
-    if screen is None or (screen.beta is not None and screen.beta > beta_of(found.pf) - NOTABLE_DROP):
-        return found
-    found = replace(found, warnings=[*found.warnings, screen.warning])
-    if study.problem.spec.mechanics.order is not None:
-        return found
-    return replace(
-        found, trusted_beta=min(screen.beta or 0.0, np.inf if found.trusted_beta is None else found.trusted_beta)
-    )
+def _screened(study: Study, found: Findings, only_a_bound: bool) -> Findings:
+    collapse_beta = beta_of(found.collapse.pf) if found.collapse else None
+    points, waived, trusted_beta = screening(study, beta_of(found.pf), collapse_beta, only_a_bound, found.screen)
+    buckled = first_stage_warnings(study.states.mechanics) if study.states and study.second_order else []
+    return replace(found, open_points=points, trusted_beta=trusted_beta, warnings=[*buckled, *waived, *found.warnings])
 
 
 def undefined_doubt(problem: Problem, chance: Chance) -> str | None:

@@ -4,9 +4,19 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from fereliab.mechanics.kinematics import Mechanism
-from fereliab.methods.screen import Screened
 from fereliab.probability.estimate import Estimate
-from fereliab.result import Chance, Family, Influence, JudgeRecord, LimitState, Mode, Step, Strengthening, finite
+from fereliab.result import (
+    Chance,
+    Family,
+    Influence,
+    JudgeRecord,
+    LimitState,
+    Mode,
+    OpenPoint,
+    Step,
+    Strengthening,
+    finite,
+)
 
 
 @dataclass
@@ -39,9 +49,10 @@ class Findings:
     holds_collapse: bool = True
     trusted_beta: float | None = None
     judge: JudgeRecord | None = None
-    screen: Callable[[], Screened | None] | None = None
+    screen: Callable[[], OpenPoint | None] | None = None
     families: list[Family] = field(default_factory=list)
     strengthening: Strengthening | None = None
+    open_points: list[OpenPoint] = field(default_factory=list)
 
 
 def chance_of(estimate: Estimate) -> Chance:

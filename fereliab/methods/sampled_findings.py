@@ -11,7 +11,7 @@ from fereliab.expressions.printing import all_failing, text_of
 from fereliab.limit_states.form import margin_gradients
 from fereliab.methods.findings import Findings, chance_of
 from fereliab.methods.sampled_system import SampledSystem
-from fereliab.methods.screen import screened
+from fereliab.methods.screens.second_order import second_order_point
 from fereliab.modes.design_points import with_design_points
 from fereliab.modes.families import Draws, of_limit_states, sampled_families
 from fereliab.modes.importance import from_failing_draws, score_slopes, with_slopes
@@ -37,8 +37,9 @@ def findings_of(system: SampledSystem) -> Findings:
     found = Findings(
         total.pf, total.cov, total.interval, total.doubt, sampler=total.sampler, draws=total.draws, history=history
     )
-    if total.converged and not system.margins:  # It takes one core, and so does much of what follows.
-        found.screen = system.study.run.meanwhile(partial(screened, system.study, total.beta))
+    # The screen takes one core, and so does much of what follows.
+    if total.converged and not system.margins and not system.study.second_order:
+        found.screen = system.study.run.meanwhile(partial(second_order_point, system.study, total.beta))
     try:
         _add_details(system, total, found)
     except OutOfTimeError:

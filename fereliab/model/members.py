@@ -29,6 +29,7 @@ class BoundMember:
     """`properties` and `strengths` are trees of random variables, or numbers.
 
     `given` has the keys that the user wrote, as opposed to those that come from the shape of `steel`.
+    `stated` leaves out those that a shorthand such as `strength` stands for.
     """
 
     id: str
@@ -47,6 +48,7 @@ class BoundMember:
     steel: SteelMember | None
     yield_stress: Tree | None
     given: frozenset[str]
+    stated: frozenset[str]
     end_springs: dict[str, Tree]  # by the basic force that each one carries
 
     @property
@@ -152,6 +154,7 @@ def _bind(name: str, member: Member, keys: dict[str, tuple[Any, str]], span: np.
         steel=steel,
         yield_stress=trees.get("yield_stress") if "yield_stress" in keys else None,
         given=frozenset(keys),
+        stated=frozenset(key for key, (_, place) in keys.items() if place.endswith(f".{key}")),
         end_springs={force: trees.get(key) for key, force in END_SPRINGS.items() if key in keys},
     )
 

@@ -15,6 +15,7 @@ FORMAT = 1
 MAX_MEMBERS = 50_000
 MAX_VARIABLES = 10_000
 MAX_STAGES = 20
+MAX_OPEN_POINTS = 1000
 
 
 def to_number(value: Any) -> float:
@@ -73,6 +74,16 @@ def _list(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _sentence(value: Any) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError(f"a sentence in quotes is needed here, not {value!r:.60}.")
+    return value.strip()
+
+
 def _held(value: Any) -> str | list[str]:
     if _word(value) in ("pinned", "fixed"):
         return _word(value)
@@ -86,6 +97,7 @@ Direction = Literal["x", "y", "z", "rx", "ry", "rz"]
 Number = Annotated[float, PlainValidator(to_number, json_schema_input_type=float | str)]
 Expression = Annotated[float | str, PlainValidator(_expression, json_schema_input_type=float | str)]
 Id = Annotated[str, PlainValidator(to_id, json_schema_input_type=str | int)]
+Sentence = Annotated[str, PlainValidator(_sentence, json_schema_input_type=str)]
 Held = Annotated[Any, PlainValidator(_held, json_schema_input_type=Literal["pinned", "fixed"] | list[Direction])]
 Vector = tuple[Number, Number, Number]
 AnyCase = BeforeValidator(_word)
@@ -332,6 +344,7 @@ class ModelFile(Table):
     format: Literal[1] = 1
     title: Annotated[str, BeforeValidator(lambda title: str(title) if isinstance(title, Real) else title)] = ""
     units: str | None = None
+    open_points: Annotated[list[Sentence], BeforeValidator(_as_list), Field(max_length=MAX_OPEN_POINTS)] = []
     mechanics: Theory = Theory()
     variables: Annotated[
         dict[str, Annotated[Any, PlainValidator(_variable, json_schema_input_type=float | Variable)]],

@@ -10,6 +10,7 @@ import tomli_w
 
 from fereliab.errors import ModelError
 
+_SENTENCES = "open_points"  # Each has a line of its own, so that it is easy to delete.
 _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 
 
@@ -88,7 +89,9 @@ def to_toml(data: dict[str, Any], notes: dict[str, list[str]] | None = None) -> 
     comments = {
         key: [f"# {line}" for note in lines for line in note.splitlines()] for key, lines in (notes or {}).items()
     }
-    lines = [*comments.get("", []), *(_entry(k, v) for k, v in data.items() if not _is_table(v))]
+    lines = [*comments.get("", []), *(_entry(k, v) for k, v in data.items() if not _is_table(v) and k != _SENTENCES)]
+    if _SENTENCES in data:
+        lines += [f"{_SENTENCES} = [", *(f"    {_readable(sentence)}," for sentence in data[_SENTENCES]), "]"]
     for key, value in data.items():
         if key == "sections":
             for name, section in value.items():
@@ -124,3 +127,8 @@ def _value(value: Any) -> str:
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_value, value)) + "]"
     return tomli_w.dumps({"v": value}).removeprefix("v = ").strip()
+
+
+def _readable(text: str) -> str:
+    """In single quotes if that spares its double ones a backslash."""
+    return f"'{text}'" if '"' in text and "'" not in text and text.isprintable() else _value(text)

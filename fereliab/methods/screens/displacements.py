@@ -1,12 +1,11 @@
 """Whether the theory of small displacements holds on the way to the failure that a method found."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from fereliab.mechanics.small_displacements import ADVICE, OF_THE_LOAD, large_movement
+from fereliab.mechanics.small_displacements import ADVICE, OF_THE_LOAD, Movement, large_movement
 from fereliab.methods.study import Study
 from fereliab.probability.mixture import clusters
+from fereliab.result import OpenPoint
 
 _FARTHEST = 8.0  # No target asks for a higher β.
 _DIRECTIONS = 3  # of collapse, and as many of first failure
@@ -15,15 +14,8 @@ _SECONDS = 0.3  # nominal, beyond the first direction of each kind
 _BISECTIONS = 5
 
 
-class LargeDisplacements(NamedTuple):
-    """They begin at about `beta` standard deviations from the medians."""
-
-    beta: float
-    warning: str
-
-
-def large_displacements(study: Study, beta: float) -> LargeDisplacements | None:
-    """Look at draws that are as likely as the failure, whose index is `beta`.
+def large_displacements(study: Study, beta: float) -> OpenPoint | None:
+    """Look at draws that are as likely as the failure, whose index is `beta`. The point's own is where they begin.
 
     Those towards the first failures matter too: beyond one, a flat arch that rounding has made can carry any load.
     """
@@ -45,7 +37,8 @@ def large_displacements(study: Study, beta: float) -> LargeDisplacements | None:
             for _ in range(_BISECTIONS):
                 middle = (small + large) / 2
                 small, large = (small, middle) if _movement(study, middle * direction) else (middle, large)
-            return LargeDisplacements(small, f"before the structure fails, {movement}, {ADVICE}")
+            text = f"before the structure fails, {movement}, {ADVICE}"
+            return OpenPoint(text, [movement.member], small, "large displacements")
     return None
 
 
@@ -57,7 +50,7 @@ def leading_directions(points: np.ndarray, local: np.ndarray, count: int) -> np.
     return points[leaders] / np.maximum(radii[leaders, None], 1e-9)
 
 
-def _movement(study: Study, u: np.ndarray) -> str | None:
+def _movement(study: Study, u: np.ndarray) -> Movement | None:
     kernel = study.event.kernel
     terms = study.event.terms.at(u[None])[:, 0]
     factor, displacements = kernel.displacements(terms, OF_THE_LOAD)

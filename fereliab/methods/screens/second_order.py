@@ -1,25 +1,32 @@
-"""The screen: whether second-order effects would lower the β of a first-order analysis."""
+"""Whether second-order effects would lower the β of a first-order analysis."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fereliab.errors import ConvergenceError
+from fereliab.errors import ConvergenceError, OutOfTimeError
+from fereliab.expressions.algebra import leaves
 from fereliab.limit_states.collapse import CollapseEvent
 from fereliab.limit_states.form import form_indices
+from fereliab.limit_states.formulas import SystemEvent, limit_state_margins
 from fereliab.mechanics.second_order.collapse import SecondOrderCollapse, pushover_work
 from fereliab.mechanics.second_order.linear import buckling_under
 from fereliab.mechanics.second_order.unfavourable import Trials
-from fereliab.methods.displacements import leading_directions
+from fereliab.methods.screens.displacements import leading_directions
 from fereliab.methods.study import Study
-from fereliab.model.problem import Mechanics, build_problem
+from fereliab.model.problem import Mechanics, Problem, build_problem
+from fereliab.model.schema import plain
+from fereliab.probability.margin import Margin
+from fereliab.result import OpenPoint
 
 NOTABLE_DROP = 0.1  # in β
 # With a smaller drop by the formula of Merchant and Rankine, the real one is not notable, imperfections and all.
 _STOCKY_DROP, _SAFE_CRITICAL = 0.04, 100.0  # and the least elastic critical factor for which that is trusted
 _NO_LOSS = 0.995  # Nor is it where the second-order collapse load is this part of the first-order one.
+_STIFF_CRITICAL = 250.0  # With a higher elastic critical factor, no response is notably larger.
+_STATIONS = 64  # on the way to a limit state
 _STARTS, _ROUNDS = 3, 2
 _SECONDS = 0.3  # nominal, for one start, beyond which there is no second
 _DEAREST_PUSHOVER = 1.0  # nominal seconds; beyond it, that formula stands in
@@ -30,49 +37,115 @@ _USUAL_SLOPE = 0.15  # of the logarithm of the load factor, for one standard dev
 Factors = Callable[[np.ndarray], np.ndarray]  # the load factor of collapse at points u
 
 
-class Screened(NamedTuple):
-    """`beta` is roughly that of collapse under order 2, or None if the screen could not tell."""
+SECOND_ORDER = "second order"
+_ADVICE = "Add a table [mechanics] with the line order = 2"
+NOT_SCREENED = OpenPoint(
+    "the screen for second-order effects did not run, for want of time. Allow more time, or set order = 2.",
+    [],
+    None,
+    "not screened",
+)
+
+
+class Lowered(NamedTuple):
+    """`beta` is roughly the index under another theory, or None if the screen could not tell."""
 
     beta: float | None
-    warning: str
+    members: list[str]
 
 
-def screened(study: Study, beta: float) -> Screened | None:
-    """For collapse, whose first-order index is `beta`. Returns None where second order makes no notable difference."""
-    if study.second_order or not study.can_collapse or beta == -np.inf:
+def second_order_point(study: Study, beta: float, collapse_beta: float | None = None) -> OpenPoint | None:
+    """For a first-order analysis. `collapse_beta` is that of collapse alone, where there are limit states too."""
+    of_collapse = lowered_beta(study, beta if collapse_beta is None else collapse_beta, {"order": 2})
+    found = [each for each in (of_collapse, _of_limit_states(study, beta)) if each]
+    if not found:
         return None
-    try:
-        rough = _rough_beta(study, beta)
-    except ConvergenceError:
-        return Screened(None, "second-order effects could not be screened for. Try order = 2 in [mechanics].")
-    if rough is None or rough > min(beta, _FARTHEST) - NOTABLE_DROP:
+    rough, members = min(found, key=lambda each: -np.inf if each.beta is None else each.beta)
+    advice = _ADVICE if not plain(study.problem.spec.mechanics) else "Set order = 2 in [mechanics]"
+    effect = "bring the structure down under ordinary loads"
+    if rough is None or rough > 0:
+        effect = "could not be screened for" if rough is None else f"lower β to about {rough:z.1f}"
+    return OpenPoint(f"second-order effects {effect}. {advice} to include them.", members, rough, SECOND_ORDER)
+
+
+def lowered_beta(study: Study, beta: float, theory: dict[str, Any]) -> Lowered | None:
+    """That of collapse, now `beta`, with these keys in [mechanics]. None where they make no notable difference."""
+    if not study.can_collapse or beta == -np.inf:
         return None
-    effect = f"lower β to about {rough:z.1f}" if rough > 0 else "bring the structure down under ordinary loads"
-    stated = study.problem.spec.mechanics.order is not None
-    advice = "Set order = 2 in [mechanics]" if stated else "Add a table [mechanics] with the line order = 2"
-    return Screened(rough, f"second-order effects {effect}. {advice} to include them.")
-
-
-def _rough_beta(study: Study, beta: float) -> float | None:
     event = study.event
-    radius = float(np.clip(beta, 0.0, _FARTHEST))
     points = np.zeros((1, event.dimension))
     if event.dimension and not study.cannot_fail and len(study.design_points):
-        points = radius * leading_directions(study.design_points, event.local, _STARTS)
+        points = np.clip(beta, 0.0, _FARTHEST) * leading_directions(study.design_points, event.local, _STARTS)
+    try:
+        rough = _rough_beta(study, beta, points, theory)
+        if rough is None or rough > min(beta, _FARTHEST) - NOTABLE_DROP:
+            return None
+        return Lowered(rough, _buckling_members(event.kernel.mechanics, points))
+    except OutOfTimeError:
+        raise
+    except ConvergenceError:
+        return Lowered(None, [])
+
+
+def _of_limit_states(study: Study, beta: float) -> Lowered | None:
+    """Along the way to each one's design point, where the second-order response first passes it."""
+    problem = study.problem
+    names = [name for name, tree in problem.limit_states.items() if any(leaf[0] == "response" for leaf in leaves(tree))]
+    if not names or beta == -np.inf:
+        return None
+    mechanics, margins = problem.structural("the screen"), limit_state_margins(problem)
+    reach = float(np.clip(beta, 0.0, _FARTHEST))
+    try:
+        ways = {name: _towards_failure(margins[name], reach) for name in names}
+        ways = {name: way for name, way in ways.items() if _critical_factors(mechanics, way[None])[0] < _STIFF_CRITICAL}
+        deformed = limit_state_margins(_with_theory(study, {"order": 2})) if ways else {}
+        parts = {name: _part_that_holds(deformed[name], way) for name, way in ways.items()}
+        nearest = min((_part_that_holds(margins[name], way) for name, way in ways.items()), default=1.0)
+        if not parts or (rough := reach * min(parts.values()) / (nearest or 1.0)) > reach - NOTABLE_DROP:
+            return None
+        return Lowered(rough, _buckling_members(mechanics, np.array(list(ways.values()))))
+    except OutOfTimeError:
+        raise
+    except ConvergenceError:
+        return Lowered(None, [])
+
+
+def _towards_failure(margin: Margin, distance: float) -> np.ndarray:
+    """The point at this `distance` on the way to its design point, or the medians if it has none."""
+    points = SystemEvent([[margin]]).form_design_points() if len(margin.used) else ()
+    nearest = min(points, key=np.linalg.norm, default=np.zeros(margin.variables.dimension))
+    return distance * nearest / (np.linalg.norm(nearest) or 1.0)
+
+
+def _part_that_holds(margin: Margin, point: np.ndarray) -> float:
+    """Of the way from the medians to this point."""
+    parts = np.linspace(0, 1, _STATIONS + 1)
+    fails = margin.at(np.outer(parts, point)) < 0
+    return float(parts[fails.argmax()]) if fails.any() else 1.0
+
+
+def _buckling_members(mechanics: Mechanics, points: np.ndarray) -> list[str]:
+    each = filter(None, (buckling_under(mechanics, terms) for terms in mechanics.terms.at(points).T))
+    return list(dict.fromkeys(buckling.member for buckling in sorted(each)))
+
+
+def _rough_beta(study: Study, beta: float, points: np.ndarray, theory: dict[str, Any]) -> float | None:
+    event, as_given = study.event, study.event.kernel.mechanics
+    radius = float(np.clip(beta, 0.0, _FARTHEST))
 
     def first_order(u: np.ndarray) -> np.ndarray:
         return event.values(u)[0] + 1
 
     # The logarithm of the load factor falls by this much in one standard deviation.
     slope = np.log(np.clip(first_order(0 * points[:1])[0], 1.0, 1e3)) / radius if radius > 1 else _USUAL_SLOPE
-    critical = _critical_factors(event, points).min()
+    critical = _critical_factors(as_given, points).min()
     if critical == np.inf or (critical * slope * _STOCKY_DROP > 1 and critical > _SAFE_CRITICAL):
         return None
 
     def by_formula(u: np.ndarray) -> np.ndarray:
-        return 1 / (1 / np.maximum(first_order(u), 1e-9) + 1 / _critical_factors(event, u))
+        return 1 / (1 / np.maximum(first_order(u), 1e-9) + 1 / _critical_factors(as_given, u))
 
-    mechanics = _under_order_two(study)
+    mechanics = _with_theory(study, theory).structural("the screen")
     cost = event.cost(pushover_work(mechanics), 1)
     points = points[: int(np.clip(_SECONDS / _ROUNDS / cost, 1, _STARTS))]
     deformed = None if cost > _DEAREST_PUSHOVER else _in_worst_shapes(mechanics, event, points)
@@ -94,15 +167,14 @@ def _rough_beta(study: Study, beta: float) -> float | None:
     return after if beta > _FARTHEST else beta - (before - after) if after > 0 else 0.0
 
 
-def _critical_factors(event: CollapseEvent, points: np.ndarray) -> np.ndarray:
-    each = (buckling_under(event.kernel.mechanics, terms) for terms in event.terms.at(points).T)
+def _critical_factors(mechanics: Mechanics, points: np.ndarray) -> np.ndarray:
+    each = (buckling_under(mechanics, terms) for terms in mechanics.terms.at(points).T)
     return np.array([buckling.factor if buckling else np.inf for buckling in each])
 
 
-def _under_order_two(study: Study) -> Mechanics:
+def _with_theory(study: Study, theory: dict[str, Any]) -> Problem:
     spec = study.problem.spec
-    changed = spec.model_copy(update={"mechanics": spec.mechanics.model_copy(update={"order": 2})})
-    return build_problem(changed).structural("the screen")
+    return build_problem(spec.model_copy(update={"mechanics": spec.mechanics.model_copy(update=theory)}))
 
 
 def _in_worst_shapes(mechanics: Mechanics, like: CollapseEvent, points: np.ndarray) -> CollapseEvent:
