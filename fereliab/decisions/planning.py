@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field, InstanceOf
 from scipy.optimize import Bounds, brentq, minimize
 
-from fereliab.decisions.common import Outcome
+from fereliab.decisions.common import Outcome, analyse_variant, merged_points
 from fereliab.decisions.design_space import DesignSpace
 from fereliab.decisions.lives import Ageing, Plan
 from fereliab.decisions.plan_costs import Appraisal, Draws, Moment, lifelong_mixture
@@ -20,13 +20,16 @@ from fereliab.errors import ModelError
 from fereliab.execution import Progress, Run
 from fereliab.model.model import Model, source_of, spec_of
 from fereliab.model.schema import Inspection
-from fereliab.model.scope import at
+from fereliab.model.scope import TIME, at
+from fereliab.probability.estimate import Goal
 from fereliab.probability.normal import pf_of
+from fereliab.result import OpenPoint
 from fereliab.storage import save
 
 _SLACK = 0.005  # in β; about the noise of the draws
 _SIZE_REACH = 0.25
 _SIZE_ROUNDS = 5
+_FOR_THE_SCREENS = Goal(0.2)
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class InspectionPlan(Outcome):
     curve: list[Moment] = field(repr=False)
     warnings: list[str]
     model: Annotated[InstanceOf[Model], Field(exclude=True)] = field(repr=False)
+    open_points: list[OpenPoint] = field(default_factory=list)
     _name = "inspection"
 
     def table(self) -> list[dict[str, Any]]:
@@ -89,6 +93,10 @@ def inspect(
         final = Appraisal(model, _draws(model, 8 * draws, run, "final"))
         curve, warnings = final.curve(chosen), model.warnings
         warnings += [f"{run.stopped}, so the plan may not be the best."] if run.stopped else []
+        # Until its first inspection, the structure is just what the model says at that time.
+        time = chosen.times[0] if chosen.times else table.life
+        aged = analyse_variant(model.with_values({TIME: time}), _FOR_THE_SCREENS, run, None)
+        open_points = merged_points([(f"at {TIME} = {time:.3g}", aged.open_points)])
     worst = max(curve, key=lambda moment: moment.pf)
     # The plan was tuned to the floor on other draws, so the two estimates differ by their joint error.
     reached = worst.pf * (worst.interval[0] / (worst.pf or 1.0)) ** 1.5 <= pf_of(table.min_beta)
@@ -115,6 +123,7 @@ def inspect(
         curve,
         warnings,
         model,
+        open_points,
     )
 
 

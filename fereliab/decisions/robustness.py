@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from fereliab.decisions.common import Change, Outcome, analyse_variant, variants
+from fereliab.decisions.common import Change, Outcome, analyse_variant, merged_points, merged_warnings, variants
 from fereliab.execution import Progress, Run
 from fereliab.model.model import Model, problem_of, source_of, spec_of
 from fereliab.model.scope import at, require
 from fereliab.probability.estimate import Goal
-from fereliab.result import Chance
+from fereliab.result import Chance, OpenPoint
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Removal(Chance):
     name: str
     removed: list[str]
     governing: str | None
+    open_points: list[OpenPoint] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Robustness(Outcome):
     converged: bool
     removals: list[Removal] = field(repr=False)
     warnings: list[str]
+    open_points: list[OpenPoint] = field(default_factory=list)
     _name = "robustness"
 
     def table(self) -> list[dict[str, Any]]:
@@ -42,6 +44,7 @@ class Robustness(Outcome):
                 "governing": r.governing,
                 "converged": r.converged,
             }
+            | ({"open_points": len(r.open_points)} if self.open_points else {})
             for r in self.removals
         ]
 
@@ -71,15 +74,20 @@ def robustness(
     removals, warnings = [], model.warnings
     with Run(seed, workers, client, max_time, progress) as run:
         intact = analyse_variant(model, Goal(cov), run, None)
-        warnings += intact.warnings
+        analysed = [("intact", intact)]
         changes: list[Change] = [({}, members) for members in cases.values()]
         found = variants((model, Goal(cov), seed, intact.modes), changes, run, "Removing members")
         for (name, members), variant in zip(cases.items(), found, strict=False):
-            removals.append(Removal(**vars(variant.chance), name=name, removed=members, governing=variant.governing))
-            warnings += [f"without {name}, {warning}" for warning in variant.warnings]
+            chance, points = vars(variant.chance), list(variant.open_points)
+            removals.append(
+                Removal(**chance, name=name, removed=members, governing=variant.governing, open_points=points)
+            )
+            analysed.append((f"without {name}", variant))
+        warnings += merged_warnings([(place, variant.warnings) for place, variant in analysed])
         if len(removals) < len(cases):
             warnings.append(f"{run.stopped} after {len(removals)} of {len(cases)} removals.")
     if failed := sum(not chance.converged for chance in (intact.chance, *removals)):
         warnings.append(f"{failed} of the analyses did not converge.")
     ranked = sorted(removals, key=lambda removal: -removal.pf)
-    return Robustness(intact.chance, not failed and len(removals) == len(cases), ranked, warnings)
+    open_points = merged_points([(place, each.open_points) for place, each in analysed if each.chance.pf < 1])
+    return Robustness(intact.chance, not failed and len(removals) == len(cases), ranked, warnings, open_points)

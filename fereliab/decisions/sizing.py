@@ -19,7 +19,7 @@ from fereliab.errors import ModelError, OutOfTimeError
 from fereliab.execution import Progress, Run
 from fereliab.model.model import Model, get_value, source_of, spec_of
 from fereliab.model.scope import at
-from fereliab.result import Record, Result, finite
+from fereliab.result import OpenPoint, Record, Result, finite
 from fereliab.storage import save
 
 _MAX_ITERATIONS = 40
@@ -53,6 +53,7 @@ class Design(Outcome):
     warnings: list[str]
     model: Annotated[InstanceOf[Model], Field(exclude=True)] = field(repr=False)
     analysis: Annotated[InstanceOf[Result], Field(exclude=True)] = field(repr=False)
+    open_points: list[OpenPoint] = field(default_factory=list)
     _name = "design"
 
     def table(self) -> list[dict[str, Any]]:
@@ -116,12 +117,8 @@ def design(
             f"the target β of {target:g} was not reached; "
             f"the best found is {beta if beta is not None else -np.inf:.2f}."
         )
-    if analysis.trusted_beta is not None and analysis.trusted_beta < target:
-        reached = False
-        warnings += [warning for warning in analysis.warnings if warning not in sized.warnings]
-        warnings.append(
-            f"the target counts as not reached, since the theory holds only to β = {analysis.trusted_beta:.1f}."
-        )
+    if any(point.stands_against(target) for point in analysis.open_points):
+        reached, warnings = False, [*warnings, "the target counts as not reached while a point is open."]
     objective = value_of(sized, table.objective)
     return Design(
         table.criterion,
@@ -134,6 +131,7 @@ def design(
         [*sized.warnings, *warnings],
         sized,
         analysis,
+        analysis.open_points,
     )
 
 

@@ -9,13 +9,23 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from fereliab.decisions.common import Change, Outcome, Variant, analyse_variant, changed, variants
+from fereliab.decisions.common import (
+    Change,
+    Outcome,
+    Variant,
+    analyse_variant,
+    changed,
+    merged_points,
+    merged_warnings,
+    variants,
+)
 from fereliab.decisions.form_map import can_map, form_map
 from fereliab.errors import ModelError
 from fereliab.execution import Progress, Run
-from fereliab.model.model import Model
+from fereliab.methods.screens.stated import as_stated
+from fereliab.model.model import Model, problem_of
 from fereliab.probability.estimate import Goal
-from fereliab.result import Record, finite
+from fereliab.result import OpenPoint, Record, finite
 
 MAX_POINTS = 1_000_000
 _SAMPLED_UP_TO = 200
@@ -35,6 +45,7 @@ class SweepPoint(Record):
     safety_factor: float | None = None
     collapse_factor: float | None = None
     limit_states: dict[str, float | None] = field(default_factory=dict)
+    open_points: list[OpenPoint] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -46,6 +57,7 @@ class Sweep(Outcome):
     converged: bool
     points: list[SweepPoint] = field(repr=False)
     warnings: list[str]
+    open_points: list[OpenPoint] = field(default_factory=list)
     _name = "sweep"
 
     def table(self) -> list[dict[str, Any]]:
@@ -63,6 +75,7 @@ class Sweep(Outcome):
             )
             | {f"beta_{name}": beta for name, beta in point.limit_states.items()}
             | {"governing": point.governing, "converged": point.converged}
+            | ({"open_points": len(point.open_points)} if self.open_points else {})
             for point in self.points
         ]
 
@@ -99,23 +112,23 @@ def sweep(
         )
     warnings = list(dict.fromkeys([*model.warnings, *middle.warnings]))
     if method == "form":
-        points = _by_form(model, grid, settings)
+        points, open_points = _by_form(model, grid, settings), as_stated(problem_of(model))
         warnings.append(
             "these are FORM values, which linearise each limit state. Check points that matter with the method auto."
         )
     else:
-        points = []
         with Run(seed, workers, client, max_time, progress) as run:
             shared = model, Goal(cov), seed, analyse_variant(middle, Goal(0.2), run, None).modes
             changes: list[Change] = [(setting, []) for setting in settings]
-            for values, variant in zip(grid, variants(shared, changes, run, "Sweeping"), strict=False):
-                points.append(_sampled_point(values, variant))
-                warnings += [f"at {_place(values)}, {warning}" for warning in variant.warnings]
+            found = list(zip(grid, variants(shared, changes, run, "Sweeping"), strict=False))
+            points = [_sampled_point(values, variant) for values, variant in found]
+            warnings += merged_warnings([(_place(values), variant.warnings) for values, variant in found])
+            open_points = merged_points([(_place(values), variant.open_points) for values, variant in found])
             if len(points) < len(grid):
                 warnings.append(f"{run.stopped} after {len(points)} of {len(grid)} points.")
     if failed := sum(not point.converged for point in points):
         warnings.append(f"{failed} of the points did not converge.")
-    return Sweep(axes, method, not failed and len(points) == len(grid), points, warnings)
+    return Sweep(axes, method, not failed and len(points) == len(grid), points, warnings, open_points)
 
 
 def _sampled_point(values: dict[str, float], variant: Variant) -> SweepPoint:
@@ -125,11 +138,12 @@ def _sampled_point(values: dict[str, float], variant: Variant) -> SweepPoint:
         governing=variant.governing,
         safety_factor=variant.safety_factor,
         collapse_factor=variant.collapse_factor,
+        open_points=list(variant.open_points),
     )
 
 
 def _place(values: dict[str, float]) -> str:
-    return ", ".join(f"{path} = {value:g}" for path, value in values.items())
+    return "at " + ", ".join(f"{path} = {value:g}" for path, value in values.items())
 
 
 def _by_form(model: Model, grid: list[dict[str, float]], settings: list[dict[str, float]]) -> list[SweepPoint]:
