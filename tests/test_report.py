@@ -263,3 +263,16 @@ def test_a_saved_result_is_data_and_never_code(tmp_path):
     (tmp_path / "result.json").write_text(json.dumps(data | {"modes": 3}))
     with pytest.raises(ModelError, match="damaged"):
         load_result(tmp_path)
+
+
+def test_open_points_stand_at_the_top_and_show_their_members(open_report):
+    data = example("slender_frame").to_dict() | {"open_points": [NAMES[0]]}
+    del data["mechanics"]["order"]
+    page = open_report(analyze(Model(**data), cov=0.2, target_beta=3.8))
+    stated, screened = page.locator("#answer .open-point").all_inner_texts()
+    assert NAMES[0] in stated
+    assert "second-order effects" in screened
+    assert page.inner_text("#showing") == "Members with an open point"
+    page.click(".tile.family")
+    page.click("[data-point]")
+    assert page.inner_text("#showing") == "Members with an open point"

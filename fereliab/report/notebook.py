@@ -59,6 +59,7 @@ def model_html(model: Model) -> str:
 def result_html(result: Result) -> str:
     answer = f"{words.subject(result)}: Pf = {words.probability(result.pf)}, β = {words.index(result.beta)}"
     first = f"First failure: Pf = {words.probability(result.first_failure.pf)}. {words.redundancy(result) or ''}"
+    points = "".join(f"<br><b>Open point:</b> {escape(words.open_point(point))}" for point in result.open_points)
     summer = Summer(result.model)
     families = [
         [escape(family_words.share(each)), words.index(each.beta), escape(each.name), escape(", ".join(each.members))]
@@ -74,7 +75,7 @@ def result_html(result: Result) -> str:
         for m in result.modes[:5]
     ]
     return (
-        f"<h4>{escape(result.title or 'Result')}</h4><p><b>{answer}</b> ({words.certainty(result)})<br>{first}"
+        f"<h4>{escape(result.title or 'Result')}</h4><p><b>{answer}</b> ({words.certainty(result)}){points}<br>{first}"
         f"</p>{_warnings(result.warnings)}"
         f"{_picture(result) if result.geometry else ''}"
         f"{_table(['share', 'β', 'how it fails', 'most in'], families) if families else ''}"

@@ -98,6 +98,11 @@ function showStronger() {
   show("Members to strengthen first", { failed: [], current: [], members: data.stronger }, "They are orange.");
 }
 
+function showOpen(members) {
+  follow(null, []);
+  show("Members with an open point", { failed: [], current: [], members }, "They are orange.");
+}
+
 tiles.forEach((tile, family) => {
   const { cutSet, shape, curve } = data.families[family];
   new Drawing(tile.querySelector("svg"), data, { small: true }).show({ failed: cutSet, current: [], shape });
@@ -122,11 +127,13 @@ if (byId("stepper")) {
 if (drawing) {
   for (const colour of ["beta", "share"]) byId(`colour-${colour}`).onclick = () => chooseColour(colour);
   if (byId("show-stronger")) byId("show-stronger").onclick = showStronger;
+  for (const button of all("[data-point]")) button.onclick = () => showOpen(data.openPoints[button.dataset.point]);
   byId("reset-view").onclick = () => drawing.reset();
 }
 if (byId("history")) drawHistory(byId("history"));
 if (byId("factors")) drawFactors(byId("factors"));
 
-if (tiles.length) chooseFamily(0);
+if (drawing && data.openPoints.flat().length) showOpen(data.openPoints.flat());
+else if (tiles.length) chooseFamily(0);
 else if (data.modes[0]) chooseStep(0, lengthOf(0));
 else if (drawing) chooseColour("beta");

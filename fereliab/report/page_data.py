@@ -33,6 +33,7 @@ def page_data(
         "modes": {k: _mode(result, summer, result.modes[k]) | {"family": family_of.get(k)} for k in modes},
         "boxes": [_box(result, box) for box in tree_layout(result, in_tree, _COLUMNS)],
         "stronger": list(result.strengthening.members) if result.strengthening else [],
+        "openPoints": [point.members for point in result.open_points],
         "cutSets": result.cut_sets[:CUT_SETS],
         "history": result.history,
         "judge": result.judge and {"name": result.judge.name, **drawing.factor_plot(result.judge)._asdict()},

@@ -7,13 +7,12 @@ from fereliab.errors import listed
 from fereliab.probability.normal import beta_of
 from fereliab.report import family_words, words
 from fereliab.report.summed import Summer
-from fereliab.report.terminal import WIDTH, table
+from fereliab.report.terminal import WIDTH, labelled, open_point_lines, table
 from fereliab.report.words import index, percent, probability
 from fereliab.result import Mode, Result
 
 _HEIGHT, _BRIEF_MODES = 32, 5
 _MEMBERS = 3
-_INDENT = 15
 
 
 def summary(result: Result, modes: int | None = None) -> list[str]:
@@ -24,7 +23,7 @@ def summary(result: Result, modes: int | None = None) -> list[str]:
         + (f"   {period}" if (period := words.reference_period(result)) else "")
         + "   NOT CONVERGED" * (not result.converged)
     ]
-    lines += [f"{'':<15}{words.certainty(result)}"]
+    lines += [f"{'':<15}{words.certainty(result)}", *open_point_lines(result.open_points)]
     if result.judge:
         own = result.judge.builtin_pf
         lines += [f"{'By the kernel':<15}Pf = {probability(own)}   β = {index(beta_of(own))}"]
@@ -92,21 +91,16 @@ def _families(result: Result) -> list[str]:
     return lines + textwrap.wrap(family_words.spread(result) or "", WIDTH)
 
 
-def _labelled(label: str, text: str) -> list[str]:
-    first, later = f"{label:<{_INDENT}}", " " * _INDENT
-    return textwrap.wrap(text, WIDTH, initial_indent=first, subsequent_indent=later, break_long_words=False)
-
-
 def _leading_margin(result: Result) -> list[str]:
     if not result.families or (point := result.families[0].design_point) is None:
         return []
     summer = Summer(result.model)
     return [
         "",
-        *_labelled("Family 1", f"has this margin, as {point.unit}"),
-        *_labelled("  Resistance", f"{summer.text(point.resistance)} = {words.number(point.resistance_value)}"),
-        *_labelled("  Load", f"{summer.text(point.load)} = {words.number(point.load_value)}"),
-        *_labelled("  Design point", ", ".join(family_words.design_values(summer, point))),
+        *labelled("Family 1", f"has this margin, as {point.unit}"),
+        *labelled("  Resistance", f"{summer.text(point.resistance)} = {words.number(point.resistance_value)}"),
+        *labelled("  Load", f"{summer.text(point.load)} = {words.number(point.load_value)}"),
+        *labelled("  Design point", ", ".join(family_words.design_values(summer, point))),
     ]
 
 

@@ -1,5 +1,6 @@
 """Each command's outcome as lines of plain text."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -7,7 +8,7 @@ from rich.cells import cell_len
 
 from fereliab.report import words
 from fereliab.report.words import index, probability, span
-from fereliab.result import Margin
+from fereliab.result import Margin, OpenPoint
 
 if TYPE_CHECKING:
     from fereliab.checks.comparison import CrossCheck
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 WIDTH = 80
 _PUSHOVER_ROWS = 30
+_INDENT = 15
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]], align: str) -> list[str]:
@@ -34,6 +36,26 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], align: str)
         return cell + " " * (width - cell_len(cell)) if side == "<" else " " * (width - cell_len(cell)) + cell
 
     return ["  ".join(map(padded, row, widths, align)).rstrip() for row in cells]
+
+
+def labelled(label: str, text: str) -> list[str]:
+    first, later = f"{label:<{_INDENT}}", " " * _INDENT
+    wrapper = textwrap.TextWrapper(WIDTH, first, later, break_long_words=False, break_on_hyphens=False)
+    return wrapper.wrap(text)
+
+
+def open_point_lines(points: Sequence[OpenPoint]) -> list[str]:
+    return [line for point in points for line in labelled("Open point", words.open_point(point))]
+
+
+def _above(points: Sequence[OpenPoint], lines: list[str]) -> list[str]:
+    """A table can be long, so its open points come first."""
+    return [*open_point_lines(points), "", *lines] if points else lines
+
+
+def _is_open(points: Sequence[OpenPoint]) -> str:
+    """A cell for one row of a study."""
+    return "" if not points else "open" if points[0].beta is None else f"≈ {points[0].beta:z.1f}"
 
 
 def margin_lines(margins: Sequence[Margin], latex: bool) -> list[str]:
@@ -104,6 +126,10 @@ def crosscheck_lines(outcome: "CrossCheck") -> list[str]:
 
 
 def sweep_lines(study: "Sweep") -> list[str]:
+    return _above(study.open_points, _sweep_table(study))
+
+
+def _sweep_table(study: "Sweep") -> list[str]:
     if len(study.points) > 60:
         governing = [point.governing for point in study.points]
         counts = ([name or "not converged", governing.count(name)] for name in dict.fromkeys(governing))
@@ -118,12 +144,14 @@ def sweep_lines(study: "Sweep") -> list[str]:
             *p.values.values(),
             probability(p.pf),
             index(p.beta, p.pf),
+            *[_is_open(p.open_points)] * bool(study.open_points),
             *[p.safety_factor and f"{p.safety_factor:.3g}"] * factors,
             _governs(p.governing, p.converged),
         ]
         for p in study.points
     ]
-    headings = [*study.parameters, "Pf", "β", *["Safety factor"] * factors, "Governs"]
+    headings = [*study.parameters, "Pf", "β", *["Open"] * bool(study.open_points)]
+    headings += [*["Safety factor"] * factors, "Governs"]
     return table(headings, rows, ">" * (len(headings) - 1) + "<")
 
 
@@ -132,13 +160,19 @@ def _governs(governing: str | None, converged: bool) -> str:
 
 
 def robustness_lines(study: "Robustness") -> list[str]:
+    has_points = bool(study.open_points)
     rows = [
-        [r.name, probability(r.pf), span(r.interval), index(r.beta, r.pf), _governs(r.governing, r.converged)]
+        [
+            *(r.name, probability(r.pf), span(r.interval), index(r.beta, r.pf)),
+            *[_is_open(r.open_points)] * has_points,
+            _governs(r.governing, r.converged),
+        ]
         for r in study.removals
     ]
     whole = study.intact
     intact = f"Intact: Pf = {probability(whole.pf)} ({span(whole.interval)}), β = {index(whole.beta, whole.pf)}"
-    return [intact, "", *table(["Removed", "Pf", "95 % interval", "β", "Then falls by"], rows, "<>>><")]
+    headings = ["Removed", "Pf", "95 % interval", "β", *["Open"] * has_points, "Then falls by"]
+    return [intact, *open_point_lines(study.open_points), "", *table(headings, rows, f"<>>>{'>' * has_points}<")]
 
 
 def design_lines(study: "Design") -> list[str]:
@@ -156,7 +190,7 @@ def design_lines(study: "Design") -> list[str]:
         f"Independent analysis, seed {study.analysis.seed}: Pf = {probability(study.analysis.pf)}, "
         f"β = {index(study.analysis.beta)}"
     )
-    return [*table(["", "Start", "Design"], rows, "<>>"), "", verdict, check]
+    return [*table(["", "Start", "Design"], rows, "<>>"), "", verdict, check, *open_point_lines(study.open_points)]
 
 
 def inspection_lines(study: "InspectionPlan") -> list[str]:
@@ -180,6 +214,7 @@ def inspection_lines(study: "InspectionPlan") -> list[str]:
         f"Lowest β {index(study.lowest_beta)} against a floor of {study.min_beta:g}: "
         f"{'met' if study.reached else 'NOT met'}."
     ]
+    lines += open_point_lines(study.open_points)
     lines += ["Expected discounted cost: " + ", ".join(f"{name} {cost:.5g}" for name, cost in study.costs.items())]
     return lines + (
         [f"The best evenly spaced plan costs {study.evenly_spaced_cost:.5g}."]

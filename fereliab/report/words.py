@@ -4,9 +4,10 @@ import math
 import re
 from collections import defaultdict
 
+from fereliab.errors import listed
 from fereliab.model.schema import LOAD_PLACES
 from fereliab.probability.normal import beta_of
-from fereliab.result import Mode, Result
+from fereliab.result import Mode, OpenPoint, Result
 
 
 def probability(value: float | None) -> str:
@@ -106,9 +107,18 @@ def verdict_reason(result: Result) -> str:
         return "An approximation cannot tell."
     if not result.converged:
         return "The run did not converge."
+    if any(point.stands_against(result.target.beta) for point in result.open_points):
+        return "A point is open that could change the answer."
     if result.trusted_beta is not None and result.trusted_beta < result.target.beta:
         return f"The theory holds only as far as β = {index(result.trusted_beta)}; see the warnings."
     return "The estimate is not sharp enough to tell."
+
+
+def open_point(point: OpenPoint) -> str:
+    """With its members, and for one of the model file, how to close it."""
+    members = f" Member{'s' * (len(point.members) > 1)}: {listed(point.members)}." * bool(point.members)
+    closing = " Once that is dealt with, delete it from open_points." * (point.kind == "stated")
+    return point.text + "." * (point.text[-1:] not in ".!?") + members + closing
 
 
 def years(period: float | None) -> str:
