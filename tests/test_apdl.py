@@ -146,7 +146,7 @@ def test_selections_and_copies():
 def test_processors_and_load_steps():
     assert fault("after_post1")["variables"] == {"P": 5000}
     assert fault("cleared")["variables"] == {"Py": 1000}
-    assert "load step 1 of the deck's 2" in import_model(FAULTS / "second_step.ans").warnings[0]
+    assert "load step 1 of the deck's 2" in import_model(FAULTS / "second_step.ans").to_dict()["open_points"][0]
     assert fault("second_step", step=2)["variables"] == {"Py": 1000, "Px": 50000}
     with pytest.raises(ModelError, match="step"):
         fault("second_step", step=3)

@@ -178,4 +178,4 @@ import a_plotter_that_is_not_there
     assert model.to_dict()["variables"] == {"P1": 50, "P2": 30}
     assert [load.get("stage", 1) for load in model.to_dict()["loads"]] == [1, 2]
     assert "ModuleNotFoundError" in model.warnings[0]
-    assert "load pattern 3, which is an earthquake" in model.warnings[1]
+    assert "pattern 3 is left out, since it is an earthquake" in model.to_dict()["open_points"][0]

@@ -14,7 +14,7 @@ from fereliab.adapters.opensees import is_present
 from fereliab.errors import ModelError, did_you_mean
 from fereliab.exchange import writers
 from fereliab.exchange.apdl.reader import read_apdl
-from fereliab.exchange.draft import draft_of
+from fereliab.exchange.draft import Draft, draft_of
 from fereliab.exchange.draft_model import Imported, to_model_data
 from fereliab.exchange.sap2000.reader import read_sap2000
 from fereliab.exchange.tables import read_tables, write_tables
@@ -92,10 +92,16 @@ def imported(path: Path, given_format: str | None, step: int | None = None) -> t
     else:
         text = read_text(path)
         with at(str(path)), np.errstate(all="ignore"):
-            found = to_model_data(read_apdl(text, step) if kind == "apdl" else read_sap2000(text))
+            found = to_model_data(_deck(text, step) if kind == "apdl" else read_sap2000(text))
     model = Model.from_dict(found.data, str(path))
     problem_of(model).warnings.extend(found.warnings)
     return model, found
+
+
+def _deck(text: str, step: int | None) -> Draft:
+    draft = read_apdl(text, step)
+    draft.add_exported_points(writers.open_points_in_deck(text))
+    return draft
 
 
 def write_imported(model: Model, notes: dict[str, list[str]], source: Path, output: Path) -> None:
@@ -119,18 +125,23 @@ def export_model(
     """
     path = Path(output)
     kind, failed = format_of(path, format, reading=False), failed if isinstance(failed, str) else list(failed)
+    points = spec_of(model).open_points
     if nonlinear:
-        return write_atomically(path, _nonlinear_script(model, kind, failed))
+        return write_atomically(path, writers.with_open_points(_nonlinear_script(model, kind, failed), kind, points))
     if kind == "tables" and not failed:
         return write_tables(model.to_dict(), path)
     order = spec_of(model).mechanics.order or 1
     structure = _at_means(model if failed or order == 2 else _uncut(model), failed)
     with at(source_of(model)):
         if kind == "tables":
-            data = to_model_data(draft_of(structure, model.title)).data
+            draft = draft_of(structure, model.title)
+            draft.add_exported_points(points)
+            data = to_model_data(draft).data
             deformed = {"mechanics": {"order": 2, "sway": 0, "bow": 0}}  # The imperfections are in its nodes.
             return write_tables(data | (deformed if order == 2 else {}), path)
-        return write_atomically(path, _WRITERS[kind](structure, model.title, order))
+        return write_atomically(
+            path, writers.with_open_points(_WRITERS[kind](structure, model.title, order), kind, points)
+        )
 
 
 def _nonlinear_script(model: Model, kind: str, failed: Failed) -> str:

@@ -10,6 +10,7 @@ from fereliab.adapters import Structure
 from fereliab.adapters.opensees import is_present
 from fereliab.adapters.structure import DIRECTIONS
 from fereliab.errors import ModelError
+from fereliab.model.open_points import gap_in
 
 LOAD_KEYS = ("fx", "fy", "fz", "mx", "my", "mz")
 _ROUNDING = 1e-12  # of a load's largest component
@@ -63,7 +64,8 @@ class Draft:
     """Always in space; `flat` says that the source was a plane model.
 
     Members use the model file's keys, and "yielding" for a `Yielding`. Yield stresses that are `nominal` are a
-    standard's, and others are taken as means. The three lists at the end are sentences for the user.
+    standard's, and others are taken as means. The lists at the end are sentences for the user. What is
+    `left_out` cannot change the probability, and an open point can.
     """
 
     title: str = ""
@@ -81,7 +83,11 @@ class Draft:
     y_is_up: bool = False  # so that it must become a plane model
     assumed: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    open_points: list[str] = field(default_factory=list)
+
+    def add_exported_points(self, points: list[Any]) -> None:
+        """Those that our own export wrote. The ones about sections and variables are found anew."""
+        self.open_points += [text for text in points if isinstance(text, str) and text.strip() and not gap_in(text)]
 
     def span(self, member: str) -> np.ndarray:
         first, second = self.members[member]["nodes"]

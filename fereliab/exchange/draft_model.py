@@ -10,6 +10,7 @@ from fereliab.exchange.draft_links import floors_of, fold_end_springs, supports_
 from fereliab.exchange.draft_loads import grouped, load_tables, total_force
 from fereliab.exchange.obstacles import Obstacles
 from fereliab.model.members import END_SPRINGS
+from fereliab.model.open_points import NO_BUCKLING, NO_IMPERFECTIONS, NO_SCATTER, NO_STRENGTH, Gap
 from fereliab.steel.presets import PRESETS
 
 _OWN_KEYS = ("y_axis", "releases", *END_SPRINGS)  # of a member, as opposed to its section
@@ -52,6 +53,7 @@ def to_model_data(draft: Draft) -> Imported:
     sections, members = _sections(draft, stresses)
     data: dict[str, Any] = {
         "units": draft.units,
+        "open_points": _open_points(draft, sections, constants),
         "mechanics": {"order": 2, "sway": 0, "bow": 0} if draft.order == 2 else None,
         "variables": variables,
         "nodes": {name: point[: 2 if draft.flat else 3] for name, point in draft.nodes.items() if name in used},
@@ -66,14 +68,30 @@ def to_model_data(draft: Draft) -> Imported:
         key: table for key, table in data.items() if table or key == "variables"
     }
     bare = [name for name, keys in sections.items() if not any(isinstance(keys.get(key), str) for key in _STRENGTHS)]
-    account = _account(draft, data, groups, list(stresses.values()), constants, bare)
-    return Imported(data, _notes(data, account, constants, bare), account, draft.warnings)
+    account = _account(draft, data, groups, list(stresses.values()))
+    return Imported(data, _notes(data, account, constants, bare), account, [])
 
 
 def _drop_stray_loads(draft: Draft, used: set[str]) -> None:
     if stray := {load.place for load in draft.loads if load.kind == "node"} - used:
         draft.loads = [load for load in draft.loads if load.kind != "node" or load.place in used]
-        draft.left_out.append(f"the loads on node {listed(sorted(stray))}, which no member meets.")
+        draft.open_points.append(
+            f"the loads on node {listed(sorted(stray))} are left out, since no member meets it. Put them on a member."
+        )
+
+
+def _open_points(draft: Draft, sections: dict[str, Any], constants: list[str]) -> list[str]:
+    """The reader's own, and what the source's model lacks to be a real structure."""
+    without_strength, struts = [], []
+    for name, keys in sections.items():
+        is_beam = keys["type"] == "beam"
+        if not keys.keys() & ({"moment", "moment_z", "sagging"} if is_beam else {"strength", "tension"}):
+            without_strength.append(name)
+        elif not is_beam and "strength" in keys and not keys.keys() & {"tension_only", "compression"}:
+            struts.append(name)
+    gaps = [Gap(NO_STRENGTH, without_strength), Gap(NO_BUCKLING, struts), Gap(NO_SCATTER, constants)]
+    gaps = [gap for gap in gaps if gap.names] + [Gap(NO_IMPERFECTIONS)] * (draft.order == 2)
+    return [*dict.fromkeys(draft.open_points), *(gap.sentence() for gap in gaps)]
 
 
 def _yield_stresses(draft: Draft, variables: dict[str, Any]) -> dict[float, str]:
@@ -157,8 +175,6 @@ def _account(
     data: dict[str, Any],
     groups: dict[str, list[DraftLoad]],
     stresses: list[str],
-    constants: list[str],
-    bare: list[str],
 ) -> list[str]:
     kinds = Counter(keys["type"] for keys in draft.members.values())
     counts = {"node": len(data["nodes"]), **kinds, "support": len(data.get("supports", ()))}
@@ -183,29 +199,19 @@ def _account(
             f"{listed(stresses)}: the yield stress is the {scatter}, correlated by {_YIELD_CORRELATION} "
             "between members. They yield with no hardening, and with no local or lateral-torsional buckling."
         )
-    if any(
-        keys["type"] == "bar" and keys.get("yielding") and not keys.get("tension_only")
-        for keys in draft.members.values()
-    ):
-        assumed.append("bars reach their yield stress in compression too. Give a lower strength where they buckle.")
     assumed += [
         f"{name} has the preset {pattern.preset}."
         for name, pattern in draft.patterns.items()
         if pattern.preset and name in groups
     ]
-    if draft.order == 2:
-        assumed.append(
-            "order = 2 with perfect geometry. Take sway and bow out of [mechanics] to get the code's values."
-        )
     lines += [f"Assumed: {each}" for each in dict.fromkeys(assumed)]
     lines += [f"Left out: {each}" for each in dict.fromkeys(draft.left_out)]
-    lacking = {"a distribution": constants, "strengths": bare}
-    wanted = [f"{what} for {listed(names)}" for what, names in lacking.items() if names]
-    return lines + ([f"To fill in: {'; '.join(wanted)}."] if wanted else [])
+    return lines + [f"Open point: {each}" for each in data.get("open_points", ())]
 
 
 def _notes(data: dict[str, Any], account: list[str], constants: list[str], bare: list[str]) -> dict[str, list[str]]:
-    notes: dict[str, list[str]] = {"": ["Imported: see each REVIEW and FILL IN.", *account], "variables": []}
+    notes: dict[str, list[str]] = {"": ["Imported: see each REVIEW and FILL IN."], "variables": []}
+    notes[""] += [line for line in account if not line.startswith("Open point")]
     if len(constants) < len(data["variables"]):
         notes["variables"].append("REVIEW: the presets and distributions here are assumptions.")
     if constants:

@@ -28,6 +28,7 @@ _COLUMNS = {
     "members": ["id", "start", "end", "section", *_SECTION],
     "loads": [*schema.Load.model_fields],
     "limit_states": ["name", "margin"],
+    "open_points": ["number", "text"],
     "model": ["key", "value"],
 }
 _ALIASES = {
@@ -53,7 +54,7 @@ _IDS = ("id", "name", "node", "member", "start", "end", "section", "first", "sec
 _WORDS = (
     *("type", "behaviour", "interaction", "releases", "buckling_curve"),
     *("x_axis", "y_axis", "axis", "axes", "nodes", "directions"),
-    *("distribution", "preset", "support"),
+    *("distribution", "preset", "support", "text", "number"),
 )
 _ONE_UNIT = r"(?:[kMG]?(?:N|Pa)|[mc]?m|kg|t|lbf?|kips?|[kp]si|in|ft|deg|rad|text|°|%)"
 _UNIT = re.compile(rf"[-–—]?|(?:{_ONE_UNIT}(?:\^?[234]|[²³⁴])?[ /*·.-]?){{1,4}}", re.IGNORECASE)
@@ -166,6 +167,9 @@ def _enter(data: dict[str, Any], table: str, record: dict[str, Any]) -> None:
         record = {"between": [_take(record, "first"), _take(record, "second")], **record}
     if table in ("ties", "rigid_floors"):
         record = {key: _words(value) for key, value in record.items() if key != "floor"}
+    if table == "open_points":
+        data.setdefault(table, []).extend([record["text"]] if "text" in record else [])
+        return
     if table in ("loads", "correlations", "ties", "rigid_floors"):
         data.setdefault(table, []).append(record)
         return
@@ -252,6 +256,7 @@ def write_tables(data: dict[str, Any], path: Path) -> None:
         "members": [{"id": name, **flat(keys)} for name, keys in data.get("members", {}).items()],
         "loads": data.get("loads", []),
         "limit_states": [{"name": name, "margin": margin} for name, margin in data.get("limit_states", {}).items()],
+        "open_points": [{"number": k, "text": text} for k, text in enumerate(data.get("open_points", []), 1)],
         "model": [{"key": "title", "value": " ".join(data.get("title", "").split())}]
         + ([{"key": "units", "value": data["units"]}] if "units" in data else [])
         + [{"key": key, "value": json.dumps(data[key])} for key in _IN_MODEL_TABLE if key in data],

@@ -1,6 +1,8 @@
 """A structure with one load pattern as input for ANSYS, OpenSeesPy or CalculiX. Users' names go in as quoted text."""
 
 import json
+import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -19,11 +21,31 @@ from fereliab.errors import ModelError
 
 _FREEDOMS = {"x": "UX", "y": "UY", "z": "UZ", "rx": "ROTX", "ry": "ROTY", "rz": "ROTZ"}
 _FORCES = {"x": "FX", "y": "FY", "z": "FZ", "rx": "MX", "ry": "MY", "rz": "MZ"}
+_OPEN_POINT = "open point "
 
 
-def _quoted(text: str) -> str:
+def _quoted(text: str, most: int | None = 400) -> str:
     """One line of ASCII, without the characters that APDL acts on."""
-    return json.dumps(text[:400]).replace("$", "\\u0024").replace("%", "\\u0025").replace("!", "\\u0021")
+    return json.dumps(text[:most]).replace("$", "\\u0024").replace("%", "\\u0025").replace("!", "\\u0021")
+
+
+def with_open_points(text: str, kind: str, points: list[str]) -> str:
+    """A written file, with the model's open points near its top."""
+    if not points:
+        return text
+    if kind == "opensees":
+        lines = ["OPEN_POINTS = [", *(f"    {point!a}," for point in points), "]"]
+        return text.replace("\nTITLE = ", "\n".join(["", *lines, "TITLE = "]), 1)
+    comment = "!" if kind == "apdl" else "**"
+    return "".join(f"{comment} {_OPEN_POINT}{_quoted(point, None)}\n" for point in points) + text
+
+
+def open_points_in_deck(text: str) -> list[str]:
+    points = []
+    for quoted in re.findall(rf'(?m)^! {_OPEN_POINT}(".*")\s*$', text):
+        with suppress(ValueError):
+            points.append(json.loads(quoted))
+    return points
 
 
 def apdl_deck(structure: Structure, title: str, order: int = 1) -> str:

@@ -141,8 +141,8 @@ class _Reader:
             raise ModelError(f"the deck has no load step {self._wanted}. It has {max(self._steps, 1)}.")
         draft = self._draft or self._drafted()
         if self._steps > 1:
-            advice = "" if is_chosen else " Pick another with --step."
-            draft.left_out.append(f"all but load step {self._wanted} of the deck's {self._steps}.{advice}")
+            advice = "Analyse the others too" if is_chosen else "Import each of the others with --step"
+            draft.open_points.append(f"only load step {self._wanted} of the deck's {self._steps} is read. {advice}.")
         if self._changed_after:
             draft.left_out.append(f"the changes from line {self._changed_after} on, which the deck does not solve.")
         return draft

@@ -38,7 +38,7 @@ def from_opensees() -> Model:
 
 
 def read_live(ops: Any, history: History) -> Draft:
-    """The script's names may hold the TITLE, NODE_IDS and MEMBER_IDS that our own export writes."""
+    """The script's names may hold the TITLE, NODE_IDS, MEMBER_IDS and OPEN_POINTS that our own export writes."""
     if not ops.getEleTags():
         raise ModelError("the model has no elements.")
     node_ids = _ids(history.names.get("NODE_IDS"), ops.getNodeTags())
@@ -50,6 +50,8 @@ def read_live(ops: Any, history: History) -> Draft:
     points = {name: [*ops.nodeCoord(tag), 0.0, 0.0][:3] for tag, name in node_ids.items()}
     draft = Draft(title if isinstance(title, str) else "", dimension == 2, points, units=history.units)
 
+    if isinstance(exported := history.names.get("OPEN_POINTS"), list):
+        draft.add_exported_points(exported)
     elements = ElementReader(ops, printouts, history, draft, node_ids)
     for tag, name in member_ids.items():
         with obstacles.at(f"element {tag}"):

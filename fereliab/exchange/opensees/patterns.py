@@ -35,7 +35,7 @@ class PatternReader:
         for tag in self._ops.getPatterns():
             with obstacles.at(f"load pattern {tag}"):
                 if tag not in series:
-                    self._draft.left_out.append(f"load pattern {tag}, which is an earthquake.")
+                    self._draft.open_points.append(f"load pattern {tag} is left out, since it is an earthquake.")
                 elif factor := self._factor(tag, series[tag], history):
                     self._add(tag, factor)
                     held[tag] = history.stages.get(tag) or (1 if self._is_held(tag, series[tag]) else None)
@@ -46,13 +46,28 @@ class PatternReader:
     def _factor(self, tag: int, series: str, history: History) -> float:
         """One that was never applied counts at time 1."""
         factor, peak = self._ops.getLoadFactor(tag), history.peaks.get(tag, 0.0)
+        if tag in history.pushed:
+            self._draft.open_points.append(
+                f"{_name(tag)} is only the shape of a load, since the script pushes it under displacement control. "
+                "Give it the size of the real load."
+            )
+            return _at_time_one(series) or 1.0
+        if tag in history.aimed_at:
+            factor = history.aimed_at[tag]
+            self._draft.open_points.append(
+                f"the script's analysis failed before {_name(tag)} was all on. It is read at the factor that the "
+                f"script aimed for, {factor:.6g}. Check that this is the real load."
+            )
         if abs(factor) > _UNLOADED * abs(peak):
             return float(f"{factor:.13g}")  # It is a sum of steps.
         if peak:
             self._draft.assumed.append(f"{_name(tag)} ends at no load, and is taken at its largest factor, {peak:g}.")
             return peak
         if (at_one := _at_time_one(series)) is None:
-            self._draft.left_out.append(f"load pattern {tag}, which varies in time and was in no static analysis.")
+            self._draft.open_points.append(
+                f"load pattern {tag} is left out, since it varies in time and was in no static analysis. "
+                "Add its largest value as a load."
+            )
         return at_one or 0.0
 
     def _is_held(self, tag: int, series: str) -> bool:

@@ -21,6 +21,8 @@ from fereliab.exchange.opensees.live import read_live
 from fereliab.steel.units import Units
 
 _PLOTTING = ("opsvis", "vfo", "opstool", "openseespy.postprocessing")
+_DEFAULT_INTEGRATOR = ("LoadControl", 1.0)
+_REACHED = 0.999  # of the factor that was aimed at
 _BUILDING = "node|element|fix[XYZ]?|equalDOF|rigidDiaphragm|rigidLink|equationConstraint|pattern|load|eleLoad|sp"
 
 
@@ -66,6 +68,10 @@ class _Watcher:
         self._ops, self._history, self._in_time = ops, History(names), False
         self._before("wipe", self._read_and_forget)
         self._before("analysis", self._note_analysis)
+        self._integrator: tuple[Any, ...] = _DEFAULT_INTEGRATOR
+        self._before("integrator", self._note_integrator)
+        self._before("timeSeries", self._note_series)
+        self._before("pattern", lambda _, tag, series=None, *__: self._history.series_of.__setitem__(tag, series))
         self._before("loadConst", self._note_stage)
         self._before("section", lambda *given: self._history.sections.__setitem__(given[1], given))
         self._before("equationConstraint", lambda *given: self._history.equations.append(given))
@@ -85,6 +91,12 @@ class _Watcher:
     def _note_analysis(self, kind: str, *_: Any) -> None:
         self._in_time = kind != "Static"
 
+    def _note_integrator(self, *given: Any) -> None:
+        self._integrator = given
+
+    def _note_series(self, kind: str, tag: Any, *_: Any) -> None:
+        self._history.constant_series |= {tag} if kind == "Constant" else set()
+
     def _note_stage(self, *_: Any) -> None:
         stages = self._history.stages
         stages |= dict.fromkeys(set(self._ops.getPatterns()) - stages.keys(), max(stages.values(), default=0) + 1)
@@ -98,14 +110,29 @@ class _Watcher:
         self.is_analysed = True
         if self._in_time:
             raise _Dynamics
-        failed, peaks = self._analyze(*given), self._history.peaks
-        for tag in self._ops.getPatterns():
-            peaks[tag] = max(peaks.get(tag, 0.0), self._ops.getLoadFactor(tag), key=abs)
+        ops, history = self._ops, self._history
+        start = ops.getTime()
+        failed = self._analyze(*given)
+        kind, *settings = self._integrator
+        for tag in ops.getPatterns():
+            factor = ops.getLoadFactor(tag)
+            history.peaks[tag] = max(history.peaks.get(tag, 0.0), factor, key=abs)
+            if tag in history.stages or history.series_of.get(tag) in history.constant_series:  # It does not rise.
+                continue
+            if kind != "LoadControl":
+                history.pushed.add(tag)
+            elif failed:
+                end = start + given[0] * settings[0]
+                aim = factor * end / ops.getTime() if ops.getTime() else end
+                history.aimed_at[tag] = max(history.aimed_at.get(tag, 0.0), aim, key=abs)
+            elif abs(factor) >= _REACHED * abs(history.aimed_at.get(tag, 0.0)):  # The script has tried again.
+                history.aimed_at.pop(tag, None)
         return failed
 
     def _read_and_forget(self) -> None:
         self.read()
         self._history, self._in_time = History(self._history.names, units=self._history.units), False
+        self._integrator = _DEFAULT_INTEGRATOR
 
     def read(self, left_out: str | None = None) -> None:
         if self._ops.getEleTags():
@@ -159,7 +186,12 @@ def _after_failure(watcher: _Watcher, script: Path, source: bytes, error: BaseEx
         also = watcher.reply.get("error", "") if watcher.is_analysed else ""
         return {"error": f"{message}\n  {also}" if also else message}
     doubt = "Later lines would add to it." if would_build else "Check the loads."
-    watcher.reply["imported"].warnings.append(f"{message.rstrip('.')}. The model is read as it stood then. {doubt}")
+    text, found = f"{message.rstrip('.')}. The model is read as it stood then. {doubt}", watcher.reply["imported"]
+    if would_build:
+        found.data["open_points"] = [text, *found.data.get("open_points", ())]
+        found.account.append(f"Open point: {text}")
+    else:
+        found.warnings.append(text)
     return watcher.reply
 
 

@@ -50,8 +50,8 @@ class Loads:
         self._variables[name] = variable
         pattern = self._draft.patterns[variable] = Pattern(True, _PRESETS.get(row.text("DesignType", "").lower()))
         if row.text("AutoLoad", "None").lower() != "none":
-            self._draft.warnings.append(
-                f"SAP2000 works out the loads of {name} by a code, and they are not in the file."
+            self._draft.open_points.append(
+                f"SAP2000 works out the loads of {name} by a code, and they are not in the file. Add them as [[loads]]."
             )
         if factor := row.number("SelfWtMult", 0.0):
             if factor > 0 and self._give_densities():
@@ -97,7 +97,9 @@ class Loads:
 
     def _loaded(self, row: Row) -> Frame | None:
         if (frame := self._frames.named(row)) is None:
-            self._draft.warnings.append("a frame with no section carries a load, which is left out.")
+            self._draft.open_points.append(
+                "a frame with no section carries a load, which is left out. Put it on the members that carry it."
+            )
         return frame
 
     def _direction(self, row: Row, frame: Frame, is_moment: bool) -> np.ndarray:

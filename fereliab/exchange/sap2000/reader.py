@@ -48,7 +48,6 @@ def read_sap2000(text: str) -> Draft:
         _hold_inactive(draft, joints.inactive)
         _refuse_the_rest(tables, draft, obstacles)
     obstacles.raise_any()
-    draft.warnings = list(dict.fromkeys(draft.warnings))
     return draft
 
 
@@ -97,9 +96,7 @@ def _refuse_the_rest(tables: Tables, draft: Draft, obstacles: Obstacles) -> None
     for name, row in tables.unread():
         kind = name.removeprefix("CONNECTIVITY - ").partition(" ")[0]
         if name.startswith(("FRAME HINGE", "FRAME NL HINGE")):
-            draft.warnings.append(
-                "the frames' hinges are left out. Check the strengths, and give them the hinges' own."
-            )
+            draft.open_points.append("the frames' hinges are left out. Give those members the hinges' own strengths.")
         elif _HARMLESS.match(name):
             continue
         elif kind in _OBJECTS:
