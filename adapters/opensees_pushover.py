@@ -44,6 +44,8 @@ PATIENCE, PATIENCE_WITH_STRUTS = 0.1, 1.0
 # stiffness, as a part of the secant's, or the least of it before it grows again.
 PLATEAU, FLAT, STIFFENING = 0.01, 0.1, 1.5
 TAUT = 2.0  # Where bars go slack, a stiffness that jumps by this factor shows that one has come taut.
+SLIP_ROTATION = 0.01  # Within it, a structure that gives way far too early may only be crossing the slack of its bars.
+SLIP_STEP = 0.02  # of the expected peak: the least rise that is to carry it across
 FLAT_ROTATION, LARGEST_ROTATION = 0.02, 0.25  # the least for a plateau, and the most that is followed
 NOT_FLAT = math.inf, math.inf, 0.0
 
@@ -69,6 +71,7 @@ class Ending(NamedTuple):
     """`progress` runs from i to i + 1 along leg i.
 
     `how` is "mechanism", "peak", "plateau", "rotation", "buckling" or "never"; or "stalled", which settles nothing.
+    Nor does "slipping", with which only a single path ends.
     """
 
     progress: float
@@ -116,6 +119,10 @@ def collapse(ops: Any, build: Callable[[Any], None], plan: Plan, expected: float
             ending = path.follow()
             if ending.progress * (1 + COARSE) <= highest or ending.how == "mechanism":
                 break
+            if ending.how == "stalled" and path.may_be_slipping():
+                break
+            if ending.how == "slipping":
+                return Ending(ending.progress, "stalled")
             if 0 < ending.progress < NEAR * expected and expected > highest:
                 expected = ending.progress
             elif ending.at_most > (1 + 2 * CLOSE_ENOUGH) * ending.progress:
@@ -221,6 +228,10 @@ class Path:
             damping = max(damping / EASING, LEAST_DAMPING)
         return None
 
+    def may_be_slipping(self) -> bool:
+        """Whether it may yet come to rest on bars that are slack, so that giving way shows no collapse."""
+        return False
+
     def _has_run_away(self) -> bool:
         """Whether relaxation has left the range in which an equilibrium would mean anything."""
         return False
@@ -291,7 +302,14 @@ class SecondOrderPath(Path):
 
     def follow(self) -> Ending:
         for _ in range(round(MOST_STEPS * CARE**self._steps.care)):
-            if not self._step(QUICK_TRIES):
+            if self._points[-1] is not self._peak and self.may_be_slipping():
+                # As a bar goes slack the structure may turn back, which no control of a displacement can follow.
+                left_of_leg = self._left_of_leg() + self._points[-1].progress - self._peak.progress
+                rise = min(max(self._steps.rise(self._peak.progress), SLIP_STEP * self._steps.expected), left_of_leg)
+                if not (stands := self._stands_at(self._peak.progress + rise)):
+                    has_fallen = stands is False or self._has_run_away()
+                    return Ending(self._peak.progress, "peak" if has_fallen else "stalled")
+            elif not self._step(QUICK_TRIES):
                 if self._is_over_the_top():
                     return Ending(self._peak.progress, "peak")
                 if not self._step(MORE_TRIES) and not self._raised_by_relaxation():
@@ -308,7 +326,15 @@ class SecondOrderPath(Path):
         """
         may_recover = self._plan.has_struts and self._peak.progress < self._plan.full_load
         has_levelled = len(self._points) > 1 and self._stiffness() < FLAT
-        return has_levelled and not may_recover and not self._is_stable()
+        return has_levelled and not may_recover and not self.may_be_slipping() and not self._is_stable()
+
+    def may_be_slipping(self) -> bool:
+        """So may any structure in its first step, as its residual stresses settle."""
+        early = FALLEN * self._steps.expected if self._plan.goes_slack else FIRST_STEP * min(self._steps.expected, 1.0)
+        return self._peak.progress <= early and self._has_hardly_moved()
+
+    def _has_hardly_moved(self) -> bool:
+        return self._largest_rotation(self._points[-1].moved) < SLIP_ROTATION
 
     def _raised_by_relaxation(self) -> bool:
         left_of_leg, last = self._left_of_leg(), self._points[-1]
@@ -375,6 +401,8 @@ class SecondOrderPath(Path):
             # A first step that goes so far has only shot through the slack of some bars.
             has_shot_through = self._plan.goes_slack and not highest_before.progress
             return Ending(highest_before.progress, "stalled" if has_shot_through else "rotation")
+        if self.may_be_slipping():
+            return None
         if last is self._peak:
             is_rising_on = before is highest_before and not self._plan.has_struts
             return self._buckling(before, last) or (self._plateau(last, rotation) if is_rising_on else None)
@@ -416,7 +444,11 @@ class SecondOrderPath(Path):
             self._lost_stability = None
             return None
         self._lost_stability = stable, unstable = self._lost_stability or (before.progress, last.progress)
-        return Ending(stable, "buckling", unstable) if last.progress - unstable > CLOSER * (unstable - stable) else None
+        if last.progress - unstable <= CLOSER * (unstable - stable):
+            return None
+        # A mast is also unstable between two slack guys, and this path cannot show it leaning onto one of them.
+        is_in_doubt = self._plan.goes_slack and stable < NEAR * self._steps.expected and self._has_hardly_moved()
+        return Ending(stable, "slipping" if is_in_doubt else "buckling", unstable)
 
     def _is_stable(self) -> bool:
         """Cholesky's method fails unless the tangent stiffness is positive definite."""
