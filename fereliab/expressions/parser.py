@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 from fereliab.errors import ModelError, did_you_mean
-from fereliab.expressions.column_curves import aisc_buckling, en_buckling
+from fereliab.expressions.column_curves import aisc_buckling, en_buckling, en_lateral_buckling
 
 Tree = Any
 
@@ -36,7 +36,8 @@ _FROM_MATH = (
 )
 FUNCTIONS: dict[str, Callable[..., Any]] = {name: getattr(math, name) for name in _FROM_MATH}
 FUNCTIONS.update(min=min, max=max, abs=abs, en_buckling=en_buckling, aisc_buckling=aisc_buckling)
-_ARGUMENTS = {"atan2": 2, "aisc_buckling": 2, "en_buckling": 3}
+FUNCTIONS.update(en_lateral_buckling=en_lateral_buckling)
+_ARGUMENTS = {"atan2": 2, "aisc_buckling": 2, "en_buckling": 3, "en_lateral_buckling": 4}
 # (WITH_FACTOR, variable, its model factor) is their product, which is written as the variable alone.
 WITH_FACTOR = "with factor"
 RESPONSES = {"displacement": 2, "force": 1, "moment": 1}

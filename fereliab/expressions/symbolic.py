@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,22 +11,24 @@ from sympy.printing.latex import LatexPrinter, greek_letters_set
 
 from fereliab.errors import ModelError
 from fereliab.expressions.algebra import LEAVES, bind, leaves
-from fereliab.expressions.column_curves import aisc_buckling, en_buckling
+from fereliab.expressions.column_curves import aisc_buckling, en_buckling, en_lateral_buckling
 from fereliab.expressions.parser import FUNCTIONS, WITH_FACTOR, Tree, parse
 from fereliab.expressions.printing import text_of
 
 _MAX_MARGIN_LENGTH = 2_000_000
+# Ordering symbolic arguments is slow, and gains nothing.
+_lesser, _greater = partial(sympy.Min, evaluate=False), partial(sympy.Max, evaluate=False)
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "add": sympy.Add,
     "mul": sympy.Mul,
-    # Ordering symbolic arguments is slow, and gains nothing.
-    "min": lambda *arguments: sympy.Min(*arguments, evaluate=False),
-    "max": lambda *arguments: sympy.Max(*arguments, evaluate=False),
+    "min": _lesser,
+    "max": _greater,
     "abs": sympy.Abs,
     "log10": lambda argument: sympy.log(argument, 10),
     WITH_FACTOR: sympy.Mul,
-    "en_buckling": lambda squash, euler, factor: en_buckling(squash, euler, factor, sympy.sqrt, _OPERATORS["max"]),
-    "aisc_buckling": lambda squash, euler: aisc_buckling(squash, euler, _OPERATORS["min"]),
+    "en_buckling": partial(en_buckling, sqrt=sympy.sqrt, greater=_greater),
+    "aisc_buckling": partial(aisc_buckling, lesser=_lesser),
+    "en_lateral_buckling": partial(en_lateral_buckling, sqrt=sympy.sqrt, greater=_greater, lesser=_lesser),
 }
 
 

@@ -1,7 +1,8 @@
 """Random variables from characteristic values, by the model that the Eurocodes were calibrated with.
 
 The figures are those of CEN/TC 250/SC 10, in the JRC's report of 2024 on the reliability background of the
-Eurocodes (CC BY 4.0), as held by jochenkohler/JCSS_CodeCal_2_0.
+Eurocodes (CC BY 4.0), as held by jochenkohler/JCSS_CodeCal_2_0. It has no model factors for shear, welds or bolts, so
+those are the JCSS model code's.
 """
 
 import math
@@ -11,6 +12,7 @@ from fereliab.errors import ModelError, did_you_mean
 from fereliab.probability.distributions import Distribution, distribution
 
 SOURCE = "Eurocode calibration model, CEN/TC 250/SC 10 (JRC, 2024)"
+_JCSS = "JCSS probabilistic model code, part 3.9"
 PERIOD = 50.0  # years, of the table's loads
 
 
@@ -24,6 +26,7 @@ class Statistics(NamedTuple):
     is_factor: bool = False  # so that a characteristic value of 1 goes without saying
     renewal: float | None = None
     model_factor: tuple[float, float] | None = None  # the mean and c.o.v. of a lognormal
+    source: str = SOURCE
 
 
 PRESETS = {
@@ -36,6 +39,9 @@ PRESETS = {
     "load_effect": Statistics("lognormal", 1.0, 0.10, is_factor=True),
     "bending_model": Statistics("lognormal", 1.15, 0.05, is_factor=True),
     "buckling_model": Statistics("lognormal", 1.0, 0.10, is_factor=True),
+    "shear_model": Statistics("lognormal", 1.0, 0.05, is_factor=True, source=_JCSS),
+    "weld_model": Statistics("lognormal", 1.15, 0.15, is_factor=True, source=_JCSS),
+    "bolt_model": Statistics("lognormal", 1.25, 0.15, is_factor=True, source=_JCSS),
 }
 
 

@@ -4,17 +4,18 @@ As for every beam, local y runs along the depth, so z is the strong axis. EN 199
 """
 
 import math
+import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 DENSITY = 7.85  # t/m³
+_QUADRANTS = (1, 1), (1, -1), (-1, 1), (-1, -1)
 
 # The sliver between a square corner and a quarter circle, for a radius of 1.
 _FILLET_AREA = 1 - math.pi / 4
 _FILLET_CENTROID = (10 - 3 * math.pi) / (12 - 3 * math.pi)  # from either straight side
 _FILLET_INERTIA = 1 - 5 * math.pi / 16 - _FILLET_AREA * _FILLET_CENTROID**2
-_REFERENCE_STRESS = 235.0  # MPa, in the ε of EN 1993
 
 
 class Bending(NamedTuple):
@@ -24,27 +25,38 @@ class Bending(NamedTuple):
     W: float
 
 
-class Plate(NamedTuple):
-    """A wall that can buckle locally: its slenderness c/t, and the limits of classes 1 to 3 for S235."""
-
-    name: str
-    slenderness: float
-    limits: tuple[float, float, float]
-    power: int = 1  # of ε, by which the limits shrink for stronger steel
+Point = tuple[float, float]  # y and z, from the centroid
 
 
-_OUTSTAND = (9.0, 10.0, 14.0)
-_WALL_IN_COMPRESSION = (33.0, 38.0, 42.0)
-_WALL_IN_BENDING = (72.0, 83.0, 124.0)
-_TUBE = (50.0, 70.0, 90.0)
+class Wall(NamedTuple):
+    """The flat part of a plate, which can buckle locally. An outstand is free at its `end`."""
+
+    start: Point
+    end: Point
+    thickness: float
+    is_outstand: bool
+
+
+class Web(NamedTuple):
+    """What carries shear in one direction: its area, and its part of the plastic modulus.
+
+    One that can buckle also has its depth over its thickness, and its area between the flanges.
+    """
+
+    area: float
+    modulus: float
+    slenderness: float = 0.0
+    between_flanges: float = 0.0
 
 
 @dataclass(frozen=True)
 class Shape(ABC):
-    """All its lengths are in millimetres."""
+    """All its lengths are in millimetres. The defaults are those of a compact shape with two axes of symmetry."""
 
     name: str
     interaction: ClassVar[str] = "aisc"
+    is_open: ClassVar[bool] = False  # of thin walls, and so weak in torsion
+    has_fibres: ClassVar[bool] = True
 
     @property
     @abstractmethod
@@ -59,22 +71,49 @@ class Shape(ABC):
     def torsion(self) -> float:
         """St Venant's constant."""
 
+    @property
+    @abstractmethod
+    def torsion_modulus(self) -> float:
+        """The plastic torque for a shear stress of 1, with free warping."""
+
+    @abstractmethod
+    def extent(self, axis: str) -> tuple[float, float]:
+        """The lowest and the highest lever arm about this axis."""
+
+    @abstractmethod
+    def web(self, axis: str) -> Web:
+        """For the shear that goes with bending about this axis, by 6.2.6 of EN 1993-1-1:2005."""
+
+    def elastic_modulus(self, axis: str) -> float:
+        return self.bending(axis).I / max(map(abs, self.extent(axis)))
+
+    @property
+    def warping(self) -> float:
+        return 0.0
+
+    @property
+    def shear_centre(self) -> Point:
+        return 0.0, 0.0
+
+    @property
+    def monosymmetry(self) -> float:
+        """Wagner's coefficient about z. It is positive where sagging presses on the larger flange."""
+        return 0.0
+
+    @property
+    def is_american(self) -> bool:
+        return bool(re.match(r"(W|WT|C|HSS ?|PIPE)\d", self.name))
+
     def buckling_curve(self, axis: str) -> str:
         """From table 6.2 of EN 1993-1-1:2005, for steels up to S420."""
         return "c"
 
-    def plates(self, axis: str | None) -> list[Plate]:
-        """From its table 5.2: in bending about `axis`, or in compression."""
+    def walls(self) -> list[Wall]:
         return []
 
-    def section_class(self, yield_stress: float, axis: str | None) -> tuple[int, str]:
-        """The class, 1 to 4, for a yield stress in MPa, and the wall that decides it."""
-        epsilon = math.sqrt(_REFERENCE_STRESS / yield_stress)
-        classes = [
-            (1 + sum(plate.slenderness > limit * epsilon**plate.power for limit in plate.limits), plate.name)
-            for plate in self.plates(axis)
-        ]
-        return max(classes, default=(1, ""))
+
+def _either_way(size: float) -> tuple[float, float]:
+    return -size / 2, size / 2
 
 
 def _rectangle(depth: float, width: float) -> Bending:
@@ -104,6 +143,7 @@ class IShape(Shape):
     tw: float
     tf: float
     r: float = 0.0
+    is_open = True
 
     @property
     def web_depth(self) -> float:
@@ -139,10 +179,28 @@ class IShape(Shape):
             strong, weak = "ab" if self.h / self.b > 1.2 and self.tf <= 40 else "bc"
         return strong if axis == "z" else weak
 
-    def plates(self, axis: str | None) -> list[Plate]:
-        flange = Plate("flange", ((self.b - self.tw) / 2 - self.r) / self.tf, _OUTSTAND)
-        web = Plate("web", (self.web_depth - 2 * self.r) / self.tw, _WALL_IN_BENDING if axis else _WALL_IN_COMPRESSION)
-        return [flange] if axis == "y" else [flange, web]
+    @property
+    def torsion_modulus(self) -> float:
+        return (2 * self.b * self.tf**2 + self.web_depth * self.tw**2) / 2
+
+    @property
+    def warping(self) -> float:
+        return self.tf * self.b**3 * (self.h - self.tf) ** 2 / 24
+
+    def extent(self, axis: str) -> tuple[float, float]:
+        return _either_way(self.h if axis == "z" else self.b)
+
+    def web(self, axis: str) -> Web:
+        if axis == "y":
+            return Web(2 * self.b * self.tf, self.tf * self.b**2 / 2)
+        rolled = self.area - (2 * self.b - self.tw - 2 * self.r) * self.tf
+        area = rolled if self.r else self.web_depth * self.tw
+        return Web(area, self.tw * self.web_depth**2 / 4, self.web_depth / self.tw, self.web_depth * self.tw)
+
+    def walls(self) -> list[Wall]:
+        level, root, top = (self.h - self.tf) / 2, self.tw / 2 + self.r, self.web_depth / 2 - self.r
+        flanges = [Wall((y * level, z * root), (y * level, z * self.b / 2), self.tf, True) for y, z in _QUADRANTS]
+        return [*flanges, Wall((-top, 0.0), (top, 0.0), self.tw, False)]
 
 
 @dataclass(frozen=True)
@@ -152,10 +210,11 @@ class Box(Shape):
     h: float
     b: float
     t: float
+    outer_radius: ClassVar[float] = 1.5  # times the wall
 
     @property
     def area(self) -> float:
-        return 2 * self.t * (self.h + self.b - 2 * self.t) - 4 * _FILLET_AREA * (1.5**2 - 1) * self.t**2
+        return 2 * self.t * (self.h + self.b - 2 * self.t) - 4 * _FILLET_AREA * (self.outer_radius**2 - 1) * self.t**2
 
     def bending(self, axis: str) -> Bending:
         depth, width = (self.h, self.b) if axis == "z" else (self.b, self.h)
@@ -164,11 +223,11 @@ class Box(Shape):
             corners = _fillets(radius, depth / 2 - inset - _FILLET_CENTROID * radius)
             return _less(_rectangle(depth - 2 * inset, width - 2 * inset), corners)
 
-        return _less(rounded(0.0, 1.5 * self.t), rounded(self.t, self.t))
+        return _less(rounded(0.0, self.outer_radius * self.t), rounded(self.t, self.t))
 
     @property
     def torsion(self) -> float:
-        radius = 1.25 * self.t
+        radius = (self.outer_radius + 1) / 2 * self.t
         perimeter = 2 * (self.h + self.b - 2 * self.t) - 8 * _FILLET_AREA * radius
         enclosed = (self.h - self.t) * (self.b - self.t) - 4 * _FILLET_AREA * radius**2
         return self.t**3 * perimeter / 3 + 4 * enclosed**2 * self.t / perimeter
@@ -176,10 +235,33 @@ class Box(Shape):
     def buckling_curve(self, axis: str) -> str:
         return "a"
 
-    def plates(self, axis: str | None) -> list[Plate]:
-        web, flange = (side / self.t - 3 for side in ((self.b, self.h) if axis == "y" else (self.h, self.b)))
-        web_limits = _WALL_IN_BENDING if axis else _WALL_IN_COMPRESSION
-        return [Plate("wall", flange, _WALL_IN_COMPRESSION), Plate("wall", web, web_limits)]
+    @property
+    def torsion_modulus(self) -> float:
+        return 2 * (self.h - self.t) * (self.b - self.t) * self.t
+
+    def extent(self, axis: str) -> tuple[float, float]:
+        return _either_way(self.h if axis == "z" else self.b)
+
+    def web(self, axis: str) -> Web:
+        depth = self.h if axis == "z" else self.b
+        clear = depth - 2 * self.t
+        return Web(self.area * depth / (self.h + self.b), self.t * clear**2 / 2, clear / self.t, 2 * clear * self.t)
+
+    def walls(self) -> list[Wall]:
+        """Each is flat but for three times its thickness."""
+        y, z = (self.h - self.t) / 2, (self.b - self.t) / 2
+        flanges = [Wall((side * y, self.t - z), (side * y, z - self.t), self.t, False) for side in (1, -1)]
+        return flanges + [Wall((self.t - y, side * z), (y - self.t, side * z), self.t, False) for side in (1, -1)]
+
+
+@dataclass(frozen=True)
+class ColdFormedBox(Box):
+    """An HSS, whose `t` is the design wall."""
+
+    outer_radius = 2.0
+
+    def buckling_curve(self, axis: str) -> str:
+        return "c"
 
 
 @dataclass(frozen=True)
@@ -208,8 +290,23 @@ class Tube(Shape):
     def buckling_curve(self, axis: str) -> str:
         return "a" if self.bore else "c"
 
-    def plates(self, axis: str | None) -> list[Plate]:
-        return [Plate("wall", self.d / self.t, _TUBE, power=2)]
+    @property
+    def torsion_modulus(self) -> float:
+        return math.pi * (self.d**3 - self.bore**3) / 12
+
+    def extent(self, axis: str) -> tuple[float, float]:
+        return _either_way(self.d)
+
+    def web(self, axis: str) -> Web:
+        return Web(self.area * (2 / math.pi if self.bore else 1.0), self.bending(axis).W)
+
+
+@dataclass(frozen=True)
+class ColdFormedTube(Tube):
+    """A round HSS or a pipe, whose `t` is the design wall."""
+
+    def buckling_curve(self, axis: str) -> str:
+        return "c"
 
 
 @dataclass(frozen=True)
@@ -229,3 +326,14 @@ class Rectangle(Shape):
         """Roark's approximation, which is good to half a per cent."""
         short, long = sorted((self.h, self.b))
         return long * short**3 * (1 / 3 - 0.21 * short / long * (1 - (short / long) ** 4 / 12))
+
+    @property
+    def torsion_modulus(self) -> float:
+        short, long = sorted((self.h, self.b))
+        return short**2 * (3 * long - short) / 6
+
+    def extent(self, axis: str) -> tuple[float, float]:
+        return _either_way(self.h if axis == "z" else self.b)
+
+    def web(self, axis: str) -> Web:
+        return Web(self.area, self.bending(axis).W)
