@@ -196,3 +196,21 @@ def draws(mechanics, count, seed=0):
 def assert_holds(result, reference, reference_cov=0.0):
     assert result.converged, result.warnings
     assert abs(result.pf / reference - 1) <= 3.5 * math.hypot(result.cov, reference_cov)
+
+
+def simple_beam(shape, length, loads, order=1, pieces=1, units="kN, m", variables=None, supports=None, **keys):
+    """From A to B, in members that are drawn to and fro. A load that names no node is on each of them."""
+    nodes = ["A", *(f"n{k}" for k in range(1, pieces)), "B"]
+    section = {"type": "beam", "shape": shape, "yield_stress": 355e3} | keys
+    members = {f"m{k}": {"nodes": nodes[k : k + 2][:: (-1) ** k], **section} for k in range(pieces)}
+    return Model(
+        units=units,
+        mechanics={"order": order},
+        variables=variables or {},
+        nodes={node: [length * k / pieces, 0] for k, node in enumerate(nodes)},
+        supports=supports or {"A": "pinned", "B": ["y"]},
+        members=members,
+        loads=[
+            each for load in loads for each in ([load] if "node" in load else [load | {"member": m} for m in members])
+        ],
+    )

@@ -25,10 +25,42 @@ def test_european_shapes_match_structuralcodes():
     from structuralcodes.geometry.profiles import HE, IPE
 
     theirs = {name: kind(name) for kind in (IPE, HE) for name in kind.parameters}
-    assert theirs.keys() == {name for name in CATALOGUE if name[0] != "W"}
+    assert theirs.keys() == {name for name in CATALOGUE if name.startswith(("IPE", "HE"))}
     for name, other in theirs.items():
         expected = [other.A, other.Iy, other.Iz, other.Wply, other.Wplz]
         assert ours(CATALOGUE[name]) == pytest.approx(expected, rel=0.01), name
+
+
+@pytest.mark.parametrize("family", ["UB", "UC", "UPN", "UPE"])
+def test_british_shapes_and_channels_match_structuralcodes(family):
+    from structuralcodes.geometry import profiles
+
+    kind = getattr(profiles, family)
+    for name in kind.parameters:
+        other = kind(name)
+        assert ours(shapes(name, units="N, mm")[0])[:4] == pytest.approx(
+            [other.A, other.Iy, other.Iz, other.Wply], rel=0.02
+        ), name
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [  # A, Ix and Iy of the AISC Shapes Database v16.0, in inches
+        ("C10x20", [5.87, 78.9, 2.80]),
+        ("WT6x20", [5.84, 14.4, 22.0]),
+        ("HSS 8x4x1/4", [5.24, 42.5, 14.4]),
+        ("HSS 6.625x0.280", [5.20, 26.4, 26.4]),
+        ("PIPE6STD", [5.20, 26.5, 26.5]),
+        ("2L 4x4x1/2 in", [7.50, 11.0, 21.5]),
+    ],
+)
+def test_other_american_shapes(name, expected):
+    assert ours(shapes(name, units="kip, in")[0])[:3] == pytest.approx(expected, rel=0.025)
+
+
+def test_an_angle_has_its_principal_axes():
+    """Against the tables of EN 10056-1, in cm."""
+    assert ours(shapes("L 100x100x10", units="N, cm")[0])[:3] == pytest.approx([19.2, 280, 73.0], rel=0.01)
 
 
 def test_w_shapes_match_the_aisc_table():
@@ -109,11 +141,11 @@ def test_the_european_column_curves(curve):
 @pytest.mark.parametrize(
     ("name", "axis", "curve"),
     [
-        ("IPE300", "strong", "a"),
-        ("IPE300", "weak", "b"),
+        ("IPE200", "strong", "a"),
+        ("IPE200", "weak", "b"),
         ("HEB200", "strong", "b"),
         ("HEB200", None, "c"),
-        ("HEM1000", "weak", "b"),
+        ("HEM500", "weak", "b"),
         ("I 300x300x12x45", "weak", "d"),
         ("CHS 219.1x8", None, "a"),
         ("RHS 200x100x8", None, "a"),
@@ -285,7 +317,7 @@ def test_presets_work_with_settings_sweeps_tables_and_the_report(tmp_path):
         assert fereliab.load(tmp_path / name).to_dict() == model.to_dict()
     result = analyze(model.with_values({"W.period": 5, "sections.column.shape": "HEB240"}), cov=0.1)
     assert "fy_roof" in result.modes[0].margin_text
-    assert any("Lateral-torsional" in assumption for assumption in result.assumptions)
+    assert any("can fail in shear" in assumption for assumption in result.assumptions)
     fereliab.write_report(result, tmp_path)
     assert fereliab.load_result(tmp_path).presets == result.presets
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -327,10 +359,6 @@ def test_bad_input_names_the_fix(changes, section, message):
     [
         ({}, None),
         ({"type": "beam"}, None),
-        ({"type": "beam", "shape": "HEA300"}, "HEA300 is too slender to form a plastic hinge at 355 MPa (class 3)"),
-        ({"type": "beam", "shape": "HEA300", "yield_stress": 235e3}, None),
-        ({"type": "beam", "shape": "CHS 508x6"}, "its wall buckles"),
-        ({"shape": "IPE600"}, "IPE600 is of class 4 in compression"),
         ({"compression": 2700}, "above the Euler load"),
         ({"compression": 2700, "effective_length": 0.7}, None),
         (

@@ -11,7 +11,8 @@ from fereliab.execution import Run
 from fereliab.methods.auto import AutoSystem
 from fereliab.methods.series_system import BETA_LIMIT
 from fereliab.methods.study import Study, open_study
-from fereliab.model.model import Model
+from fereliab.model.elements import SECTION
+from fereliab.model.model import Model, problem_of, spec_of
 from fereliab.probability.estimate import Goal
 from fereliab.probability.mixture import blend, mixture_on
 from fereliab.probability.performance import Performance
@@ -47,12 +48,21 @@ class EachElement:
             raise ConvergenceError(
                 f"FORM did not converge for {', '.join(unknown[:5])}, so the design has no index there."
             )
-        return np.array(
-            [
-                (BETA_LIMIT if margin.pf == 0 else -BETA_LIMIT) if margin.beta is None else margin.beta
-                for margin in found
-            ]
+        # Elements of shear and buckling come and go with the sizes, so each member has one index for all of those.
+        mechanics = problem_of(model).mechanics
+        others = {each.id: each.member for each in mechanics.elements.all if each.kind != SECTION} if mechanics else {}
+        least = dict.fromkeys(spec_of(model).members, BETA_LIMIT)
+        indices = []
+        for margin in found:
+            beta = (BETA_LIMIT if margin.pf == 0 else -BETA_LIMIT) if margin.beta is None else margin.beta
+            if margin.element in others and margin.side != "limit state":
+                least[others[margin.element]] = min(least[others[margin.element]], beta)
+            else:
+                indices.append(beta)
+        can_have_others = (
+            [each.id for each in mechanics.members if each.shear is not None or any(each.joints)] if mechanics else []
         )
+        return np.array([*indices, *(least[member] for member in can_have_others)])
 
 
 class WholeSystem:

@@ -146,15 +146,13 @@ class Collapse:
         """One draw's, as far as it can be afforded. By reciprocity, a unit load there weighs the deformations."""
         if self._shortcuts and not self._shortcuts.follows_events:
             return None
-        structure, of_slot = self.mechanics.layout.structure, self._sections.of_slot
+        structure, to_slots = self.mechanics.layout.structure, self._sections.to_slots
         elastic, direction = factored(structure), node * len(structure.directions) + axis
         unit_load = np.eye(1, structure.restrained.size, direction).T
-        forces, _ = elastic.balance(np.zeros((len(self._scale), 1)), unit_load)
+        forces, _ = elastic.balance(np.zeros((to_slots.shape[1], 1)), unit_load)
         length = min(self._log_length, _LONGEST_CURVE)
-        outcomes = blank_outcomes(1, len(self.mechanics.elements.all), log_length=length, slots=len(of_slot))
-        outcomes = outcomes._replace(
-            path=np.full((1, 2 * length, 3), np.nan), probe=(forces.T / self._scale)[:, of_slot]
-        )
+        outcomes = blank_outcomes(1, len(self.mechanics.elements.all), log_length=length, slots=to_slots.shape[0])
+        outcomes = outcomes._replace(path=np.full((1, 2 * length, 3), np.nan), probe=(to_slots @ forces).T)
         self._events.run(terms[:, None], self.loading, NEVER, outcomes, LOG_PATIENCE)
         rows = np.vstack([np.zeros(3), outcomes.path[0][~np.isnan(outcomes.path[0, :, 0])]])
         factors, log = rows[:, 0] - self.loading.earlier_stages, outcomes.logs[0][outcomes.logs[0] != 0]
@@ -165,8 +163,7 @@ class Collapse:
         """(case, node, direction) for the `applied` loads and the kernel's `deformations` (case, slot)."""
         structure = self.mechanics.layout.structure
         elastic = factored(structure)
-        plastic = np.zeros((len(self._scale), len(deformations)))
-        np.add.at(plastic, self._sections.of_slot, (deformations / self._scale[self._sections.of_slot]).T)
+        plastic = self._sections.to_slots.T @ deformations.T
         by_load = (applied.T * (self.mechanics.loads @ terms)) @ elastic.displacements.T
         return (by_load + elastic.slip(plastic)[1].T).reshape(-1, *structure.restrained.shape)
 

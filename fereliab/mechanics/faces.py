@@ -8,10 +8,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from fereliab.adapters import Structure
 from fereliab.adapters.matrices import axial_drops, force_layout
 from fereliab.adapters.memo import once_for_each
+from fereliab.adapters.structure import BASIC_FORCES
 from fereliab.mechanics.kernel.tolerances import WEAKEST
 from fereliab.model.problem import Mechanics
+
+_STARTS = BASIC_FORCES.index("Mzi"), BASIC_FORCES.index("Myi")
 
 
 @once_for_each
@@ -27,6 +31,9 @@ class Faces:
 
     A term `at_end` bounds an axial force at one end of its piece, where the load along the piece has changed it by
     `end_changes` (face, load pattern). `offsets` is what that adds to the face's demand.
+
+    A shear is no basic force, but follows from two. `to_basic` (force, basic force) gives all that the faces bound. A
+    face that has a shear counts as compound, and its term is at an end in the same way.
     """
 
     def __init__(self, mechanics: Mechanics) -> None:
@@ -43,18 +50,22 @@ class Faces:
         self.forces = self.forces.reshape(self.count, width)
         self.coefficients = _padded([face.coefficients for face in faces], width)
         parts = _padded([face.parts for face in faces], width)
-        self.compound = np.count_nonzero(self.coefficients, axis=1) > 1
-
         structure = mechanics.layout.structure
-        piece, kind = force_layout(structure)
+        is_shear = self.forces >= self._force_count
+        self.compound = (np.count_nonzero(self.coefficients, axis=1) > 1) | is_shear[:, 0]
+        self.to_basic = _to_basic(structure, bool(is_shear.any()))
+
+        _, kind = force_layout(structure)
         halves = np.array([{None: 0.0, 0: 0.5, 1: -0.5}[face.end] for face in faces])
-        self.at_end = (kind[self.forces] == 0) & (self.coefficients != 0) & (halves != 0)[:, None]
-        drops = sparse.csr_array(axial_drops(structure))[piece[self.forces[:, 0]]]
+        is_axial = kind[self.forces % self._force_count] == 0
+        self.at_end = (is_axial | is_shear) & (self.coefficients != 0) & (halves != 0)[:, None]
+        varying = self.forces[np.arange(self.count), self.at_end.argmax(axis=1)]
+        drops = _drops(structure, bool(is_shear.any()))[varying]
         self.end_changes = _scaled_rows(halves * self.at_end.any(axis=1), drops)
 
         means = np.maximum(self._strengths @ mechanics.terms.means, WEAKEST)[self.strength_of]
         in_leading_unit = means[:, :1] / np.abs(self.coefficients[:, :1]) / means
-        self.normals = self._matrix(self.coefficients * in_leading_unit, self.forces, self._force_count)
+        self.normals = self._normals(self.coefficients * in_leading_unit)
         self.offsets = self._offsets(self.coefficients * in_leading_unit)
         self.weights = self._matrix(parts * in_leading_unit, self.strength_of, self._strengths.shape[0])
         self.capacities = sparse.csr_array(self.weights @ self._strengths)
@@ -64,6 +75,10 @@ class Faces:
         matrix = sparse.csr_array((values.ravel(), (rows, columns.ravel())), shape=(self.count, size))
         matrix.eliminate_zeros()
         return matrix
+
+    def _normals(self, values: np.ndarray) -> sparse.csr_array:
+        normals = self._matrix(values, self.forces, self.to_basic.shape[0])
+        return normals if normals.shape[1] == self._force_count else sparse.csr_array(normals @ self.to_basic)
 
     def _offsets(self, normals: np.ndarray) -> sparse.csr_array:
         return _scaled_rows(np.sum(normals * self.at_end, axis=1), self.end_changes)
@@ -93,7 +108,28 @@ class Faces:
         values = np.maximum(strengths, WEAKEST)[self.strength_of]
         capacities = values[:, 0] / np.abs(self.coefficients[:, 0])
         normals = self.coefficients * capacities[:, None] / values
-        return self._matrix(normals, self.forces, self._force_count), self._offsets(normals), capacities
+        return self._normals(normals), self._offsets(normals), capacities
+
+
+def _to_basic(structure: Structure, with_shears: bool) -> sparse.csr_array:
+    """A shear is the rise of the moment along its piece, over the length."""
+    piece, kind = force_layout(structure)
+    same = sparse.eye_array(len(piece), format="csr")
+    if not with_shears:
+        return same
+    per_length = sparse.diags_array(np.isin(kind, _STARTS) / structure.lengths[piece])
+    return sparse.vstack([same, per_length @ (sparse.eye_array(len(piece), k=1) - same)], format="csr")
+
+
+def _drops(structure: Structure, with_shears: bool) -> sparse.csr_array:
+    """(force, pattern): how much less it is at its piece's second end than at its first."""
+    piece, kind = force_layout(structure)
+    drops = sparse.csr_array(axial_drops(structure))[piece]
+    if not with_shears:
+        return drops
+    across = structure.axes[piece, np.where(kind < _STARTS[1], 1, 2), : structure.dimension]
+    of_shears = -np.sum(structure.member_loads[:, piece] * across, axis=2) * structure.lengths[piece]
+    return sparse.vstack([drops, sparse.csr_array(of_shears.T)], format="csr")
 
 
 def _padded(rows: list[tuple[float, ...]], width: int) -> np.ndarray:

@@ -11,6 +11,7 @@ from fereliab.adapters.stability import describe_motion
 from fereliab.mechanics.damaged_states import Damage, faces_in
 from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.kernel.tolerances import DEPENDENT
+from fereliab.model.elements import SECTION
 from fereliab.model.problem import Mechanics
 
 STANDING_STILL = 1e-6  # A node that moves by less than this part of a turning member's length only turns.
@@ -113,7 +114,8 @@ def after_failure(mechanics: Mechanics, damage: Damage, face: int) -> tuple[Dama
     if mechanism := completed_mechanism(mechanics, faces_in(damage), face):
         return damage, mechanism
     damage = (*damage, (face, level))
-    if faces.compound[face] and level == 0:  # A broken section carries none of the forces that interact.
+    is_one = faces.compound[face] or mechanics.elements.all[faces.owner[face]].kind != SECTION
+    if is_one and level == 0:  # A broken section carries none of the forces that interact, and a joint none at all.
         for other in np.flatnonzero(faces.owner == faces.owner[face]).tolist():
             mechanism = completed_mechanism(mechanics, faces_in(damage), other)
             if mechanism is None:

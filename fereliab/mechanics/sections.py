@@ -6,33 +6,36 @@ bound are those at *sections*. Each element has a *slot* for each of its own, an
 """
 
 import numpy as np
+from scipy import sparse
 
 from fereliab.adapters.matrices import COMPONENT, END, axial_drops, force_layout, rigidities
 from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.kernel.records import FaceTable, SectionTable
+from fereliab.model.elements import SECTION
 from fereliab.model.problem import Mechanics
 
 _IS_MOMENT = np.isin(COMPONENT, (1, 2))  # for each kind of basic force
+_SHEAR_SCALE = np.sqrt(3)  # A beam's stiffness is 12 EI/L³ in shear, and 4 EI/L at an end.
 
 
 class Sections:
-    """`kept` are the basic forces that serve as member forces, and `of_slot` the one that slips with each slot.
+    """`kept` are the basic forces that serve as member forces, and `of_slot` the force that slips with each slot.
 
-    The kernel has each basic force divided by its `scale`, the root of its whole member's stiffness. `slipping` are the
+    The kernel has each force divided by its `scale`, the root of its whole member's stiffness. `slipping` are the
     positions in `kept` that a slip deforms.
     """
 
     def __init__(self, mechanics: Mechanics) -> None:
         structure = mechanics.layout.structure
-        self._faces = faces_of(mechanics)
+        self._faces, self._elements = faces_of(mechanics), mechanics.elements.all
         piece, kind = force_layout(structure)
         members = mechanics.layout.spans
         counts = np.array([len(pieces) for pieces in members])
         first_piece = np.repeat([pieces[0] for pieces in members], counts)[piece]
         count = np.repeat(counts, counts)[piece]
-        self.scale = np.sqrt(
-            rigidities(structure) * np.where(_IS_MOMENT[kind], 4, 1) / (structure.lengths[piece] * count)
-        )
+        lengths = structure.lengths[piece] * count
+        scale = np.sqrt(rigidities(structure) * np.where(_IS_MOMENT[kind], 4, 1) / lengths)
+        self.scale = np.r_[scale, _SHEAR_SCALE * scale / lengths][: self._faces.to_basic.shape[0]]
 
         # The member force of each basic force's kind; for a moment, the one at the member's first end.
         first_force = np.searchsorted(piece, np.arange(len(structure.members)))
@@ -44,16 +47,20 @@ class Sections:
         self._starts_pair = self._is_moment & (END[kind[own]] == 0)
 
         used = self._assign_slots(np.array([face.end or 0 for face in mechanics.elements.faces], dtype=int))
-        along, first = along[self.of_slot], member_force[self.of_slot]
+        is_shear, basic = np.divmod(self.of_slot, len(piece))
+        along, first = along[basic] * (1 - is_shear), member_force[basic]
         first, along = first + (along == 1), along % 1
-        both = np.column_stack([first, first + (along > 0)])
+        parts = np.where(is_shear[:, None], np.array([-1, 1]) / _SHEAR_SCALE, np.column_stack([1 - along, along]))
+        both = np.column_stack([first, first + (parts[:, 1] > 0)])
         self.slipping = np.unique(both[used])
         self.table = SectionTable(
             forces=first.astype(np.uint64),
             influence_rows=np.searchsorted(self.slipping, both).astype(np.int64) * used[:, None],
-            parts=np.column_stack([1 - along, along]) * used[:, None],
+            parts=parts * used[:, None],
         )
         self._used = used
+        # (slot, basic force). Its transpose turns the slots' deformations into those of the basic forces.
+        self.to_slots = sparse.diags_array(used / self.scale[self.of_slot]) @ self._faces.to_basic[self.of_slot]
 
     def _assign_slots(self, ends: np.ndarray) -> np.ndarray:
         """Returns which slots are in use. The axial force at each end of a piece is a section of its own."""
@@ -92,6 +99,7 @@ class Sections:
             residual=faces.residual,
             first_face=faces.first_of_elements,
             loses_strength=np.bincount(faces.owner, faces.residual < 1) > 0,
+            breaks_whole=np.array([element.kind != SECTION for element in self._elements], dtype=bool),
             slots_used=self._used.reshape(-1, self._width).sum(axis=1).astype(np.int64),
             largest_coefficients=largest,
             slot_strengths=slot_strengths,
@@ -100,8 +108,11 @@ class Sections:
 
     def of_loads(self, forces: np.ndarray) -> np.ndarray:
         """From the basic forces (..., load pattern, force) of the loads: each slot's, then the member forces."""
-        at_slots = (forces[..., self.of_slot] + self._changes) / self.scale[self.of_slot] * self._used
-        return np.ascontiguousarray(np.concatenate([at_slots, (forces / self.scale)[..., self.kept]], axis=-1))
+        in_slots = (self.to_slots @ forces.reshape(-1, forces.shape[-1]).T).T.reshape(
+            *forces.shape[:-1], len(self.of_slot)
+        )
+        in_slots += self._changes / self.scale[self.of_slot]
+        return np.ascontiguousarray(np.concatenate([in_slots, forces[..., self.kept] / self.scale[self.kept]], axis=-1))
 
     def of_slips(self, forces: np.ndarray, slipping: np.ndarray) -> np.ndarray:
         """From the member forces (..., force, slip) that a unit slip in each of the member forces `slipping` causes."""

@@ -1,7 +1,7 @@
 """Failure elements, and the faces that bound each one's elastic range."""
 
-from collections import Counter
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +15,9 @@ from fereliab.model.interaction import facets
 from fereliab.model.layout import Layout
 from fereliab.model.members import BoundMember
 
-_BENDING = ("sagging", "hogging")
+BENDING = ("sagging", "hogging")
+# The kinds of element. One of a section yields, or as a bar buckles. The others have their kind in their ids.
+SECTION, BUCKLING, LOCAL, SHEAR, JOINT = "section", "buckling", "local", "shear", "joint"
 
 
 class Face(NamedTuple):
@@ -24,6 +26,9 @@ class Face(NamedTuple):
     The first term leads: margins are in its unit. `parts` is each term's part of the sum at the face's centre.
     The basic axial force is that at mid-length. Where a load makes it vary, the face bounds it at the `end` 0 or 1
     of its piece instead. To reach a `slack` face is no failure.
+
+    The shear in a piece has the number of the moment at its start, plus the count of all basic forces. It too is
+    taken at an `end`.
     """
 
     side: str
@@ -50,6 +55,18 @@ class Element:
     piece: int
     node: int | None
     faces: tuple[Face, ...]
+    kind: str = SECTION
+
+
+class Station(NamedTuple):
+    """One `end` of a beam's piece, with the basic forces there. `moments` has the unreleased ones, by axis."""
+
+    name: str
+    piece: int
+    end: int
+    node: int
+    axial: int
+    moments: dict[str, int]
 
 
 @dataclass(frozen=True)
@@ -59,6 +76,21 @@ class Elements:
     all: list[Element]
     aliases: dict[str, str]
     force_ids: dict[str, int]
+    stations: dict[str, list[Station]]  # of each beam
+
+    @cached_property
+    def kind_of_face(self) -> np.ndarray:
+        return np.array([element.kind for element in self.all], dtype=str)[self.owner]
+
+    @property
+    def are_sections_alone(self) -> bool:
+        return all(element.kind == SECTION for element in self.all)
+
+    def joined_by(self, others: list[Element], layout: Layout) -> "Elements":
+        if not others:
+            return self
+        span_of = np.repeat(np.arange(len(layout.spans)), [len(span) for span in layout.spans])
+        return replace(self, all=sorted([*self.all, *others], key=lambda element: span_of[element.piece]))
 
     @cached_property
     def faces(self) -> list[Face]:
@@ -100,13 +132,16 @@ def find_elements(members: list[BoundMember], layout: Layout, removed: set[str])
             raise ModelError(f'members: "{name}" would name two different forces. Rename a member or a node.')
     aliases = _twin_hinges(finder.elements, layout)
     ordered = dict(sorted(finder.force_ids, key=lambda pair: pair[1]))
-    return Elements([element for element in finder.elements if element.id not in aliases], aliases, ordered)
+    return Elements(
+        [element for element in finder.elements if element.id not in aliases], aliases, ordered, finder.stations
+    )
 
 
 class _Finder:
     def __init__(self, layout: Layout) -> None:
         self.elements: list[Element] = []
         self.force_ids: list[tuple[str, int]] = []
+        self.stations: dict[str, list[Station]] = defaultdict(list)
         self._structure, self._joint_count = layout.structure, layout.joint_count
         self._loaded_pins = layout.loaded_pins
         self._number = {force: position for position, force in enumerate(layout.structure.basic_forces)}
@@ -164,6 +199,7 @@ class _Finder:
             self.force_ids.append((name if structure.dimension == 2 else f"{name}:{axis}", self._number[piece, force]))
             if inner or force not in member.releases or (member.id, force) in self._loaded_pins:
                 live[axis] = self._number[piece, force]
+        self.stations[member.id].append(Station(name, piece, end, node, self._number[piece, "N"], live))
         return [
             Element(name + suffix, member.id, piece, node, _at_end(faces, end) if varies else faces)
             for suffix, faces in _hinges(member, self._number[piece, "N"], live, structure.dimension, surfaces)
@@ -211,7 +247,7 @@ def _hinges(
 ) -> list[tuple[str, tuple[Face, ...]]]:
     """The suffix and the faces of each failure element at one station of a beam. `surfaces` keeps the beam's."""
     if not member.interaction or not live:
-        each = [(axis, _limits(member, live[axis], _BENDING, "moment_y" if axis == "y" else None)) for axis in live]
+        each = [(axis, _limits(member, live[axis], BENDING, "moment_y" if axis == "y" else None)) for axis in live]
         return [(f":{axis}" * (dimension == 3), faces) for axis, faces in each if faces]
     axes, forces = tuple(live), [*live.values(), axial_force]
     if axes not in surfaces:
@@ -228,7 +264,7 @@ def _surface(member: BoundMember, axes: tuple[str, ...]) -> list[Face]:
     assert member.interaction
     faces = []
     for (on_n, *on_moments), (part, *parts) in facets(member.interaction, "tension" in member.strengths, len(axes) > 1):
-        sides = [_BENDING[on_moments[0] < 0]]
+        sides = [BENDING[on_moments[0] < 0]]
         terms = [
             (force, on_moments[force], member.strengths["moment_y" if axis == "y" else sides[0]], parts[force])
             for force, axis in enumerate(axes)

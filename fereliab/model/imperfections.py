@@ -13,13 +13,13 @@ from fereliab.model.members import BoundMember
 from fereliab.model.schema import Theory
 from fereliab.model.scope import Scope, at
 from fereliab.model.steel_members import SteelMember
-from fereliab.steel.shapes import IShape
+from fereliab.steel.shapes import ColdFormedBox, ColdFormedTube, IShape
 
 DEFAULT_SWAY = 1 / 200  # the basic value of EN 1993-1-1, 5.3.2
 # With residual stresses in the fibres, the bow is the real one. Where it stands in for them too, it is larger.
 REAL_BOW = 1 / 1000
 WELDED_BOW = 1 / 650  # Welding bends a member more than rolling does.
-SOLID_BOW = 1 / 350  # brings solid bars, which are given none, down to their column curve
+SOLID_BOW = 1 / 350  # brings solid bars, which are given none, and cold-formed tubes down to curve c
 THICK_BOW = 1 / 250  # does that for thick plates, on curve d, whose stresses also vary through their thickness
 SHARP_HINGE_BOW = 1 / 250  # EN 1993-1-1, table 5.1, between curves a and b
 _LARGEST = 0.1
@@ -77,6 +77,8 @@ def bow_with_fibres(steel: SteelMember) -> float:
         return THICK_BOW
     if isinstance(steel.shape, IShape) and not steel.shape.r:
         return WELDED_BOW
+    if isinstance(steel.shape, ColdFormedBox | ColdFormedTube):
+        return SOLID_BOW
     return REAL_BOW if steel.fibres().residuals.any() else SOLID_BOW
 
 

@@ -1,17 +1,20 @@
 """Each member's own keys over its section's, with every expression bound."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fereliab.errors import ModelError, did_you_mean
 from fereliab.expressions.parser import Tree
+from fereliab.model.restraints import Restraint
 from fereliab.model.schema import Member, ModelFile, Section, plain
 from fereliab.model.scope import TIME, Scope, at, require
 from fereliab.model.steel_members import BUCKLED_RESIDUAL, SHAPE_KEYS, SteelMember
 
 SIDES = ("tension", "compression", "sagging", "hogging")
+_OTHER_FAILURES = ("shear", "buckling", "local")
+_JOINT_STRENGTHS = ("tension", "compression", "shear", "moment")
 _STIFFNESS = ("E", "A", "I", "Iy", "Iz", "J", "G")
 _PROPERTIES = (*_STIFFNESS, "density")
 _STRENGTHS = (*SIDES, "moment_y")
@@ -24,12 +27,18 @@ _SHORTHANDS = {
 }
 
 
+class BoundJoint(NamedTuple):
+    strengths: dict[str, Tree]
+    residual: float
+
+
 @dataclass(frozen=True)
 class BoundMember:
     """`properties` and `strengths` are trees of random variables, or numbers.
 
     `given` has the keys that the user wrote, as opposed to those that come from the shape of `steel`.
-    `stated` leaves out those that a shorthand such as `strength` stands for.
+    `stated` leaves out those that a shorthand such as `strength` stands for. The strengths that `follow_shape` are
+    the shape's, or multiples of them. `own_residuals` has those that the user gave for shear, buckling and local.
     """
 
     id: str
@@ -50,6 +59,22 @@ class BoundMember:
     given: frozenset[str]
     stated: frozenset[str]
     end_springs: dict[str, Tree]  # by the basic force that each one carries
+    follow_shape: frozenset[str]
+    own_residuals: dict[str, float]
+    shear: Tree | None  # along local y
+    restraint: Restraint | None
+    load_height: str
+    lateral_buckling_factor: Tree
+    torsion_checked: bool
+    joints: tuple[BoundJoint | None, ...]  # at its start and its end
+
+    @property
+    def is_steel_beam(self) -> bool:
+        return self.is_beam and self.steel is not None and self.yield_stress is not None
+
+    @property
+    def _has_fibres(self) -> bool:
+        return self.steel is not None and self.yield_stress is not None and self.steel.shape.has_fibres
 
     @property
     def slack(self) -> str | None:
@@ -61,13 +86,15 @@ class BoundMember:
     def yields_gradually(self) -> bool:
         """Whether its shape and yield stress say all about its strength, so that under order 2 it can have fibres."""
         is_plain = not self.given & _OVERRIDES and all(residual == 1 for residual in self.residuals.values())
-        return self.is_beam and self.steel is not None and self.yield_stress is not None and is_plain
+        return self.is_beam and self._has_fibres and is_plain
 
     @property
     def buckles_by_shape(self) -> bool:
         """Whether it is a bar whose shape and yield stress say all about its strength, before buckling and after."""
-        is_plain = not self.given & (_OVERRIDES | {f"residual {side}" for side in SIDES})
-        return not self.is_beam and self.steel is not None and self.yield_stress is not None and is_plain
+        is_plain = not self.given & {*_OVERRIDES, "lateral_restraint", *(f"residual {side}" for side in SIDES)}
+        return (
+            not self.is_beam and self._has_fibres and is_plain and self.steel is not None and self.steel.area_ratio == 1
+        )
 
     def attribute(self, leaf: Tree) -> Tree | None:
         """The meaning of `member.A` and the like."""
@@ -102,13 +129,26 @@ def _spell_out(table: Section, path: str) -> dict[str, tuple[Any, str]]:
         raise ModelError("both behaviour and residual are given. Keep one.")
     if "behaviour" in given or "residual" in given:
         residual = given.get("residual", 1.0 if given.get("behaviour") == "ductile" else 0.0)
-        sides = dict(residual) if isinstance(residual, dict) else dict.fromkeys(SIDES, residual)
+        sides = dict(residual) if isinstance(residual, dict) else dict.fromkeys((*SIDES, *_OTHER_FAILURES), residual)
         if "moment" in sides:
             sides = dict.fromkeys(SIDES[2:], sides.pop("moment")) | sides
         if not all(0 <= fraction <= 1 for fraction in sides.values()):
             raise ModelError("residual is a fraction of the strength, from 0 (brittle) to 1 (ductile).")
         keys |= {f"residual {side}": (fraction, path) for side, fraction in sides.items()}
+    for table_key, ends in (("joints", ("start", "end")), ("start_joint", ("start",)), ("end_joint", ("end",))):
+        for key, value in _joint_keys(given.get(table_key, {}), table_key).items():
+            keys |= {f"{end} joint {key}": (value, f"{path}.{table_key}.{key}") for end in ends}
     return keys
+
+
+def _joint_keys(joint: dict[str, Any], name: str) -> dict[str, Any]:
+    keys = dict.fromkeys(("tension", "compression"), joint["strength"]) if "strength" in joint else {}
+    keys |= {key: joint[key] for key in (*_JOINT_STRENGTHS, "residual") if key in joint}
+    if "behaviour" in joint and "residual" in joint:
+        raise ModelError(f"{name} has both behaviour and residual. Keep one.")
+    if not 0 <= keys.get("residual", 0) <= 1:
+        raise ModelError(f"the residual of {name} is a fraction of the strength, from 0 (brittle) to 1 (ductile).")
+    return keys | ({"residual": float(joint["behaviour"] == "ductile")} if "behaviour" in joint else {})
 
 
 def _bind(name: str, member: Member, keys: dict[str, tuple[Any, str]], span: np.ndarray, scope: Scope) -> BoundMember:
@@ -128,11 +168,14 @@ def _bind(name: str, member: Member, keys: dict[str, tuple[Any, str]], span: np.
             steel = SteelMember.of(values, scope.units, length, dimension)
     trees = _Trees(name, keys, length, steel, scope)
     if steel and "yield_stress" in keys:
+        steel = trees.steel = steel.of_grade(scope.nominal(trees.get("yield_stress")))
+    if steel and "yield_stress" in keys:
         values = {"interaction": steel.shape.interaction} | values
         values = {"residual compression": BUCKLED_RESIDUAL if steel.buckling_curve and not is_beam else 1.0} | values
     with at(f"members.{name}"):
         _check_keys(dict.fromkeys(trees.of_shape) | values, is_beam, dimension)
         releases = _releases(values.get("releases", []), member.nodes, dimension) if is_beam else frozenset()
+        _check_failure_keys(values, is_beam)
         _check_end_springs(values, is_beam, dimension, releases)
         if (axis := values.get("y_axis")) and np.linalg.norm(np.cross(axis, span)) <= 1e-6 * length * max(np.abs(axis)):
             raise ModelError("y_axis points along the member. Give a direction across it.")
@@ -156,7 +199,20 @@ def _bind(name: str, member: Member, keys: dict[str, tuple[Any, str]], span: np.
         given=frozenset(keys),
         stated=frozenset(key for key, (_, place) in keys.items() if place.endswith(f".{key}")),
         end_springs={force: trees.get(key) for key, force in END_SPRINGS.items() if key in keys},
+        shear=trees.get("shear") if is_beam and "shear" in trees else None,
+        follow_shape=frozenset(trees.taken_from_shape),
+        own_residuals={kind: float(values[key]) for kind in _OTHER_FAILURES if (key := f"residual {kind}") in values},
+        restraint=Restraint.of(values["lateral_restraint"]) if "lateral_restraint" in values else None,
+        load_height=values.get("load_height", "top"),
+        lateral_buckling_factor=trees.get("lateral_buckling_factor") if "lateral_buckling_factor" in keys else 1.0,
+        torsion_checked=bool(values.get("torsion_checked")),
+        joints=tuple(_joint(end, trees, values) for end in ("start", "end")),
     )
+
+
+def _joint(end: str, trees: "_Trees", values: dict[str, Any]) -> BoundJoint | None:
+    strengths = {side: trees.get(key) for side in _JOINT_STRENGTHS if (key := f"{end} joint {side}") in trees}
+    return BoundJoint(strengths, float(values.get(f"{end} joint residual", 0.0))) if strengths else None
 
 
 class _Trees:
@@ -165,7 +221,8 @@ class _Trees:
     def __init__(
         self, name: str, keys: dict[str, tuple[Any, str]], length: float, steel: SteelMember | None, scope: Scope
     ) -> None:
-        self._name, self._keys, self._steel, self._scope = name, keys, steel, scope
+        self._name, self._keys, self.steel, self._scope = name, keys, steel, scope
+        self.taken_from_shape: set[str] = set()
         self._bound: dict[str, Tree] = {"length": length}
         self._pending: list[str] = []
         self._shape_properties = steel.properties() if steel else {}
@@ -180,8 +237,9 @@ class _Trees:
         return self._bound[key]
 
     def _from_shape(self, key: str) -> Tree:
-        assert self._steel
-        return self._shape_properties[key] if key in self._shape_properties else self._steel.strength(key, self.get)
+        assert self.steel
+        self.taken_from_shape.add(key)
+        return self._shape_properties[key] if key in self._shape_properties else self.steel.strength(key, self.get)
 
     def _given(self, key: str) -> Tree:
         expression, place = self._keys[key]
@@ -192,10 +250,13 @@ class _Trees:
             decays = TIME in self._scope.used
             if key in (*_STIFFNESS, *END_SPRINGS) and mean <= 0:
                 raise ModelError(f"{key} must be positive, and is {mean:g} for member {self._name}.")
-            if key in _STRENGTHS and mean < 0 and not decays:
+            if key in ("shear", "lateral_buckling_factor") or " joint " in key:
+                if mean <= 0 and not decays:
+                    raise ModelError(f"it must be positive, and is {mean:g} for member {self._name}.")
+            elif key in _STRENGTHS and mean < 0 and not decays:
                 raise ModelError(f"a strength is a positive magnitude, and is {mean:g} for member {self._name}.")
-            if key == "yield_stress" and self._steel and not (decays and self._scope.constants.get(TIME)):
-                self._steel.check_yield_stress(self._scope.nominal(tree))
+            if key == "yield_stress" and self.steel and not (decays and self._scope.constants.get(TIME)):
+                self.steel.check_yield_stress(self._scope.nominal(tree))
         self._pending.pop()
         return tree
 
@@ -206,7 +267,9 @@ class _Trees:
         key = leaf[1]
         if key in _SHORTHANDS and self._pending[-1] in _SHORTHANDS[key]:
             key = self._pending[-1]
-        if key in self.of_shape and (key in _STRENGTHS or key == self._pending[-1]):
+        elif key in _SHORTHANDS and " joint " in self._pending[-1]:
+            key = _SHORTHANDS[key][0]
+        if key in self.of_shape and (key in (*_STRENGTHS, "shear") or key == self._pending[-1]):
             return self._from_shape(key)
         if key in self._pending:
             raise ModelError(f"member.{leaf[1]} depends on itself.")
@@ -234,6 +297,18 @@ def _check_keys(values: dict[str, Any], is_beam: bool, dimension: int) -> None:
         axial = {"tension", "compression"} & values.keys()
         if not moments <= values.keys() or len(axial) == 1 or (dimension == 2 and not axial):
             raise ModelError("interaction needs the moment strengths, and both tension and compression.")
+
+
+def _check_failure_keys(values: dict[str, Any], is_beam: bool) -> None:
+    restraint = Restraint.of(values.get("lateral_restraint", "full"))
+    if not restraint.is_full and not {"shape", "yield_stress"} <= values.keys():
+        raise ModelError("lateral_restraint needs a shape and a yield_stress, which tell how the member buckles.")
+    if restraint.flange and not is_beam:
+        raise ModelError('a bar has no flange to be held by. Give places such as [0.5], or add type = "beam".')
+    if "type" not in values and any(key.endswith(("joint shear", "joint moment")) or key == "shear" for key in values):
+        raise ModelError(
+            'it has a strength in shear or in a joint\'s bending, but is a bar by default. Add type = "beam".'
+        )
 
 
 def _check_end_springs(values: dict[str, Any], is_beam: bool, dimension: int, releases: frozenset[str]) -> None:

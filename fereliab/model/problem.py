@@ -10,6 +10,7 @@ from fereliab.errors import ModelError
 from fereliab.expressions.algebra import bind
 from fereliab.expressions.parser import Tree
 from fereliab.model.elements import Elements, find_elements
+from fereliab.model.failures.all_kinds import with_member_failures
 from fereliab.model.imperfections import (
     Imperfections,
     bind_imperfections,
@@ -122,7 +123,8 @@ class Problem:
         return self.mechanics
 
 
-def build_problem(spec: ModelFile) -> Problem:
+def build_problem(spec: ModelFile, sections_alone: bool = False) -> Problem:
+    """With `sections_alone`, members only yield: they have no elements of shear, buckling or joints."""
     scope = Scope(spec)
     if not spec.members:
         structural = spec.nodes, spec.loads, spec.supports, spec.ties, spec.rigid_floors, spec.removed
@@ -142,6 +144,9 @@ def build_problem(spec: ModelFile) -> Problem:
     elements = find_elements(members, layout, set(spec.removed))
     limit_states = _limit_states(spec, scope, layout, elements)
     variables = scope.variables()
+    if not sections_alone:
+        standing = [member for member in members if member.id not in spec.removed]
+        elements = with_member_failures(elements, standing, layout, scope, 2 if second_order else 1)
     # A member's faces share a few tuples of strengths, and hashing a tree is slow.
     distinct = {id(face.strengths): face.strengths for face in elements.faces}
     strengths = {tree: None for trees in distinct.values() for tree in trees}

@@ -94,6 +94,7 @@ def _held(value: Any) -> str | list[str]:
 
 
 Direction = Literal["x", "y", "z", "rx", "ry", "rz"]
+RestraintWord = Literal["full", "ends", "top", "bottom"]
 Number = Annotated[float, PlainValidator(to_number, json_schema_input_type=float | str)]
 Expression = Annotated[float | str, PlainValidator(_expression, json_schema_input_type=float | str)]
 Id = Annotated[str, PlainValidator(to_id, json_schema_input_type=str | int)]
@@ -165,10 +166,42 @@ class Residuals(Table):
     moment: Number | None = None
     sagging: Number | None = None
     hogging: Number | None = None
+    shear: Number | None = None
+    buckling: Number | None = None
+    local: Number | None = None
 
 
 def _residual(value: Any) -> Any:
     return Residuals.model_validate(value) if isinstance(value, Mapping) else to_number(value)
+
+
+class Joint(Table):
+    """The strengths of the connection at a member's end. It is brittle by default."""
+
+    strength: Expression | None = None
+    tension: Expression | None = None
+    compression: Expression | None = None
+    shear: Expression | None = None
+    moment: Expression | None = None
+    behaviour: Annotated[Literal["ductile", "brittle"], AnyCase] | None = None
+    residual: Number | None = None
+
+
+def _restraint(value: Any) -> Any:
+    """A word; or a list of parts of the length, which may also name a flange."""
+    if _word(value) in get_args(RestraintWord):
+        return _word(value)
+    entries = [_word(each) for each in (value if isinstance(value, list | tuple) else [value])]
+    flanges = [each for each in entries if each in ("top", "bottom")]
+    parts = [each for each in entries if each not in flanges]
+    if len(flanges) > 1 or any(isinstance(each, str) and each.isalpha() for each in parts):
+        raise ValueError(
+            'it is "full", "ends", "top", "bottom", or a list such as [0.25, 0.5] or ["top", 0.2, 0.8], '
+            f"not {value!r:.60}."
+        )
+    if outside := [part for part in map(to_number, parts) if not 0 <= part <= 1]:
+        raise ValueError(f"a place is a part of the member's length, from 0 to 1, not {outside[0]:g}.")
+    return [*flanges, *map(to_number, parts)]
 
 
 class Section(Table):
@@ -208,6 +241,17 @@ class Section(Table):
     end_spring: Expression | None = None
     start_spring_y: Expression | None = None
     end_spring_y: Expression | None = None
+    shear: Expression | None = None
+    lateral_restraint: Annotated[
+        Any, PlainValidator(_restraint, json_schema_input_type=RestraintWord | list[float | Literal["top", "bottom"]])
+    ] = None
+    load_height: Annotated[Literal["top", "centroid", "bottom"], AnyCase] | None = None
+    lateral_buckling_factor: Expression | None = None
+    connection: Annotated[Literal["one leg", "concentric"], AnyCase] | None = None
+    torsion_checked: bool | None = None
+    joints: Joint | None = None
+    start_joint: Joint | None = None
+    end_joint: Joint | None = None
 
 
 class Member(Section):

@@ -1,4 +1,4 @@
-"""Cutting members: into spans where a load starts, ends or stands, and each span into equal pieces."""
+"""Cutting members: into spans where a load starts, ends or stands or a stay holds, and each span into equal pieces."""
 
 import math
 from dataclasses import replace
@@ -35,7 +35,8 @@ def spans_of(member: BoundMember, loads: list[Load], second_order: bool) -> list
         second_order and member.yields_gradually
     )
     cuts = [0.0]
-    for place in sorted({place for load in loads for place in (load.start, load.end)}):
+    stays = member.restraint.stays if member.restraint else ()
+    for place in sorted({*stays, *(place for load in loads for place in (load.start, load.end))}):
         if cuts[-1] + SHORTEST <= place <= 1 - SHORTEST:
             cuts.append(place)
     spans = []

@@ -2,24 +2,29 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from fereliab.errors import ModelError
 from fereliab.expressions.algebra import bind
 from fereliab.expressions.column_curves import IMPERFECTIONS
 from fereliab.expressions.parser import Tree
+from fereliab.model.restraints import Restraint
 from fereliab.steel.catalogue import shape_named
 from fereliab.steel.fibres import Fibres, fibres_of
+from fereliab.steel.local_buckling import effective_area_ratio
+from fereliab.steel.open_shapes import Angle
 from fereliab.steel.shapes import DENSITY, Shape
+from fereliab.steel.shear import shear_area
+from fereliab.steel.struts import BOLTED_ANGLE, flexural_torsional_ratio
 from fereliab.steel.units import Units
 
 # A buckled strut's force goes on falling as it shortens. This is near the low end of what struts keep.
 BUCKLED_RESIDUAL = 0.2
 _MODULI = (210_000.0, 81_000.0)  # E and G in MPa, by EN 1993
-_AISC_MODULI = (199_948.0, 77_221.0)  # 29,000 and 11,200 ksi, for W shapes
+_AISC_MODULI = (199_948.0, 77_221.0)  # 29,000 and 11,200 ksi, for American shapes
 _POSSIBLE_YIELD = (10.0, 10_000.0)  # MPa; beyond these it is a slip in the units
-SHAPE_KEYS = ("yield_stress", "axis", "buckling_curve")
+SHAPE_KEYS = ("yield_stress", "axis", "buckling_curve", "connection")
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,9 @@ class SteelMember:
     plane_axis: str | None
     buckling_axis: str
     buckling_curve: str | None
-    euler_factor: float  # the Euler load over EI
+    euler_factor: float  # the elastic critical load over EI
+    connection: str | None
+    grade: float = 0.0  # the nominal yield stress in MPa, which decides the classes
 
     @classmethod
     def of(cls, keys: dict[str, Any], units: Units | None, length: float, dimension: int) -> "SteelMember":
@@ -44,18 +51,39 @@ class SteelMember:
             raise ModelError("axis is for plane frames. In space, turn the section with angle, as in angle = 90.")
         weak, strong = sorted("yz", key=lambda axis: shape.bending(axis).I)
         chosen = {"weak": weak, "strong": strong}.get(keys.get("axis", ""))
-        plane_axis = (chosen or "z") if is_beam and dimension == 2 else None
+        usual = "y" if isinstance(shape, Angle) else "z"  # Nothing tells how an angle's principal axes lie.
+        plane_axis = (chosen or usual) if is_beam and dimension == 2 else None
         # Nothing holds a bar sideways unless the user says so, even in a plane model.
         buckling_axis = plane_axis or chosen or weak
+        length *= keys.get("effective_length", 1.0)
+        if not is_beam and not chosen:
+            part = Restraint.of(keys.get("lateral_restraint", "ends")).longest_part
+            buckling_axis, length = _between_restraints(shape, (weak, strong), length, part)
         curve = keys.get("buckling_curve", None if is_beam else "en")
         curve = shape.buckling_curve(buckling_axis) if curve == "en" else curve
-        euler_factor = (math.pi / (keys.get("effective_length", 1.0) * length)) ** 2
-        return cls(shape, units, is_beam, plane_axis, buckling_axis, curve, euler_factor)
+        euler_factor = (math.pi / length) ** 2
+        if not is_beam and not chosen:
+            euler_factor *= flexural_torsional_ratio(shape, buckling_axis, length / units.millimetre)
+        if "connection" in keys and (is_beam or not isinstance(shape, Angle)):
+            raise ModelError("connection is for a bar that is a single angle.")
+        return cls(shape, units, is_beam, plane_axis, buckling_axis, curve, euler_factor, keys.get("connection"))
+
+    def of_grade(self, nominal: float) -> "SteelMember":
+        return replace(self, grade=round(max(nominal / self.units.megapascal, _POSSIBLE_YIELD[0]), 6))
+
+    @property
+    def area_ratio(self) -> float:
+        """The part of its area that local buckling leaves in compression."""
+        return effective_area_ratio(self.shape, self.grade)
+
+    @property
+    def follows_aisc(self) -> bool:
+        return self.buckling_curve == "aisc"
 
     def properties(self) -> dict[str, float]:
         """The stiffness keys and the density."""
         shape, mm = self.shape, self.units.millimetre
-        modulus, shear_modulus = _AISC_MODULI if shape.name.startswith("W") else _MODULI
+        modulus, shear_modulus = _AISC_MODULI if shape.is_american else _MODULI
         inertia = {axis: shape.bending(axis).I * mm**4 for axis in "yz"}
         found = {
             "E": modulus * self.units.megapascal,
@@ -69,23 +97,34 @@ class SteelMember:
 
     @property
     def strength_keys(self) -> tuple[str, ...]:
-        bending = ("sagging", "hogging", *(() if self.plane_axis else ("moment_y",)))
+        bending = ("sagging", "hogging", "shear", *(() if self.plane_axis else ("moment_y",)))
         return ("tension", "compression", *(bending if self.is_beam else ()))
 
     def strength(self, key: str, value_of: Callable[[str], Tree]) -> Tree:
         """One of `strength_keys`. `value_of` gives the member's own yield stress and stiffness keys."""
         stress = value_of("yield_stress")
+        if key == "shear":
+            return self.shear_strength(self.plane_axis or "z", stress)
         if key not in ("tension", "compression"):
             axis = "y" if key == "moment_y" else self.plane_axis or "z"
-            return _worked_out(("mul", self.shape.bending(axis).W * self.units.millimetre**3, stress))
+            return worked_out(("mul", self.shape.bending(axis).W * self.units.millimetre**3, stress))
         squash = ("mul", value_of("A"), stress)
         if key == "tension" or self.buckling_curve is None:
-            return _worked_out(squash)
+            return worked_out(squash)
         inertia = f"I{self.buckling_axis}" if self.is_beam and not self.plane_axis else "I"
         euler = ("mul", self.euler_factor, value_of("E"), value_of(inertia))
-        if self.buckling_curve == "aisc":
-            return _worked_out(("aisc_buckling", squash, euler))
-        return _worked_out(("en_buckling", squash, euler, IMPERFECTIONS[self.buckling_curve]))
+        squash = ("mul", self.area_ratio, squash)
+        if not isinstance(self.shape, Angle) or self.is_beam or self.connection == "concentric":
+            return column_strength(squash, euler, self.buckling_curve)
+        offset, factor = BOLTED_ANGLE
+        slenderness = ("add", offset, ("mul", factor, ("sqrt", ("mul", squash, ("pow", euler, -1.0)))))
+        bolted = ("mul", squash, ("pow", slenderness, -2.0))
+        return column_strength(squash, bolted if self.connection else ("min", bolted, euler), self.buckling_curve)
+
+    def shear_strength(self, axis: str, stress: Tree) -> Tree:
+        """That which goes with bending about this axis of the shape."""
+        area = shear_area(self.shape, axis, self.grade, self.follows_aisc)
+        return worked_out(("mul", area * self.units.millimetre**2 / math.sqrt(3), stress))
 
     def fibres(self) -> Fibres:
         """In the model's units. In the plane, y is the distance from the axis of bending."""
@@ -102,5 +141,18 @@ class SteelMember:
             )
 
 
-def _worked_out(tree: Tree) -> Tree:
+def _between_restraints(shape: Shape, axes: tuple[str, str], length: float, part: float) -> tuple[str, float]:
+    """The axis and the length by which a bar buckles, if it is held about its weak axis at each such `part` of it."""
+    weak, strong = axes
+    is_weaker = shape.bending(strong).I * part**2 >= shape.bending(weak).I
+    return (weak, part * length) if is_weaker else (strong, length)
+
+
+def column_strength(squash: Tree, critical: Tree, curve: str) -> Tree:
+    if curve == "aisc":
+        return worked_out(("aisc_buckling", squash, critical))
+    return worked_out(("en_buckling", squash, critical, IMPERFECTIONS[curve]))
+
+
+def worked_out(tree: Tree) -> Tree:
     return bind(tree, lambda leaf: leaf)

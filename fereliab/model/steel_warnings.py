@@ -1,4 +1,4 @@
-"""Members that are too slender for the strength that they are given."""
+"""Members whose sizes or strengths are probably not what was meant."""
 
 import math
 from collections import defaultdict
@@ -39,22 +39,6 @@ def _of_shape(member: BoundMember, scope: Scope) -> list[str]:
         return found
     if not _USUAL_YIELD[0] <= stress <= _USUAL_YIELD[1]:
         found.append(f"a yield stress of {stress:.3g} MPa is unusual for steel. Check its units.")
-    if not member.is_beam:
-        section_class, wall = shape.section_class(stress, None)
-        if section_class == 4:
-            found.append(
-                f"{shape.name} is of class 4 in compression at {stress:.0f} MPa: its {wall} buckles locally, which "
-                "the compression strength leaves out. Choose a stockier shape, or give compression."
-            )
-        return found
-    section_class, wall = max(shape.section_class(stress, axis) for axis in steel.plane_axis or "yz")
-    if section_class > 1:
-        cause = "before the hinge has turned far" if section_class == 2 else "before the plastic moment is reached"
-        remedy = "residual" if section_class == 2 else "moment and residual"
-        found.append(
-            f"{shape.name} is too slender to form a plastic hinge at {stress:.0f} MPa (class {section_class}): its "
-            f"{wall} buckles {cause}. Choose a stockier shape, or give {remedy}."
-        )
     return found
 
 

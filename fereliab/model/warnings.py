@@ -5,7 +5,7 @@ import numpy as np
 from fereliab.adapters.structure import PLUMB
 from fereliab.errors import listed
 from fereliab.expressions.algebra import names
-from fereliab.model.elements import Elements
+from fereliab.model.elements import SECTION, Elements
 from fereliab.model.layout import Layout
 from fereliab.model.members import BoundMember
 from fereliab.model.schema import ModelFile, Variable
@@ -138,7 +138,7 @@ def _depends_on_axes(member: BoundMember, along: np.ndarray, dimension: int) -> 
 
 def missing_moment_warnings(layout: Layout, elements: Elements) -> list[str]:
     beams = {piece for piece, member in enumerate(layout.structure.members) if member.type == "beam"}
-    in_beams = [element for element in elements.all if element.piece in beams]
+    in_beams = [element for element in elements.all if element.piece in beams and element.kind == SECTION]
     if in_beams and all(element.node is None for element in in_beams):
         return ["the beams have only an axial strength, so they never fail in bending. Give moment."]
     return []

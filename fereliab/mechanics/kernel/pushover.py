@@ -209,7 +209,7 @@ def _lose_strength(p: Pushover, face: int) -> None:
     forces_limited = 0
     for coefficient in table.coefficients[face]:
         forces_limited += coefficient != 0
-    if elements.target[element] == 0 and forces_limited == 1:
+    if elements.target[element] == 0 and forces_limited == 1 and not table.breaks_whole[element]:
         p.faces.status[table.first_face[element] : table.first_face[element + 1]] = GONE
         p.faces.status[face] = BROKEN
     elif elements.level[element] == 0:  # An interaction surface that has shrunk to a point binds on every side.

@@ -26,6 +26,7 @@ class FaceTable(NamedTuple):
     residual: np.ndarray  # the level that the element keeps after failing on this face
     first_face: np.ndarray  # of each element, and one past the last
     loses_strength: np.ndarray  # whether the element can
+    breaks_whole: np.ndarray  # whether it then loses all its forces, even if it fails in one alone
     slots_used: np.ndarray  # by each element
     largest_coefficients: np.ndarray  # on each slot
     slot_strengths: np.ndarray  # (slot, sign)

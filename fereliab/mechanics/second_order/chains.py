@@ -27,6 +27,7 @@ class Chains:
     """The sections of the kernel. Matrices have a column for each unknown.
 
     `stations` (piece, end) is the section at each end of a piece, and `twists` the one that carries its torque.
+    No section that `is_twist` has an axial force. Springs and fuses count as such.
     A section that answers for the turning of two links has their pieces in `turning_pieces`. A bar's is its own, twice.
     """
 

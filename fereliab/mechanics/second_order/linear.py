@@ -12,6 +12,7 @@ from fereliab.adapters.memo import once_for_each
 from fereliab.errors import ConvergenceError
 from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.second_order.chains import NONE, chains_of
+from fereliab.mechanics.second_order.fuses import with_fuses
 from fereliab.mechanics.slack import with_slack_bars
 from fereliab.model.problem import Mechanics
 
@@ -45,7 +46,8 @@ class LinearChains:
     def __init__(self, mechanics: Mechanics) -> None:
         self._layout = layout = mechanics.layout
         structure = layout.structure
-        self.chains = chains = chains_of(layout)
+        chains, self.fuses = with_fuses(mechanics, chains_of(layout))
+        self.chains, fuses = chains, slice(chains.section_count - len(self.fuses.rigidities), None)
         piece, kind = force_layout(structure)
         force_of = np.full((len(structure.members), 6), NONE)
         force_of[piece, kind] = np.arange(len(piece))
@@ -54,9 +56,10 @@ class LinearChains:
         twisting = chains.section_piece[chains.is_twist]
         self.rigidity_of[chains.is_twist, 0] = force_of[twisting, np.where(structure.is_spring[twisting], 0, 5)]
         self.rigidities = np.where(self.rigidity_of == NONE, 0.0, rigidities(structure)[self.rigidity_of])
+        self.rigidities[fuses], self.rigidity_of[fuses] = self.fuses.rigidities, self.fuses.rigidity_of
         self.is_bar = (chains.weights[:, 3] > 0) & (chains.weights[:, 1] == 0)
         sides = [{"tension": 1.0, "compression": -1.0}.get(member.slack or "", 0.0) for member in structure.members]
-        self.slack = np.array(sides)[chains.section_piece]
+        self.slack = np.array(sides)[chains.section_piece] * ~chains.is_twist
 
         self.springs = chains.is_nodal * _SPRING * self._softest() * self.reach**2
         self._stiffness = self._elastic_stiffness(self.rigidities)

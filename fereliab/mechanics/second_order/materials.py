@@ -5,6 +5,7 @@ import numpy as np
 from fereliab.adapters.matrices import COMPONENT, END, force_layout
 from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.second_order.chains import NONE, Chains
+from fereliab.mechanics.second_order.fuses import Fuses
 from fereliab.mechanics.second_order.kernel.records import FaceTable, Fibres
 from fereliab.model.problem import Mechanics
 
@@ -18,17 +19,17 @@ class Materials:
     All the strengths of a section with fibres follow its squash load.
     """
 
-    def __init__(self, mechanics: Mechanics, chains: Chains) -> None:
+    def __init__(self, mechanics: Mechanics, chains: Chains, fuses: Fuses) -> None:
         self.has_fibres = np.zeros(chains.section_count, dtype=bool)
         self.fibres = self._fibres(mechanics, chains)
-        self.table = table = self._face_table(mechanics, chains)
+        self.table = table = self._face_table(mechanics, chains, fuses)
         self.strength_of = np.full((chains.section_count, 3, 2), NONE)
         face, component = np.nonzero(table.coefficients)
         side = (table.coefficients[face, component] < 0).astype(int)
         self.strength_of[table.section[face], component, side] = table.strengths[face, component]
 
         squash_of_piece = np.full(len(chains.stations), NONE)
-        np.maximum.at(squash_of_piece, chains.section_piece, self.strength_of[:, 0, 0])
+        np.maximum.at(squash_of_piece, chains.section_piece[self.has_fibres], self.strength_of[self.has_fibres, 0, 0])
         self.strength_of[self.has_fibres] = squash_of_piece[chains.section_piece[self.has_fibres], None, None]
 
     def _fibres(self, mechanics: Mechanics, chains: Chains) -> Fibres:
@@ -45,16 +46,19 @@ class Materials:
         self.has_fibres = counts > 0
         return Fibres._make([np.r_[0, np.cumsum(counts)], *np.hstack(columns), extremes])
 
-    def _face_table(self, mechanics: Mechanics, chains: Chains) -> FaceTable:
+    def _face_table(self, mechanics: Mechanics, chains: Chains, fuses: Fuses) -> FaceTable:
         faces = faces_of(mechanics)
         piece, kind = force_layout(mechanics.layout.structure)
-        leading = faces.forces[:, 0]
+        forces = faces.forces % len(piece)
+        leading = forces[:, 0]
         axial_ends = np.array([face.end or 0 for face in mechanics.elements.faces], dtype=int)
         section = chains.stations[piece[leading], np.where(kind[leading] == 0, axial_ends, END[kind[leading]])]
+        section = np.where(fuses.places[:, 0] == NONE, section, fuses.places[:, 0] // 3)
 
         coefficients, strengths = np.zeros((faces.count, 3)), np.zeros((faces.count, 3), dtype=np.int64)
         face, term = np.nonzero(faces.coefficients)
-        component = COMPONENT[kind[faces.forces[face, term]]]
+        in_fuse = fuses.places[face, term]
+        component = np.where(in_fuse == NONE, COMPONENT[kind[forces[face, term]]], in_fuse % 3)
         coefficients[face, component] = faces.coefficients[face, term]
         strengths[face, component] = faces.strength_of[face, term]
         coefficients[faces.slack] = 0.0  # The section itself goes slack.

@@ -59,7 +59,7 @@ class Deformable:
         self.linear = linear = linear_chains(mechanics)
         self.chains = chains = linear.chains
         self.mesh, order = mesh_of(linear)
-        self.materials = Materials(mechanics, chains)
+        self.materials = Materials(mechanics, chains, linear.fuses)
         self.strains = sparse.csr_array(chains.strains[:, order])
         self.to_nodes = sparse.csr_array(chains.displacements[:, order])
         self.to_basic_forces = basic_forces_map(mechanics.layout.structure, chains)

@@ -1,0 +1,165 @@
+"""What the kinds of failure share: the beams of one structure, their stations, their likely forces and classes."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fereliab.adapters.matrices import axial_drops
+from fereliab.expressions.parser import Tree
+from fereliab.model.elements import Face, Station
+from fereliab.model.failures.likely_forces import LikelyForces
+from fereliab.model.imperfections import REAL_BOW
+from fereliab.model.layout import Layout
+from fereliab.model.members import BoundMember
+from fereliab.model.scope import Scope
+from fereliab.model.steel_members import worked_out
+from fereliab.steel.local_buckling import aisc_moment_ratio, moment_ratio, section_class
+from fereliab.steel.shapes import IShape
+
+_RESERVE = 1.5  # A member is classed under no more load than this times that of the structure's first failure.
+_NOTABLE_BENDING = 0.1  # of a member's utilisation, for an axis to bear on its class
+# A failure that comes at the section's own strength must come first. Fibres never quite get there.
+_JUST_BEFORE, _BEFORE_FIBRES = 0.999, 0.98
+
+_LEAST_PART = 0.01
+
+
+class Term(NamedTuple):
+    """Of a face: a force, its coefficient, the strength that it is divided by, and about what it adds to the sum."""
+
+    force: int
+    coefficient: float
+    strength: Tree
+    part: float = 1.0
+
+
+def face_of(side: str, residual: float, terms: list[Term], end: int | None) -> Face:
+    """The first term leads. One that stands alone has its coefficient in its strength."""
+    if len(terms) == 1 and (size := abs(terms[0].coefficient)) != 1:
+        force, coefficient, strength, _ = terms[0]
+        terms = [Term(force, coefficient / size, worked_out(("mul", 1 / size, strength)))]
+    forces, coefficients, strengths, parts = zip(*terms, strict=True)
+    shares = np.maximum(parts, _LEAST_PART * (max(parts) or 1.0))
+    return Face(side, residual, forces, coefficients, strengths, tuple((shares / shares.sum()).tolist()), end)
+
+
+class Classed(NamedTuple):
+    """A beam's class, and the parts of its squash load and of its plastic moments that this leaves."""
+
+    number: int = 1
+    area: float = 1.0
+    about_z: float = 1.0
+    about_y: float = 1.0
+
+
+class Beams:
+    """`steel` are the beams with a shape and a yield stress. Axes are the member's local ones."""
+
+    def __init__(
+        self, members: list[BoundMember], layout: Layout, stations: dict[str, list[Station]], scope: Scope, order: int
+    ) -> None:
+        self.members, self.layout, self.stations, self.scope, self.order = members, layout, stations, scope, order
+        self.structure = layout.structure
+        self.steel = [member for member in members if member.is_steel_beam]
+        self.forces = LikelyForces(layout, scope)
+        self._classes: dict[str, Classed] = {}
+        self._means: dict[Tree, float] = {}
+
+    @cached_property
+    def number(self) -> dict[tuple[int, str], int]:
+        """Of each basic force, by its piece and its name."""
+        return {force: position for position, force in enumerate(self.structure.basic_forces)}
+
+    @cached_property
+    def spans(self) -> dict[str, list[range]]:
+        starting = {span[0]: span for span in self.layout.spans}
+        return {name: [starting[k] for k in pieces if k in starting] for name, pieces in self.layout.pieces.items()}
+
+    @cached_property
+    def _force_varies(self) -> np.ndarray:
+        return np.count_nonzero(axial_drops(self.structure), axis=1) > 0
+
+    def force_varies(self, member: BoundMember) -> bool:
+        return bool(self._force_varies[self.layout.pieces[member.id]].any())
+
+    def shear_at(self, piece: int, axis: str) -> int:
+        """The number of the shear that goes with the moments about `axis`."""
+        return len(self.number) + self.number[piece, f"M{axis}i"]
+
+    def mean(self, tree: Tree) -> float:
+        if tree not in self._means:
+            self._means[tree] = self.scope.at_means(tree)
+        return self._means[tree]
+
+    def mean_strength(self, member: BoundMember, key: str) -> float:
+        return self.mean(member.strengths[key]) if key in member.strengths else np.inf
+
+    def just_before(self, member: BoundMember) -> float:
+        """The factor on a strength that is that of the member's class."""
+        is_plastic = self.order == 2 and member.yields_gradually and self.classed(member).number <= 2
+        return _BEFORE_FIBRES if is_plastic else _JUST_BEFORE
+
+    def likely(self, member: BoundMember) -> np.ndarray:
+        """Its likely compression, and its likely moments about z and y."""
+        return self._likely[member.id]
+
+    @cached_property
+    def _likely(self) -> dict[str, np.ndarray]:
+        """At the load that fails it, or at a little more than that which fails the first of all."""
+        forces, utilisations = {}, {}
+        for member in self.steel:
+            rows = [self._rows(member, names) for names in (["N"], ["Mzi", "Mzj"], ["Myi", "Myj"])]
+            forces[member.id] = own = np.array([self.forces.largest(-rows[0]), *map(self._either_way, rows[1:])])
+            axial, *bending = own / self._mean_strengths(member)
+            utilisations[member.id] = max(axial + 8 / 9 * sum(bending), axial / 2 + sum(bending))
+        least = max(utilisations.values()) / _RESERVE or 1.0
+        return {name: own / max(utilisations[name], least) for name, own in forces.items()}
+
+    def _rows(self, member: BoundMember, names: list[str]) -> np.ndarray:
+        forces = ((piece, name) for piece in self.layout.pieces[member.id] for name in names)
+        return self.forces.of_patterns[[self.number[force] for force in forces if force in self.number]]
+
+    def _either_way(self, rows: np.ndarray) -> float:
+        return self.forces.largest(np.vstack([rows, -rows]))
+
+    def _mean_strengths(self, member: BoundMember) -> np.ndarray:
+        keys = "tension", "sagging", "moment_y"
+        return np.array([max(self.mean_strength(member, key), 1e-300) for key in keys])
+
+    def squash(self, member: BoundMember) -> Tree:
+        """In compression, less what buckles locally."""
+        assert member.steel
+        assert member.yield_stress is not None
+        return worked_out(("mul", member.steel.area_ratio, member.properties["A"], member.yield_stress))
+
+    def moment(self, member: BoundMember, key: str) -> Tree:
+        """The strength of its class, for "sagging", "hogging" or "moment_y"."""
+        classed = self.classed(member)
+        return worked_out(("mul", classed.about_y if key == "moment_y" else classed.about_z, member.strengths[key]))
+
+    def classed(self, member: BoundMember) -> Classed:
+        if member.id not in self._classes:
+            self._classes[member.id] = self._classed(member)
+        return self._classes[member.id]
+
+    def _classed(self, member: BoundMember) -> Classed:
+        """A moment that is stated by hand is taken at its word."""
+        steel = member.steel
+        assert steel
+        shape, grade = steel.shape, steel.grade
+        if "sagging" not in member.follow_shape or section_class(shape, grade, None) == 1:
+            return Classed()
+        compression = self.likely(member)[0]
+        _, *bending = utilisations = self.likely(member) / self._mean_strengths(member)
+        squash_part = min(1.0, compression / self.scope.nominal(self.squash(member)) * steel.area_ratio)
+        if self.order == 2:  # Its bow bends it, so it yields before it is squashed.
+            core = shape.elastic_modulus(steel.plane_axis or "z") / shape.area * steel.units.millimetre
+            squash_part = min(squash_part, 1 / (1 + REAL_BOW * member.length / core))
+        axes = [steel.plane_axis] if steel.plane_axis else ["z", "y"]
+        bent = [axis for axis, part in zip(axes, bending, strict=False) if part > _NOTABLE_BENDING * utilisations.sum()]
+        number = max(section_class(shape, grade, axis, round(squash_part, 2)) for axis in bent or axes[:1])
+        ratios = [moment_ratio(shape, grade, axis, number) for axis in (axes[0], "y")]
+        if steel.follows_aisc and isinstance(shape, IShape) and "y" not in bent:
+            ratios[0] = aisc_moment_ratio(shape, grade) or ratios[0]
+        return Classed(number, steel.area_ratio if number == 4 else 1.0, *ratios)

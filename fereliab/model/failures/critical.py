@@ -1,0 +1,172 @@
+"""The elastic critical loads of one unbraced length, for its own moment diagrams."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fereliab.model.elements import BENDING
+from fereliab.model.failures.beams import Beams
+from fereliab.model.failures.unbraced import Length
+from fereliab.model.members import BoundMember
+from fereliab.steel.critical_loads import UNIFORM, Diagram, Unbraced, critical_factor, critical_force
+from fereliab.steel.struts import polar_radius
+
+_SHEAR_OVER_YOUNG = 81 / 210
+_NO_MOMENT = 1e-6  # of the moment that the likely compression has about the far end
+_LEVEL = 0.1  # With less of it pointing up, local y has no top.
+_UNKNOWN_ROOT = 0.55  # of a built-in cantilever's critical force, if its root is as soft as it is itself
+
+
+class Critical(NamedTuple):
+    """For one sense of bending: the largest such moment at buckling, over the plastic modulus there.
+
+    `gradient` is that over its value for a uniform moment, with the loads at the shear centre: C1. `quarters` is the
+    like factor Cb of AISC 360. The moment of the other sense is then `other` times as large.
+    """
+
+    stress: float
+    gradient: float = 1.0
+    quarters: float = 1.0
+    other: float = 0.0
+
+
+def lateral_axis(member: BoundMember) -> str:
+    """That of its shape about which it bends sideways."""
+    assert member.steel
+    return "z" if member.steel.plane_axis == "y" else "y"
+
+
+def plastic_modulus(member: BoundMember) -> float:
+    assert member.steel
+    return member.steel.shape.bending(member.steel.plane_axis or "z").W * member.steel.units.millimetre**3
+
+
+class CriticalLoads:
+    """Of the weakest section along it, at the mean stiffness. Sides are those of the length's own y."""
+
+    def __init__(self, beams: Beams, length: Length) -> None:
+        self._beams, self._length = beams, length
+        pieces, structure = length.pieces, beams.structure
+        numbers = [piece.number for piece in pieces]
+        self._sizes = structure.lengths[numbers]
+        self._places = np.cumsum([0, *self._sizes]) / self._sizes.sum()
+        self._weakest = min(pieces, key=lambda piece: self._rigidities(piece.member)[0])
+        self.unbraced = self._unbraced()
+
+        sides = np.array([piece.side for piece in pieces])
+        ends = [
+            [beams.number[each.number, f"Mz{end}"] for end in "ij"[:: 1 if each.forwards else -1]] for each in pieces
+        ]
+        self._moments = sides[:, None, None] * beams.forces.of_patterns[ends]  # (piece, end, pattern)
+        local_y = structure.axes[numbers, 1, : structure.dimension]
+        self._loads = -sides[:, None] * np.sum(structure.member_loads[:, numbers] * local_y, axis=2).T  # towards −y
+        self._moduli = np.array([plastic_modulus(piece.member) for piece in pieces])
+        self._upwards = float(local_y[0, -1] * sides[0])
+
+    def _rigidities(self, member: BoundMember) -> tuple[float, float, float]:
+        """EI sideways, GJ and EIw. A space beam may have its own."""
+        assert member.steel
+        shape, mm, mean = member.steel.shape, member.steel.units.millimetre, self._beams.mean
+        given = member.properties
+        modulus = mean(given["E"])
+        inertia = mean(given["Iy"]) if "Iy" in given else shape.bending(lateral_axis(member)).I * mm**4
+        torsion = mean(given.get("G", _SHEAR_OVER_YOUNG * modulus)) * mean(given.get("J", shape.torsion * mm**4))
+        return modulus * inertia, torsion, modulus * shape.warping * mm**6
+
+    def _heights(self) -> tuple[float, float, float]:
+        """Of the bottom, the centroid and the top, from the shear centre."""
+        steel, side = self._weakest.member.steel, self._weakest.side or 1
+        assert steel
+        axis = steel.plane_axis or "z"
+        centre = steel.shape.shear_centre["zy".index(axis)]
+        low, high = steel.shape.extent(axis)
+        bottom, centroid, top = (side * (arm - centre) * steel.units.millimetre for arm in (low, 0.0, high)[::side])
+        return bottom, centroid, top
+
+    def _unbraced(self) -> Unbraced:
+        """A flange counts as held only if it is so all along."""
+        steel = self._weakest.member.steel
+        assert steel
+        mm, (bottom, centroid, top) = steel.units.millimetre, self._heights()
+        flanges = {each.member.restraint.flange * each.side for each in self._length.pieces if each.member.restraint}
+        bending, torsion, warping = np.min([self._rigidities(each) for each in self._length.members], axis=0).tolist()
+        return Unbraced(
+            length=float(self._sizes.sum()),
+            bending=bending,
+            torsion=torsion,
+            warping=warping,
+            ends=self._length.ends,
+            held_at={1: top, -1: bottom}.get(flanges.pop()) if len(flanges) == 1 else None,
+            monosymmetry=self._weakest.side * steel.shape.monosymmetry * mm * (steel.plane_axis != "y"),
+            centroid=centroid,
+            polar_radius=polar_radius(steel.shape) * mm,
+        )
+
+    def force(self) -> float:
+        return critical_force(self.unbraced) * (_UNKNOWN_ROOT if self._length.ends == "overhang" else 1.0)
+
+    def moments(self) -> dict[str, list[Critical]]:
+        """By side, for each likely diagram in which that is the largest moment whose pressed flange is free."""
+        found: dict[str, list[Critical]] = {side: [] for side in BENDING}
+        stresses = (self._moments / self._moduli[:, None, None]).reshape(2 * len(self._moduli), -1)
+        for amounts in (self._beams.forces.raising(sign * stresses) for sign in (1, -1)):
+            peaks = [max((sign * stresses @ amounts).max(), 0.0) for sign in (1, -1)]
+            free = [peak * self._is_free(sign) for peak, sign in zip(peaks, (1, -1), strict=True)]
+            if max(free) > self._least_stress():
+                lead = int(np.argmax(free))
+                critical = self._of_diagram(self._moments @ amounts, self._loads @ amounts, peaks[lead])
+                found[BENDING[lead]].append(critical._replace(other=peaks[1 - lead] / peaks[lead]))
+        return found
+
+    def _least_stress(self) -> float:
+        compression = max(self._beams.likely(member)[0] for member in self._length.members)
+        return _NO_MOMENT * compression * self.unbraced.length / self._moduli.min()
+
+    def _is_free(self, sign: int) -> bool:
+        """Whether the flange that a moment of this sign presses is not held."""
+        return self.unbraced.held_at is None or self.unbraced.held_at * sign < self.unbraced.centroid * sign
+
+    def worst_case(self, side: str) -> Critical:
+        """For a diagram that is not known: a uniform moment, or that of a span on simple supports."""
+        sign, count = (1, -1)[BENDING.index(side)], len(self._sizes)
+        cases = [self._of_diagram(np.full((count, 2), float(sign)), np.zeros(count), 1 / self._moduli.min(), False)]
+        if self._loads.any() and self._length.ends == "forks":
+            parts = np.column_stack([self._places[:-1], self._places[1:]])
+            load = np.full(count, 8 * sign / self.unbraced.length**2)
+            cases.append(self._of_diagram(4 * sign * parts * (1 - parts), load, 1 / self._moduli.min()))
+        return min(cases)
+
+    def _of_diagram(self, ends: np.ndarray, loads: np.ndarray, peak: float, has_point_loads: bool = True) -> Critical:
+        """From the moments at the `ends` (piece, end) and the `loads` along each piece."""
+
+        def moments_at(parts: np.ndarray) -> np.ndarray:
+            piece = np.clip(np.searchsorted(self._places, parts) - 1, 0, len(loads) - 1)
+            along = (parts - self._places[piece]) / np.diff(self._places)[piece]
+            between = loads[piece] * self._sizes[piece] ** 2 * along * (1 - along) / 2
+            return ends[piece, 0] * (1 - along) + ends[piece, 1] * along + between
+
+        def along(parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            piece = np.clip(np.searchsorted(self._places, parts) - 1, 0, len(loads) - 1)
+            return moments_at(parts), self._leverage(loads[piece])
+
+        shears = (ends[:, 1] - ends[:, 0]) / self._sizes
+        change = loads * self._sizes / 2
+        at_points = (shears - change - np.r_[(shears + change)[1:], 0.0]) * has_point_loads  # at each piece's far end
+        factor = critical_factor(self.unbraced, Diagram(along, self._places[1:], self._leverage(at_points)))
+        if self._length.ends != "forks" or self.unbraced.held_at is not None:
+            return Critical(factor * peak)
+        symmetric = self.unbraced._replace(monosymmetry=0.0)
+        at_centre = critical_factor(symmetric, Diagram(lambda parts: (moments_at(parts), 0 * parts)))
+        largest, quarters = np.abs(ends).max(), np.abs(moments_at(np.array([0.25, 0.5, 0.75])))
+        by_aisc = 12.5 * largest / (2.5 * largest + quarters @ [3, 4, 3])
+        return Critical(factor * peak, at_centre * largest / critical_factor(symmetric, UNIFORM), by_aisc)
+
+    def _leverage(self, loads: np.ndarray) -> np.ndarray:
+        """Loads towards −y times their height. On an upright member they act on whichever face is worse."""
+        bottom, centroid, top = self._heights()
+        height = self._weakest.member.load_height
+        if height == "centroid":
+            return loads * centroid
+        if abs(self._upwards) < _LEVEL:
+            return np.maximum(loads * top, loads * bottom)
+        return loads * (top if (height == "top") == (self._upwards > 0) else bottom)

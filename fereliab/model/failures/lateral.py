@@ -1,0 +1,151 @@
+"""Buckling sideways: lateral-torsional, out of the plane of a model, and the two together.
+
+Each unbraced length caps the compression and the moment at all its stations, by the curves of the codes.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from fereliab.expressions.parser import Tree
+from fereliab.model.elements import BENDING, BUCKLING, Element, Station
+from fereliab.model.failures.beams import Beams
+from fereliab.model.failures.critical import Critical, CriticalLoads, lateral_axis, plastic_modulus
+from fereliab.model.failures.surfaces import Bound, Surface, surface_elements
+from fereliab.model.failures.unbraced import Length, unbraced_lengths
+from fereliab.model.members import BoundMember
+from fereliab.model.steel_members import BUCKLED_RESIDUAL, column_strength, worked_out
+from fereliab.steel.lateral_curves import by_aisc, by_en
+from fereliab.steel.shapes import IShape
+
+_STOCKY = 0.4  # A length that is less slender in bending does not twist, and its hinges can turn.
+_LEAST_LOSS = 0.98  # of the squash load
+_LITTLE_COMPRESSION = 0.08  # of its strength. With less, a stocky length yields first.
+# The factor kzy on the moment of a length that is stocky in bending, by tables B.1 and B.2 of EN 1993-1-1.
+# An open shape adds its slenderness as a strut, up to 1 in all.
+_STOCKY_FACTOR = 0.6
+_SLENDER_BY_EN, _SLENDER_BY_AISC = [(1.0, 1.0)], [(1.0, 8 / 9), (0.5, 1.0)]  # factors on N and on M
+_A_LITTLE_MORE = 1.0002
+
+
+class _Cap(NamedTuple):
+    strength: Tree
+    is_slender: bool
+
+
+def buckling_elements(beams: Beams) -> Iterator[Element]:
+    """Where two lengths meet in one member, each has an element on its own side of the restraint."""
+    for length in unbraced_lengths(beams):
+        loads = CriticalLoads(beams, length)
+        moments = loads.moments() if _can_twist(length) else None
+        for member in length.members:
+            if surface := _Member(beams, member, length, loads).surface(moments):
+                yield from surface_elements(beams, member, _stations(beams, member, length), BUCKLING, surface)
+
+
+def _can_twist(length: Length) -> bool:
+    """Only what is bent about its stronger axis does."""
+    shapes = (
+        (each.steel.shape, lateral_axis(each), each.steel.plane_axis or "z") for each in length.members if each.steel
+    )
+    return any(shape.bending(lateral).I < shape.bending(bent).I for shape, lateral, bent in shapes)
+
+
+def _stations(beams: Beams, member: BoundMember, length: Length) -> list[Station]:
+    numbers = {piece.number for piece in length.pieces if piece.member is member}
+    stations = [station for station in beams.stations[member.id] if station.piece in numbers]
+    if stations[0].end:  # It starts at a stay.
+        piece, before = (
+            min(numbers),
+            next(each for each in beams.stations[member.id] if each.piece == min(numbers) - 1 and each.end),
+        )
+        moments = {axis: beams.number[piece, f"M{axis}i"] for axis in before.moments}
+        stations.insert(0, Station(f"{before.name}+", piece, 0, before.node, beams.number[piece, "N"], moments))
+    return stations
+
+
+class _Member:
+    """One member's part of a length."""
+
+    def __init__(self, beams: Beams, member: BoundMember, length: Length, loads: CriticalLoads) -> None:
+        assert member.steel
+        self._beams, self._member, self._steel, self._loads = beams, member, member.steel, loads
+        self._is_flipped = next(piece.side for piece in length.pieces if piece.member is member) < 0
+        modulus = member.properties["E"]
+        self._stiffness = ("mul", 1 / beams.mean(modulus), modulus)  # A critical load follows a random E.
+
+    def surface(self, moments: dict[str, list[Critical]] | None) -> Surface | None:
+        beams, member = self._beams, self._member
+        in_space = beams.structure.dimension == 3
+        caps = self._caps(moments)
+        squash = beams.squash(member)
+        curve = "aisc" if self._steel.follows_aisc else self._steel.shape.buckling_curve(lateral_axis(member))
+        compression = column_strength(squash, ("mul", self._loads.force(), self._stiffness), curve)
+        # In space, order 2 bends a member sideways by itself.
+        bends_by_itself = in_space and beams.order == 2
+        is_pressed = beams.likely(member)[0] > _LITTLE_COMPRESSION * beams.mean(compression)
+        is_a_strut = is_pressed and beams.mean(compression) < _LEAST_LOSS * beams.mean(squash) and not bends_by_itself
+        if not is_a_strut and not any(cap.is_slender for cap in caps.values()):
+            return None
+
+        strengths = {side: cap.strength for side, cap in caps.items()} | {"compression": compression}
+        strengths = {key: worked_out(("mul", member.lateral_buckling_factor, tree)) for key, tree in strengths.items()}
+        strengths |= {"moment_y": beams.moment(member, "moment_y")} if in_space else {}
+        bounds = {side: self._bounds(cap.is_slender, with_weak_axis=not bends_by_itself) for side, cap in caps.items()}
+        return Surface(bounds, strengths, member.own_residuals.get(BUCKLING, BUCKLED_RESIDUAL))
+
+    def _bounds(self, is_slender: bool, with_weak_axis: bool) -> list[Bound]:
+        if not is_slender:
+            slenderness = math.sqrt(self._beams.mean(self._beams.squash(self._member)) / self._loads.force())
+            factor = min(1.0, round(_STOCKY_FACTOR + slenderness * self._steel.shape.is_open, 3))
+            return [Bound(-1.0, factor, factor * with_weak_axis)]
+        lines = _SLENDER_BY_AISC if self._steel.follows_aisc else _SLENDER_BY_EN
+        # With no compression, it is the bound without one that is reached.
+        lines = [(axial, bending / _A_LITTLE_MORE) for axial, bending in lines]
+        return [*(Bound(-axial, bending, bending * with_weak_axis) for axial, bending in lines), Bound(0.0, 1.0, 1.0)]
+
+    def _caps(self, moments: dict[str, list[Critical]] | None) -> dict[str, _Cap]:
+        """By the member's own sides."""
+        own = dict(zip(BENDING, BENDING[:: -1 if self._is_flipped else 1], strict=True))  # from the length's
+        if moments is None:
+            return {side: _Cap(self._beams.moment(self._member, side), False) for side in BENDING}
+        caps = {side: [self._cap(own[side], each) for each in moments[side]] for side in BENDING}
+        found = {}
+        for side, other in zip(BENDING, BENDING[::-1], strict=True):
+            if caps[side]:
+                found[own[side]] = min(caps[side], key=self._size)
+                continue
+            # It must not stop a diagram in which the other side leads.
+            worst = self._cap(own[side], self._loads.worst_case(side))
+            beside = [
+                _Cap(worked_out(("mul", _A_LITTLE_MORE * critical.other, cap.strength)), worst.is_slender)
+                for cap, critical in zip(caps[other], moments[other], strict=True)
+            ]
+            found[own[side]] = max([worst, *beside], key=self._size) if worst.is_slender else worst
+        return found
+
+    def _size(self, cap: _Cap) -> tuple[float, bool]:
+        return self._beams.mean(cap.strength), not cap.is_slender
+
+    def _cap(self, side: str, critical: Critical) -> _Cap:
+        beams, member, steel = self._beams, self._member, self._steel
+        section, moment = beams.moment(member, side), critical.stress * plastic_modulus(member)
+        if moment == math.inf or beams.scope.nominal(section) <= _STOCKY**2 * moment:
+            return _Cap(section, False)
+        if steel.follows_aisc and isinstance(steel.shape, IShape):
+            strength = ("min", section, self._by_aisc(steel.shape, moment, critical.quarters))
+        else:
+            strength = by_en(steel.shape, section, ("mul", float(f"{moment:.5g}"), self._stiffness), critical.gradient)
+        strength, reach = worked_out(strength), beams.just_before(member)
+        if beams.mean(strength) > reach * beams.mean(section):  # A hinge would form, but is not held to turn far.
+            strength = worked_out(("mul", reach, strength))
+        return _Cap(strength, True)
+
+    def _by_aisc(self, shape: IShape, moment: float, gradient: float) -> Tree:
+        member, units, unbraced = self._member, self._steel.units, self._loads.unbraced
+        mm, megapascal = units.millimetre, units.megapascal
+        length = unbraced.length / mm if unbraced.held_at is None and unbraced.ends == "forks" else 0.0
+        modulus = self._beams.mean(member.properties["E"]) / megapascal
+        stress = ("mul", 1 / megapascal, member.yield_stress)
+        newton_millimetre = megapascal * mm**3
+        return ("mul", newton_millimetre, by_aisc(shape, modulus, stress, length, moment / newton_millimetre, gradient))
