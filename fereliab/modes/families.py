@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from fereliab.model.elements import SECTION
 from fereliab.model.problem import Mechanics
 from fereliab.modes.names import Label, by_ids, in_a_row, namer_of
 from fereliab.modes.places import natural
@@ -76,6 +77,11 @@ def listed_families(mechanics: Mechanics, modes: Sequence[Mode]) -> list[Family]
         if mode.shape:
             moves = np.array([mode.shape.get(node, [0.0] * structure.dimension) for node in structure.node_ids])
             label = namer_of(mechanics).label(moves, dict.fromkeys(members_of[position], 1.0))
+            failed = (
+                elements.all[elements.index[name]] for name in [mode.decided_by or mode.cut_set[0], *mode.cut_set]
+            )
+            if deciding := next((each for each in failed if each.kind != SECTION), None):
+                label = namer_of(mechanics).of_failure(deciding, label)
             by_cut_set.setdefault(frozenset(mode.cut_set), label)
         positions[label].append(position)
     families = []

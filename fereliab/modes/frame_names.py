@@ -62,6 +62,10 @@ class Frame:
         starts = levels[np.diff(levels, prepend=-np.inf) > 0.25 * self._heights.min(initial=np.inf)]
         self._storey_of = np.searchsorted(starts, points[self._tops, -1], "right") - 1
 
+    def of_member(self, member: int, verb: str) -> Label:
+        """By the line that it is part of."""
+        return _of_line(next(line for line in self._lines if member in line.members), verb)
+
     def buckled(self, moves: np.ndarray) -> Label | None:
         """If a strut bends by about as much as anything moves."""
         bulges = self._bulges(moves) * self._is_strut[self._line_of, None]

@@ -10,7 +10,8 @@ from fereliab import deadline
 from fereliab.adapters.elastic import factored
 from fereliab.mechanics.pushovers import FirstOrderPushovers, Pushovers
 from fereliab.mechanics.second_order.collapse import Kernel, SecondOrderPushovers
-from fereliab.modes.names import Label, namer_of
+from fereliab.model.elements import SECTION, Elements
+from fereliab.modes.names import NOTABLE_WORK, Label, namer_of
 
 _CHUNK_NUMBERS = 1_000_000
 _IN_PLACE = 0.05  # A moment only turns its joint if no node moves by this part of that turn times a member's length.
@@ -53,8 +54,18 @@ def labels_of(kernel: Kernel, pushovers: Pushovers, draws: Sequence[int]) -> lis
             works[elements.members[member]] += abs(work)
         moves, turns = np.split(motion, [structure.dimension], axis=1)
         reach = length * np.abs(turns[has_moment]).max(initial=0)
-        labels.append(namer.label(moves * (np.abs(moves).max() >= _IN_PLACE * reach), works))
+        label = namer.label(moves * (np.abs(moves).max() >= _IN_PLACE * reach), works)
+        deciding = _deciding_face(elements, faces[counts], np.abs(moving.data[row][counts]), pushovers.triggers[draw])
+        labels.append(label if deciding is None else namer.of_failure(elements.all[elements.owner[deciding]], label))
     return labels
+
+
+def _deciding_face(elements: Elements, faces: np.ndarray, works: np.ndarray, trigger: int) -> int | None:
+    """The face of shear, buckling or a joint that sets off the fall, or else does a notable part of its work."""
+    if trigger >= 0 and elements.kind_of_face[trigger] != SECTION and elements.faces[trigger].residual < 1:
+        return int(trigger)
+    works, total = works * (elements.kind_of_face[faces] != SECTION), works.sum()
+    return int(faces[works.argmax()]) if works.sum() > NOTABLE_WORK * total else None
 
 
 def resistance_parts(kernel: Kernel, pushovers: Pushovers) -> sparse.csr_array:

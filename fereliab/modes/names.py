@@ -11,18 +11,20 @@ import numpy as np
 
 from fereliab.adapters.memo import once_for_each
 from fereliab.mechanics.second_order.linear import linear_chains
+from fereliab.model.elements import BUCKLING, JOINT, LOCAL, SHEAR, Element
 from fereliab.model.problem import Mechanics
 from fereliab.modes.frame_names import DECIMALS, Frame, Label, direction_of
 from fereliab.modes.places import Band, Places, natural
 
-__all__ = ["Label", "by_ids", "in_a_row", "namer_of"]
+__all__ = ["NOTABLE_WORK", "Label", "by_ids", "in_a_row", "namer_of"]
 
 # Movements are parts of the largest in the collapse.
 _STRETCHES = 0.3  # A frame with a member that stretches by more gives way as a truss does.
-_NOTABLE_WORK = 0.25  # With less of the work, members that stretch do not name a collapse.
+NOTABLE_WORK = 0.25  # With less of the work, members that stretch do not name a collapse.
 _MOVES_SIDEWAYS = 0.15  # on average over the nodes that move
 _MOVES = 0.1
 _ONE_PLACE = 0.5  # of the work
+_VERBS = {BUCKLING: "buckles sideways", LOCAL: "buckles locally", SHEAR: "fails in shear"}
 _SMALL_TRUSS, _MOST_LISTED = 12, 4  # members, which are then named by their ids
 
 
@@ -59,7 +61,7 @@ class Namer:
         is_axial = ~places.is_beam[failing] | (np.abs(stretches) > _STRETCHES)
         bends = moves.any() and places.is_beam.any()
         buckled = self._frame.buckled(moves) if bends else None
-        if is_axial.any() and (shares[failing[is_axial]].sum() >= _NOTABLE_WORK or not bends or not shares.any()):
+        if is_axial.any() and (shares[failing[is_axial]].sum() >= NOTABLE_WORK or not bends or not shares.any()):
             of_truss = self._of_truss(moves, failing[is_axial], stretches[is_axial])
             # The strut may itself be what shortens.
             if buckled and not places.is_beam[failing[is_axial]].any():
@@ -68,6 +70,17 @@ class Namer:
         if bends:
             return buckled or self._frame.label(moves, shares)
         return by_ids(works, " in bending") if works else by_ids(["a member"])
+
+    def of_failure(self, element: Element, by_motion: Label) -> Label:
+        """For a collapse that this element of shear, buckling or a joint decides."""
+        member = self._position[element.member]
+        if not self._places.is_beam[member]:
+            if by_motion.name.startswith(f"bar {element.member} "):
+                return Label(f"a joint of bar {element.member} fails", "a joint fails")
+            return Label(f"{by_motion.name}, as a joint fails", "a joint fails")
+        if element.kind == JOINT:
+            return Label(f"the joint {element.id.removesuffix(f':{JOINT}')} fails", "a joint fails")
+        return self._frame.of_member(member, _VERBS[element.kind])
 
     def _role(self, members: np.ndarray, shares: np.ndarray) -> str:
         """That of the one which does most work, as in "hangers give"."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from fereliab.model.scope import Scope, factor_name
 from fereliab.result import Influence, Preset
-from fereliab.steel.presets import SOURCE, PresetVariable
+from fereliab.steel.presets import PRESETS, PresetVariable
 
 
 def presets_of(scope: Scope) -> dict[str, Preset]:
@@ -18,7 +18,7 @@ def presets_of(scope: Scope) -> dict[str, Preset]:
             mean=each.mean,
             cov=each.std / each.mean,
             period=each.period,
-            source=SOURCE,
+            source=PRESETS[each.preset].source,
         )
         for name, each in scope.presets.items()
     }

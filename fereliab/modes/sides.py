@@ -36,8 +36,9 @@ def _of_first_order(
         if motion[control] > STANDING_STILL * motion[:, structure.dimension :].max(initial=0) * structure.lengths.min():
             place = f"{structure.node_ids[control[0]]} in {structure.directions[control[1]]}"
             return float(motion[control]), f"work for a unit displacement of node {place}"
-    is_axial = structure.basic_forces[kernel.faces.forces[trigger, 0]][1] == "N"
-    return float(deciding[0, trigger]), f"{'force in' if is_axial else 'moment at'} {mechanics.elements.id_of(trigger)}"
+    leading = kernel.faces.forces[trigger, 0]
+    is_force = leading >= len(structure.basic_forces) or structure.basic_forces[leading][1] == "N"
+    return float(deciding[0, trigger]), f"{'force in' if is_force else 'moment at'} {mechanics.elements.id_of(trigger)}"
 
 
 def _of_leading_load(mechanics: Mechanics, row: np.ndarray, terms: np.ndarray) -> tuple[float, str]:
