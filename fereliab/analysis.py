@@ -22,6 +22,7 @@ from fereliab.methods.assumptions import assumptions
 from fereliab.methods.consistency import checked
 from fereliab.methods.findings import Findings, chance_of
 from fereliab.methods.registry import METHODS, options_of
+from fereliab.methods.screens.restraints import stays_of
 from fereliab.methods.study import Study, open_study
 from fereliab.model.geometry import geometry_of
 from fereliab.model.model import Model
@@ -32,7 +33,7 @@ from fereliab.modes.families import listed_families
 from fereliab.modes.presets import presets_of, with_model_factors
 from fereliab.probability.estimate import Goal, certain, unknown
 from fereliab.probability.normal import beta_of
-from fereliab.result import Chance, Element, Family, Result, finite, jsonable
+from fereliab.result import Chance, Element, Family, Result, Stay, finite, jsonable
 
 _CRUDE_BUDGET = 120.0  # nominal seconds; crude sampling of a rare event would otherwise never end
 
@@ -203,6 +204,7 @@ def _result(
         ],
         strengthening=found.strengthening,
         open_points=found.open_points,
+        stays=_stays(study, found),
     )
 
 
@@ -216,6 +218,13 @@ def _families(study: Study, found: Findings, method: str) -> list[Family]:
         examples = examples_among(event, study.design_points, study.run)
         return with_design_points(families, examples, event, study.problem.scope, study.run, cost)
     return families
+
+
+def _stays(study: Study, found: Findings) -> list[Stay]:
+    with suppress(OutOfTimeError):
+        if not found.reason and not found.judge:
+            return stays_of(study, beta_of((found.collapse or found).pf))
+    return []
 
 
 def _elements(study: Study, found: Findings) -> tuple[list[Element], dict[str, float]]:

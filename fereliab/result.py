@@ -269,6 +269,15 @@ class OpenPoint(Record):
 
 
 @dataclass(frozen=True)
+class Stay(Record):
+    """A lateral restraint `at` this part of a member's length. `beta` is roughly the index without it, if known."""
+
+    member: str
+    at: float
+    beta: float | None
+
+
+@dataclass(frozen=True)
 class FailedRun(Record):
     """A draw for which the judge gave no load factor, however carefully it was tried."""
 
@@ -334,6 +343,7 @@ class Result(Record):
     families: list[Family] = field(default_factory=list, repr=False)
     strengthening: Strengthening | None = field(default=None, repr=False)
     open_points: list[OpenPoint] = field(default_factory=list)
+    stays: list[Stay] = field(default_factory=list, repr=False)
 
     @property
     def beta(self) -> float:

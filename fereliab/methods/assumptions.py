@@ -1,9 +1,11 @@
 """What a result takes for granted, in words for its reader."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.second_order.collapse import LARGEST_ROTATION
+from fereliab.model.elements import BUCKLING, JOINT, LOCAL, SECTION
 from fereliab.model.imperfections import DEFAULT_SWAY
 from fereliab.model.problem import Mechanics, Problem
 from fereliab.model.steel_members import BUCKLED_RESIDUAL
@@ -30,11 +32,7 @@ def assumptions(problem: Problem, method: str, options: dict[str, Any]) -> list[
     else:
         notes.append("Loads are static and displacements small. Buckling enters only through the strengths given.")
     steel = [member.steel for member in mechanics.members if member.steel and member.yield_stress is not None]
-    if any(each.is_beam for each in steel):
-        notes.append(
-            "Lateral-torsional buckling is not modelled: beams with a shape are taken to be held against it, and to "
-            "reach their plastic moment. Their section class is checked in bending alone."
-        )
+    notes += _of_member_failures(mechanics, options.get("judge") == "opensees")
     if any(each.buckling_curve for each in steel):
         notes.append(
             "Compression strengths follow the column curves of the codes, for the drawn yield stress. "
@@ -98,3 +96,21 @@ def _of_second_order(mechanics: Mechanics) -> list[str]:
     if any(not member.is_beam for member in mechanics.members):
         notes.append("Bars stay straight, so their own buckling enters only through their compression strength.")
     return notes
+
+
+def _of_member_failures(mechanics: Mechanics, by_opensees: bool) -> Iterator[str]:
+    beams = [member for member in mechanics.members if member.is_steel_beam]
+    kinds = {element.kind for element in mechanics.elements.all}
+    if any(member.restraint is None for member in beams):
+        yield "Beams with no lateral_restraint are taken as fully held. That is screened."
+    if beams:
+        yield "Beams with a shape can fail in shear, and have the strength of their class. Torsion never fails."
+    if kinds & {BUCKLING, LOCAL}:
+        yield (
+            "Beams buckle by the design curves of the codes, which lie below the mean of tests. One that has buckled, "
+            f"sideways or locally, keeps {BUCKLED_RESIDUAL:.0%} of its strength unless it has a residual of its own."
+        )
+    if JOINT in kinds:
+        yield "A joint that fails loses all its stated strengths together, and at once unless it has a residual."
+    if by_opensees and kinds - {SECTION}:
+        yield "OpenSees has no failure in shear, by buckling sideways or locally, or at a joint."

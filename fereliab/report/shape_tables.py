@@ -2,7 +2,7 @@
 
 from fereliab.report.terminal import table
 from fereliab.shape_properties import ShapeProperties
-from fereliab.steel.catalogue import BY_SIZE, family
+from fereliab.steel.catalogue import BY_SIZE, FAMILIES, family
 
 _COLUMNS = ("A", "Iz", "Iy", "J", "Wz", "Wy", "weight")
 _BY_SIZE = {
@@ -12,11 +12,16 @@ _BY_SIZE = {
     "ROUND": "diameter",
     "RECT": "depth x width",
     "I": "depth x width x web x flange, and x root radius if rolled",
+    "L": "leg x leg x thickness",
+    "2L": "the legs back to back x the others x thickness, and x gap",
+    "T": "depth x width x stem x flange, and x root radius",
+    "U": "depth x width x web x flange, and x root radius",
+    "HSS": "in inches: depth x width x nominal wall, or diameter x wall",
 }
 
 
 def family_lines() -> list[str]:
-    rolled = {name: family(name) for name in ("IPE", "HEA", "HEB", "HEM", "W")}
+    rolled = {name: family(name) for name in FAMILIES}
     rows = [[name, len(shapes), shapes[0].name, shapes[-1].name] for name, shapes in rolled.items()]
     return [
         *table(["Family", "Shapes", "Lightest", "Heaviest"], rows, "<><<"),

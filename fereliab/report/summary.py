@@ -59,7 +59,7 @@ def summary(result: Result, modes: int | None = None) -> list[str]:
 
 
 def _closing(result: Result) -> list[str]:
-    lines = ["", *_strengthening(result)]
+    lines = ["", *_strengthening(result), *textwrap.wrap(words.dearest_stay(result) or "", WIDTH)]
     if leading := [f"{name} {percent(each.importance)}" for name, each in list(result.variables.items())[:4]]:
         lines += [f"Scatter at failure: {', '.join(leading)}"]
     if result.presets:

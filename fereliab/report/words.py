@@ -121,6 +121,15 @@ def open_point(point: OpenPoint) -> str:
     return point.text + "." * (point.text[-1:] not in ".!?") + members + closing
 
 
+def dearest_stay(result: Result) -> str | None:
+    if not result.stays:
+        return None
+    stay = result.stays[0]
+    if stay.beta is None or stay.beta >= beta_of((result.collapse or result).pf):
+        return None if stay.beta is None else "No one stay is needed for this β."
+    return f"Without the stay at {stay.at:g} of {stay.member}, β falls to about {stay.beta:z.1f}."
+
+
 def years(period: float | None) -> str:
     return "any" if period is None else f"{period:g} year{'s' * (period != 1)}"
 

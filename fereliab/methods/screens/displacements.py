@@ -1,59 +1,73 @@
-"""Whether the theory of small displacements holds on the way to the failure that a method found."""
+"""What happens on the way to the failure that a method found: large displacements, and torsion that nothing bounds."""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import TypeVar
 
 import numpy as np
 
-from fereliab.mechanics.small_displacements import ADVICE, OF_THE_LOAD, Movement, large_movement
+from fereliab.mechanics.small_displacements import ADVICE, OF_THE_LOAD, large_movement
+from fereliab.methods.screens.rough import NOTABLE_DROP, leading_directions
+from fereliab.methods.screens.torsion import TORSION_ADVICE, Torques
 from fereliab.methods.study import Study
-from fereliab.probability.mixture import clusters
 from fereliab.result import OpenPoint
 
+LARGE = "large displacements"
 _FARTHEST = 8.0  # No target asks for a higher β.
 _DIRECTIONS = 3  # of collapse, and as many of first failure
-_DISTINCT = 0.9  # cosine
 _SECONDS = 0.3  # nominal, beyond the first direction of each kind
 _BISECTIONS = 5
 
+_Found = TypeVar("_Found")
 
-def large_displacements(study: Study, beta: float) -> OpenPoint | None:
-    """Look at draws that are as likely as the failure, whose index is `beta`. The point's own is where they begin.
 
-    Those towards the first failures matter too: beyond one, a flat arch that rounding has made can carry any load.
-    """
-    if study.cannot_fail:
+def points_on_the_way(study: Study, beta: float) -> Iterator[OpenPoint]:
+    """Look at draws that are as likely as the failure, whose index is `beta`. A point's own is where it begins."""
+    if not study.can_collapse:
+        return
+    mechanics, reach = study.event.kernel.mechanics, float(np.clip(beta, 0.0, _FARTHEST))
+    displaced = cache(lambda u: _displacements(study, np.array(u)))
+
+    def first_along(directions: list[np.ndarray], look: Callable[[np.ndarray], _Found]) -> tuple[_Found, float] | None:
+        for direction in directions:
+            if found := look(displaced(tuple(reach * direction))):
+                clear, seen = 0.0, reach
+                for _ in range(_BISECTIONS):
+                    middle = (clear + seen) / 2
+                    clear, seen = (clear, middle) if look(displaced(tuple(middle * direction))) else (middle, seen)
+                return found, clear
         return None
-    reach = float(np.clip(beta, 0.0, _FARTHEST))
-    directions = [np.zeros(0)]
-    if study.problem.variables.dimension:
-        _, cost = study.event.fails(study.first_design_points[:1]) if len(study.first_design_points) else (None, 0.0)
-        count = int(np.clip(_SECONDS / 2 / (cost + 1e-9), 1, _DIRECTIONS))
-        leading = (
-            leading_directions(points, study.event.local, count)
-            for points in (study.design_points, study.first_design_points)
-        )
-        directions = [direction for each in leading for direction in each]
-    for direction in directions:
-        if movement := _movement(study, reach * direction):
-            small, large = 0.0, reach
-            for _ in range(_BISECTIONS):
-                middle = (small + large) / 2
-                small, large = (small, middle) if _movement(study, middle * direction) else (middle, large)
-            text = f"before the structure fails, {movement}, {ADVICE}"
-            return OpenPoint(text, [movement.member], small, "large displacements")
-    return None
+
+    directions = _directions(study)
+    if large := first_along(directions, lambda displacements: large_movement(mechanics, displacements)):
+        movement, begins = large
+        assert movement
+        text = f"before the structure fails, {movement}, {ADVICE}"
+        yield OpenPoint(text, [movement.member], begins, LARGE)
+    if torques := Torques.of(mechanics, study.problem.scope):
+        twisted = first_along([*torques.likeliest(reach), *directions], torques.too_large)
+        if twisted and twisted[1] < reach - NOTABLE_DROP:
+            text = f"torsion is not modelled, but from β = {twisted[1]:.1f} on, {TORSION_ADVICE}"
+            yield OpenPoint(text, twisted[0], twisted[1], "torsion")
 
 
-def leading_directions(points: np.ndarray, local: np.ndarray, count: int) -> np.ndarray:
-    """Unit vectors towards the nearest of `points` that differ in their loads."""
-    radii = np.linalg.norm(points, axis=1)
-    order = np.argsort(radii, kind="stable")
-    leaders = order[np.unique(clusters(points[order][:, ~local], _DISTINCT), return_index=True)[1][:count]]
-    return points[leaders] / np.maximum(radii[leaders, None], 1e-9)
+def _directions(study: Study) -> list[np.ndarray]:
+    """Those towards the first failures matter too: beyond one, a flat arch made by rounding can carry any load."""
+    if study.cannot_fail:
+        return []
+    if not study.problem.variables.dimension:
+        return [np.zeros(0)]
+    _, cost = study.event.fails(study.first_design_points[:1]) if len(study.first_design_points) else (None, 0.0)
+    count = int(np.clip(_SECONDS / 2 / (cost + 1e-9), 1, _DIRECTIONS))
+    each = (study.design_points, study.first_design_points)
+    return [direction for points in each for direction in leading_directions(points, study.event.local, count)]
 
 
-def _movement(study: Study, u: np.ndarray) -> Movement | None:
+def _displacements(study: Study, u: np.ndarray) -> np.ndarray:
+    """Near the full load, or near that of collapse."""
     kernel = study.event.kernel
     terms = study.event.terms.at(u[None])[:, 0]
     factor, displacements = kernel.displacements(terms, OF_THE_LOAD)
     if factor < OF_THE_LOAD and large_movement(kernel.mechanics, displacements):
         _, displacements = kernel.displacements(terms, kernel.loading.short_of(factor, OF_THE_LOAD))
-    return large_movement(kernel.mechanics, displacements)
+    return displacements

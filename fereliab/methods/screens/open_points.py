@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fereliab.errors import OutOfTimeError
-from fereliab.methods.screens.displacements import large_displacements
-from fereliab.methods.screens.second_order import NOT_SCREENED, NOTABLE_DROP, second_order_point
+from fereliab.methods.screens.displacements import LARGE, points_on_the_way
+from fereliab.methods.screens.restraints import RESTRAINT_NOT_SCREENED, restraint_point
+from fereliab.methods.screens.rough import NOTABLE_DROP
+from fereliab.methods.screens.second_order import NOT_SCREENED, SECOND_ORDER, second_order_point
 from fereliab.methods.screens.stated import stated_points
 from fereliab.methods.study import Study
 from fereliab.result import OpenPoint
@@ -32,10 +34,9 @@ def screening(
     started: Callable[[], OpenPoint | None] | None = None,
 ) -> Screening:
     """For an analysis that found this `beta`. `started` gives the point of second order, if that is under way."""
-    of_theory, warnings = [], []
+    points, warnings = stated_points(study, beta), []
     with suppress(OutOfTimeError):
-        if not study.run.stopped and (large := large_displacements(study, np.inf if is_a_bound else beta)):
-            of_theory.append(large)
+        points += [] if study.run.stopped else points_on_the_way(study, np.inf if is_a_bound else beta)
     if study.states and not study.second_order:
         try:
             study.run.report("Screening for second-order effects", None)
@@ -46,15 +47,19 @@ def screening(
             point = NOT_SCREENED
         if point and point.stands_against(beta - NOTABLE_DROP):
             if study.problem.spec.mechanics.order is None:
-                # What only happens far beyond where second order fails would be a false trail.
-                of_theory = [
-                    point,
-                    *(each for each in of_theory if each.stands_against((point.beta or 0) + _FAR_BEYOND)),
-                ]
+                # Large displacements far beyond where second order fails would be a false trail.
+                beyond = (point.beta or 0.0) + _FAR_BEYOND
+                points = [point, *(each for each in points if each.kind != LARGE or each.stands_against(beyond))]
             else:
                 warnings.append(point.text)
+    try:
+        point = restraint_point(study, beta if collapse_beta is None else collapse_beta)
+        points += [point] if point and point.stands_against(beta - NOTABLE_DROP) else []
+    except OutOfTimeError:
+        points.append(RESTRAINT_NOT_SCREENED)
+    of_theory = (point for point in points if point.kind in (LARGE, SECOND_ORDER, NOT_SCREENED.kind))
     trusted_beta = min((point.beta or 0.0 for point in of_theory), default=None)
-    return Screening(gravest_first([*stated_points(study, beta), *of_theory]), warnings, trusted_beta)
+    return Screening(gravest_first(points), warnings, trusted_beta)
 
 
 def gravest_first(points: list[OpenPoint]) -> list[OpenPoint]:

@@ -1,0 +1,132 @@
+"""What lateral restraint is worth: that which the user has not stated, and each stay that they have."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fereliab.errors import ConvergenceError, OutOfTimeError
+from fereliab.limit_states.intact import first_order_indices
+from fereliab.mechanics.second_order.collapse import pushover_work
+from fereliab.methods.screens.rough import (
+    DEAREST_PUSHOVER,
+    FARTHEST,
+    NOTABLE_DROP,
+    Lowered,
+    affordable,
+    at_failure,
+    changed_event,
+    leading_directions,
+    rough_beta,
+)
+from fereliab.methods.study import Study
+from fereliab.model.elements import BUCKLING
+from fereliab.model.members import BoundMember
+from fereliab.model.problem import Mechanics, build_problem
+from fereliab.result import OpenPoint, Stay
+
+_KIND = "lateral restraint"
+_ADVICE = 'Give each lateral_restraint = "full", "top", "ends", or a list of places.'
+RESTRAINT_NOT_SCREENED = OpenPoint(
+    f"beams with no lateral_restraint are taken as fully held, and no time was left to screen that. {_ADVICE}",
+    [],
+    None,
+    _KIND,
+)
+_OWN_STARTS = 2  # towards the likeliest buckling
+_TAKES_PART = 1.0  # A member whose own β is no more above the system's is one of those that matter.
+_LIKELIEST = 200  # faces that are looked at for directions
+_MOST_STAYS, _PUSHOVERS, _SECONDS = 24, 20, 10.0  # The last two are for one stay, and nominal for all.
+
+
+def restraint_point(study: Study, beta: float) -> OpenPoint | None:
+    """Beams that are taken as fully held, only because nothing is said, are tried as held at their ends."""
+    unstated = {member.id: "ends" for member in _steel_beams(study) if member.restraint is None}
+    if unstated and study.run.stopped and beta == -np.inf:
+        return RESTRAINT_NOT_SCREENED
+    if not unstated or not (lowered := _lowered(study, beta, unstated)):
+        return None
+    text = (
+        "beams with no lateral_restraint are taken as fully held. Held only at their ends, they would buckle "
+        f"sideways, and {lowered.effect}. {_ADVICE}"
+    )
+    return OpenPoint(text, lowered.members, lowered.beta, _KIND)
+
+
+def stays_of(study: Study, beta: float) -> list[Stay]:
+    """The dearest loss first. Of many, only those of the members that are likeliest to buckle are tried."""
+    members = [member for member in _steel_beams(study) if member.restraint and member.restraint.stays]
+    if not members or not np.isfinite(beta):
+        return []
+    betas = _buckling_betas(study.event.kernel.mechanics)
+    members.sort(key=lambda member: betas.get(member.id, np.inf))
+    places = [(member, member.restraint, at) for member in members if member.restraint for at in member.restraint.stays]
+    cost = _PUSHOVERS * study.event.cost(study.event.kernel.typical_work, 1)
+    stays: list[Stay] = []
+    for member, restraint, at in places[: int(np.clip(_SECONDS / cost, 1, _MOST_STAYS))]:
+        study.run.report("Trying the structure without each stay", len(stays) / len(places))
+        lowered = _lowered(study, beta, {member.id: restraint.without(at).as_written()})
+        stays.append(Stay(member.id, at, lowered.beta if lowered else beta))
+    return sorted(stays, key=lambda stay: -np.inf if stay.beta is None else stay.beta)
+
+
+def _steel_beams(study: Study) -> list[BoundMember]:
+    if not study.can_collapse:
+        return []
+    members = study.problem.structural("the screen").members
+    return [member for member in members if member.is_steel_beam and member.id not in study.problem.spec.removed]
+
+
+def _buckling_faces(mechanics: Mechanics) -> np.ndarray:
+    return np.flatnonzero(mechanics.elements.kind_of_face == BUCKLING)
+
+
+def _buckling_betas(mechanics: Mechanics) -> dict[str, float]:
+    """The least of each member that can buckle sideways, in the intact structure to first order."""
+    elements, faces = mechanics.elements, _buckling_faces(mechanics)
+    least = np.full(len(elements.members), np.inf)
+    np.fmin.at(least, elements.member_of_face[faces], first_order_indices(mechanics).betas[faces])
+    return {elements.members[k]: float(least[k]) for k in np.unique(elements.member_of_face[faces])}
+
+
+def _lowered(study: Study, beta: float, restraints: Mapping[str, Any]) -> Lowered | None:
+    """With these values of lateral_restraint, by member. None where they make no notable difference."""
+    spec = study.problem.spec
+    changed = {
+        name: spec.members[name].model_copy(update={"lateral_restraint": each}) for name, each in restraints.items()
+    }
+    mechanics = build_problem(spec.model_copy(update={"members": spec.members | changed})).structural("the screen")
+    if beta == -np.inf or not len(_buckling_faces(mechanics)):
+        return None
+    betas = {name: own for name, own in _buckling_betas(mechanics).items() if name in restraints}
+    ranked = sorted(betas, key=betas.__getitem__)
+    members = [name for name in ranked if betas[name] < min(beta, FARTHEST) + _TAKES_PART] or ranked[:1]
+    first = min(betas.values(), default=np.inf)
+    try:
+        rough = _rough_beta(study, beta, mechanics, first)
+    except OutOfTimeError:
+        raise
+    except ConvergenceError:
+        return Lowered(None, members)
+    if rough == 0 and np.isfinite(first):  # Beyond the medians, the first failure is all that there is to go by.
+        rough = min(first, 0.0)
+    return None if rough is None else Lowered(rough, members)
+
+
+def _rough_beta(study: Study, beta: float, mechanics: Mechanics, first: float) -> float | None:
+    """Where a pushover is too dear, the `first` buckling counts as the collapse."""
+    event = study.event
+    work = (
+        pushover_work(mechanics) if mechanics.order == 2 else len(mechanics.elements.faces) * event.kernel.redundancy**2
+    )
+    if (cost := event.cost(work, 1)) > DEAREST_PUSHOVER:
+        return first if first < min(beta, FARTHEST) - NOTABLE_DROP else None
+    indices, faces = first_order_indices(mechanics), _buckling_faces(mechanics)
+    faces = faces[np.argsort(indices.betas[faces], kind="stable")[:_LIKELIEST]]
+    faces = faces[np.isfinite(indices.betas[faces])]
+    points = affordable(at_failure(study, beta), cost)
+    if len(faces):
+        towards = (np.maximum(indices.betas[faces, None], NOTABLE_DROP)) * indices.alphas[faces].toarray()
+        own = np.clip(beta, 0.0, FARTHEST) * leading_directions(towards, event.local, _OWN_STARTS)
+        points = np.vstack([points, affordable(own, cost)])
+    return rough_beta(study, beta, points, changed_event(mechanics, event, points[[0, -1]]))
