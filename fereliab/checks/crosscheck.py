@@ -14,13 +14,15 @@ from fereliab.checks.pushover import PushoverChecks
 from fereliab.checks.second_order import second_order_checks
 from fereliab.errors import ModelError, OutOfTimeError
 from fereliab.execution import Progress, Run
-from fereliab.judges.opensees.model import check_modelled
+from fereliab.judges.opensees.model import LEFT_OUT, check_modelled
+from fereliab.limit_states.collapse import sampling_kernel
 from fereliab.limit_states.form import form_indices
 from fereliab.mechanics.damaged_states import Damage, DamagedStates
 from fereliab.mechanics.pushovers import NEVER
 from fereliab.mechanics.second_order.states import damaged_states
 from fereliab.methods.study import Study, open_study
 from fereliab.model.model import Model
+from fereliab.model.problem import build_problem
 from fereliab.modes.sequences import LISTED_STEPS, FailureSequence
 from fereliab.modes.shares import mode_shares, resample, tracing_cost
 from fereliab.modes.tree import tree_states
@@ -195,7 +197,13 @@ class _Session:
         except ModelError as error:
             self.unchecked.append(f"a pushover, since {error}")
             return
-        checks, run = PushoverChecks(self._study.event.kernel), self._study.run
+        kernel = self._study.event.kernel
+        if not kernel.mechanics.elements.are_sections_alone:
+            self.unchecked.append(f"{LEFT_OUT} in a pushover. OpenSees has none, so both are pushed over without them.")
+            kernel = sampling_kernel(build_problem(self._study.problem.spec, sections_alone=True).structural("this"))
+            draws = [draw.by(kernel) for draw in draws if kernel.faces.count]
+            draws = [draw for draw in draws if 1e-9 < draw.factor < NEVER]
+        checks, run = PushoverChecks(kernel), self._study.run
         self.checks += checks.rows
         for done, draw in enumerate(draws):
             if run.stopped:

@@ -24,6 +24,11 @@ class Draw:
         self.loads = kernel.mechanics.loads @ terms
         *_, self.capacities = kernel.faces.at_strengths(kernel.mechanics.strengths @ terms)
 
+    def by(self, kernel: Kernel) -> "Draw":
+        """The same draw of a model that has the same variables."""
+        terms = kernel.mechanics.terms
+        return Draw(kernel, terms.at_values(self.terms[None, 1 : 1 + len(terms.variables.names)])[:, 0], self.name)
+
     def against_limit_analysis(self, check: Check) -> None:
         factor = limit_load(self.kernel.mechanics, self.terms)
         check.note(

@@ -14,14 +14,19 @@ from fereliab.judges.function import Function, FunctionJudge
 from fereliab.judges.judge import Judge
 from fereliab.judges.ledger import Ledger
 from fereliab.judges.opensees.judge import OpenSeesJudge
+from fereliab.judges.opensees.model import LEFT_OUT
 from fereliab.judges.options import DEFAULT_RUNS
 from fereliab.judges.runs import Runs
 from fereliab.methods.findings import Findings
+from fereliab.methods.screens.open_points import gravest_first
 from fereliab.methods.study import Study
+from fereliab.model.elements import SECTION
 from fereliab.probability.estimate import certain, unknown
-from fereliab.result import FailedRun, JudgeRecord, finite
+from fereliab.probability.normal import beta_of
+from fereliab.result import FailedRun, JudgeRecord, OpenPoint, finite
 
 _NOTABLE_MODE = 0.05  # of pf
+_NOTABLE_PART = 0.02  # of pf
 _NOTABLE_RATIO = 0.1  # between the two load factors near collapse
 
 
@@ -73,7 +78,22 @@ def judged(study: Study, builtin: Findings, runs: Runs) -> Findings:
         history=found.history,
         warnings=[*_warnings(found, record, runs, builtin), *builtin.warnings],
         judge=record,
+        open_points=gravest_first([*builtin.open_points, *_left_out(study, builtin, runs)]),
     )
+
+
+def _left_out(study: Study, builtin: Findings, runs: Runs) -> Iterator[OpenPoint]:
+    """The failures that OpenSees does not have, if they take a notable part in the kernel's collapses."""
+    elements = study.problem.structural("a judge").elements
+    others = {element.id: element.member for element in elements.all if element.kind != SECTION}
+    involved = [(cut_set, share) for cut_set, share in builtin.cut_set_shares if others.keys() & set(cut_set)]
+    if isinstance(runs.judge, OpenSeesJudge) and (part := sum(share for _, share in involved)) > _NOTABLE_PART:
+        members = dict.fromkeys(others[name] for cut_set, _ in involved for name in cut_set if name in others)
+        text = (
+            f"OpenSees leaves out {LEFT_OUT}, which take part in {min(part, 1):.0%} of the kernel's collapses. "
+            "Go by the kernel: analyse without the judge."
+        )
+        yield OpenPoint(text, list(members), finite(beta_of(builtin.pf)), "judge")
 
 
 def _single_run(study: Study, runs: Runs) -> Judgement:

@@ -1,4 +1,7 @@
-"""One draw as a nonlinear OpenSees model: its commands, and the plan of its pushover."""
+"""One draw as a nonlinear OpenSees model: its commands, and the plan of its pushover.
+
+Its members only yield. It has none of the elements of shear, of buckling sideways or locally, or of joints.
+"""
 
 import math
 from collections import defaultdict
@@ -21,10 +24,12 @@ from fereliab.judges.opensees.hinges import MOST_FACES, Limit, hinge_sections, s
 from fereliab.mechanics.faces import faces_of
 from fereliab.mechanics.second_order.one_draw import drawn_structure
 from fereliab.mechanics.stages import Loading
+from fereliab.model.elements import SECTION
 from fereliab.model.imperfections import bow_with_fibres
 from fereliab.model.members import BoundMember
 from fereliab.model.problem import Mechanics
 
+LEFT_OUT = "shear, lateral and local buckling, and joints"
 _HINGE_LENGTH = 1 / 8  # of a piece has the flexibility of a hinge's springs. At 1/6, its beam would be singular.
 _STIFF_SHEAR = 1e3  # of a hinge, over that of its piece
 _RELEASE_LENGTH = 1e-3
@@ -53,7 +58,11 @@ def check_modelled(mechanics: Mechanics) -> None:
     members = {member.id: member for member in mechanics.members}
     for element in mechanics.elements.all:
         member = members[element.member]
-        if len(element.faces) <= MOST_FACES or (mechanics.order == 2 and member.yields_gradually):
+        if (
+            element.kind != SECTION
+            or len(element.faces) <= MOST_FACES
+            or (mechanics.order == 2 and member.yields_gradually)
+        ):
             continue
         strengths = member.strengths
         is_even = strengths["tension"] == strengths["compression"] and strengths["sagging"] == strengths["hogging"]
@@ -124,7 +133,8 @@ class _Builder:
         changes = faces.end_changes @ self._amounts
         signs = np.sign(facing(self._perfect))
         limits = defaultdict(list)
-        for row, face in enumerate(mechanics.elements.faces):
+        for row in np.flatnonzero(mechanics.elements.kind_of_face == SECTION).tolist():
+            face = mechanics.elements.faces[row]
             own, leading = int(piece[face.forces[0]]), kind[face.forces[0]]
             coefficients = np.zeros(3)
             for force, coefficient, strength in zip(

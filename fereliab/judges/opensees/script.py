@@ -12,7 +12,8 @@ from fereliab.model.problem import Mechanics
 _HEAD = '''"""A nonlinear pushover at the means, exported by fereliab. The model comes first, then how it is pushed.
 
 limit(tag, modulus, positive, negative) is an elastic-plastic material. Each of its sides has the failure element, the
-strength, and the part of that which is left after failure.
+strength, and the part of that which is left after failure. Members only yield: there is no failure in shear, by
+buckling sideways or locally, or at a joint.
 """
 
 import openseespy.opensees as ops
