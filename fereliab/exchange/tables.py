@@ -14,7 +14,13 @@ from fereliab.model import schema
 from fereliab.model.scope import at
 from fereliab.model.syntax import parse_json
 
-_SECTION = [*schema.Section.model_fields, *(f"residual_{side}" for side in schema.Residuals.model_fields)]
+_JOINTS = ("joints", "start_joint", "end_joint")
+# A key that holds a table has a column for each of its own, such as joints_moment.
+_NESTED = {"residual": schema.Residuals.model_fields, **dict.fromkeys(_JOINTS, schema.Joint.model_fields)}
+_SECTION = [
+    *(key for key in schema.Section.model_fields if key not in _JOINTS),
+    *(f"{key}_{own}" for key, fields in _NESTED.items() for own in fields),
+]
 _SPRINGS_AND_AXES = [key for key in schema.Support.model_fields if key != "held"]
 # The first column of each table names its row.
 _COLUMNS = {
@@ -52,7 +58,17 @@ _ALIASES = {
 _REMARKS = ("note", "notes", "comment", "comments", "description", "remark", "remarks", "readme", "unit", "units")
 _IDS = ("id", "name", "node", "member", "start", "end", "section", "first", "second", "key", "floor")
 _WORDS = (
-    *("type", "behaviour", "interaction", "releases", "buckling_curve"),
+    *(
+        "type",
+        "behaviour",
+        "interaction",
+        "releases",
+        "buckling_curve",
+        "lateral_restraint",
+        "load_height",
+        "connection",
+    ),
+    *(f"{key}_behaviour" for key in _JOINTS),
     *("x_axis", "y_axis", "axis", "axes", "nodes", "directions"),
     *("distribution", "preset", "support", "text", "number"),
 )
@@ -144,7 +160,7 @@ def _meaning(table: str, column: str | None, cell: Any, decimal: str | None) -> 
         raise ModelError("this value has no heading. If a decimal comma split a number, put it in quotes.")
     if column in _IDS and (table != "loads" or column in ("node", "member")):
         return id_in(cell)
-    if column in ("per_member", "tension_only") or (table == "supports" and column in DIRECTIONS):
+    if column in ("per_member", "tension_only", "torsion_checked") or (table == "supports" and column in DIRECTIONS):
         return truth_in(cell)
     if column in _WORDS or table == "model" or (column == "shape" and table != "variables"):
         return text_in(cell)
@@ -207,10 +223,14 @@ def _words(cell: str) -> list[str]:
 
 
 def _section_keys(record: dict[str, Any]) -> dict[str, Any]:
-    if sides := {key.removeprefix("residual_"): record.pop(key) for key in list(record) if key.startswith("residual_")}:
-        if "residual" in record:
-            raise ModelError("give either residual or the residual of each side.")
-        record["residual"] = sides
+    for key, fields in _NESTED.items():
+        if nested := {own: record.pop(f"{key}_{own}") for own in fields if f"{key}_{own}" in record}:
+            if key in record:
+                raise ModelError(f"give either {key} or the {key} of each side.")
+            record[key] = nested
+    if "lateral_restraint" in record:
+        words = [word.replace(",", ".") for word in re.split(r"\s*;\s*|,?\s+", record["lateral_restraint"])]
+        record["lateral_restraint"] = words[0] if len(words) == 1 else words
     if "releases" in record:
         record["releases"] = [id_in(word) for word in re.split(r"\s*[;,]\s*", record["releases"])]
     if "y_axis" in record:
@@ -232,8 +252,10 @@ def write_tables(data: dict[str, Any], path: Path) -> None:
         row = {key: value for key, value in keys.items() if key != "nodes"} | dict(
             zip(("start", "end"), keys.get("nodes", ()), strict=False)
         )
-        if isinstance(row.get("residual"), dict):
-            row |= {f"residual_{side}": fraction for side, fraction in row.pop("residual").items()}
+        for key in (key for key in _NESTED if isinstance(row.get(key), dict)):
+            row |= {f"{key}_{own}": value for own, value in row.pop(key).items()}
+        if row.get("lateral_restraint") == []:
+            row["lateral_restraint"] = "ends"
         return row | {key: "; ".join(map(str, value)) for key, value in row.items() if isinstance(value, list)}
 
     records = {
