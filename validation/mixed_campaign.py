@@ -10,6 +10,7 @@ import sys
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from fereliab.judges.opensees.model import nonlinear_model
 from fereliab.mechanics.stages import Loading
 from fereliab.model.model import problem_of
 
-from mixed_structures import KINDS, Mixed, mixed_structure
+from mixed_structures import KINDS, Mixed, mixed_structure, with_restraints_and_joints
 from redrawing import redrawn
 
 MOST_MOVED, LOWEST, HIGHEST = 0.02, 0.90, 1.06
@@ -106,12 +107,14 @@ class Imperfect:
                 [displacements] = process.run([["each", "nodeDisp", list(model.node_ids)]])
         except SolverError:
             return np.nan, moved
-        factor = np.nan if ending.how == "stalled" else ending.progress - self._loading.earlier_stages
+        factor = np.nan if ending.how in ("stalled", "never") else ending.progress - self._loading.earlier_stages
         return factor, np.array(displacements)[:, : offsets.shape[1]]
 
 
-def compare(seed: int, with_opensees: bool = True) -> Comparison:
+def compare(seed: int, with_opensees: bool = True, with_joints: bool = False) -> Comparison:
     mixed = mixed_structure(seed)
+    if with_joints:
+        mixed = mixed._replace(model=with_restraints_and_joints(mixed.model, seed))
     ours, again = (fereliab.pushover(each).collapse_factor for each in (mixed.model, redrawn(mixed.model, seed)))
     theirs = np.array(list(Imperfect(mixed, ours).factors()) if with_opensees else [])
     settled = theirs[~np.isnan(theirs)]
@@ -136,10 +139,12 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=5000, help="the generator's first seed")
     parser.add_argument("--count", type=int, default=200)
     parser.add_argument("--only-redrawn", action="store_true", help="leave OpenSees out")
+    parser.add_argument("--joints", action="store_true", help="add lateral restraints and joints, without OpenSees")
     options = parser.parse_args()
     with ProcessPoolExecutor() as pool:
         seeds = range(options.first, options.first + options.count)
-        found = list(pool.map(compare, seeds, itertools.repeat(not options.only_redrawn)))
+        with_opensees = not (options.only_redrawn or options.joints)
+        found = list(pool.map(partial(compare, with_opensees=with_opensees, with_joints=options.joints), seeds))
     print("| Structures | Count | Redrawing moves | Lowest | Median | Highest |\n" + "| --- " * 6 + "|")
     for kind in dict.fromkeys(kind for kind, *_ in KINDS):
         if group := [each for each in found if each.kind == kind]:

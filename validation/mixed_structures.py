@@ -291,3 +291,19 @@ def mixed_structure(seed: int) -> Mixed:
             raise
         scale = float(f"{fereliab.pushover(together).collapse_factor / RESERVE:.3g}")
         return Mixed(kind, Model.from_dict(data).with_values({"k": scale}), sketch.waves)
+
+
+def with_restraints_and_joints(model: Model, seed: int) -> Model:
+    """The same structure, whose members can also buckle sideways and break off. OpenSees has neither."""
+    data, sketch = model.to_dict(), _Sketch(np.random.default_rng([seed, 1]), 2)
+    for member in data["members"].values():
+        is_beam = member.get("type") == "beam"
+        if is_beam:
+            stays = sorted({sketch.pick([0.15, 0.3, 0.5, 0.8]) for _ in range(2)})
+            member["lateral_restraint"] = sketch.pick(["full", "ends", "top", "bottom", stays, ["top", *stays]])
+        if sketch.chance(0.3):
+            keys = sketch.pick([["moment"], ["shear"], ["moment", "tension"]]) if is_beam else ["tension"]
+            joint = {key: f"{sketch.between(0.3, 0.9)} * member.{key}" for key in keys}
+            joint |= sketch.pick([{}, {}, {"behaviour": "ductile"}, {"residual": 0.5}])
+            member |= dict.fromkeys(sketch.pick([["start_joint"], ["end_joint"], ["start_joint", "end_joint"]]), joint)
+    return Model.from_dict(data)

@@ -9,7 +9,8 @@ from fereliab import Model
 Data = dict[str, Any]
 Rng = np.random.Generator
 
-_OTHER = {"start": "end", "end": "start", "start_spring": "end_spring", "end_spring": "start_spring"}
+_PAIRS = [("start", "end"), ("start_spring", "end_spring"), ("start_joint", "end_joint"), ("top", "bottom")]
+_OTHER = dict([*_PAIRS, *(pair[::-1] for pair in _PAIRS)])
 # From kN and m to N and mm, by how a key starts.
 _UNITS = {"f": 1e3, "w": 1.0, "m": 1e6, "kr": 1e6, "k": 1.0, "J": 1e12, "start_spring": 1e6, "end_spring": 1e6}
 
@@ -35,7 +36,8 @@ def _split_one(data: Data, name: str, part: float) -> None:
     start, end = (np.array(data["nodes"][each]) for each in member["nodes"])
     data["nodes"][node] = (start + part * (end - start)).tolist()
     for suffix, nodes, inner in (("a", [first, node], "end"), ("b", [node, last], "start")):
-        own = {key: value for key, value in member.items() if key != f"{inner}_spring"}
+        own = {key: value for key, value in member.items() if key not in (f"{inner}_spring", f"{inner}_joint")}
+        _move_stays(own, *((0, part) if suffix == "a" else (part, 1)))
         data["members"][name + suffix] = own | {
             "nodes": nodes,
             "releases": [each for each in member.get("releases", ()) if each != inner],
@@ -45,6 +47,14 @@ def _split_one(data: Data, name: str, part: float) -> None:
         halves = (_part_of(load, name + "a", 0, part), _part_of(load, name + "b", part, 1))
         loads += filter(None, halves) if load.get("member") == name else [load]
     data["loads"] = loads
+
+
+def _move_stays(member: Data, start: float, end: float) -> None:
+    """For a member that runs from `start` to `end` of the old one."""
+    if isinstance(entries := member.get("lateral_restraint"), list):
+        places = [(each - start) / (end - start) for each in entries if not isinstance(each, str)]
+        flanges = [each for each in entries if isinstance(each, str)]
+        member["lateral_restraint"] = [*flanges, *(place for place in places if 0 <= place <= 1)]
 
 
 def _part_of(load: Data, member: str, low: float, high: float) -> Data | None:
@@ -73,6 +83,7 @@ def reverse(data: Data, rng: Rng) -> None:
         }
         if "releases" in member:
             data["members"][name]["releases"] = [_OTHER[each] for each in member["releases"]]
+        _move_stays(data["members"][name], 1, 0)
         _turn_if_upright(data, name)
         for load in (load for load in data["loads"] if load.get("member") == name):
             if "at" in load:
@@ -88,6 +99,10 @@ def _turn_if_upright(data: Data, name: str) -> None:
     member = data["members"][name]
     start, end = (data["nodes"][node] for node in member["nodes"])
     if len(start) == 2 and abs(start[0] - end[0]) < 1e-9:
+        if held := member.get("lateral_restraint"):
+            member["lateral_restraint"] = (
+                [_OTHER.get(each, each) for each in held] if isinstance(held, list) else _OTHER.get(held, held)
+            )
         sides = {side: member.pop(side) for side in ("sagging", "hogging") if side in member}
         for side, strength in sides.items():
             other = "sagging" if side == "hogging" else "hogging"

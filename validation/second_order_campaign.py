@@ -2,22 +2,27 @@
 
 Even seeds are steel frames with fibres. Odd ones are the small structures of `campaign.py`, of every behaviour, made
 slender. Each is loaded for a probability that crude Monte Carlo can reach, and analysed with two seeds.
+
+With --joints, they are the plane structures of `mixed_structures.py`, with lateral restraints and joints. Every other
+pair of those is of first order.
 """
 
 import argparse
 import math
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import count
 
 import numpy as np
 
 import fereliab
 from fereliab import Model
-from fereliab.mechanics.second_order.collapse import kernel_of
+from fereliab.limit_states.collapse import sampling_kernel
 from fereliab.model.model import problem_of
 
 from crude import count_collapses
+from mixed_structures import mixed_structure, with_restraints_and_joints
 from random_structures import random_structure
 from steel_frames import steel_frame
 
@@ -54,17 +59,28 @@ def _irregular(seed: int) -> Model:
     return Model.from_dict(data | {"mechanics": {"order": 2}})
 
 
-def structure(seed: int) -> Model:
-    model = _irregular(seed) if seed % 2 else _steel(seed)
+def _with_joints(seed: int) -> Model:
+    """Its sway and its bow are given, and all its loads rise together, so that one pushover decides each draw."""
+    small = (mixed_structure(each).model for each in count(10 * seed + seed % 2 * 2) if each % 10 in (0, 2, 4, 6, 7))
+    model = next(each for each in small if len(each.to_dict()["members"]) <= _MOST_MEMBERS)
+    data = with_restraints_and_joints(model, seed).to_dict()
+    fy = {"distribution": "lognormal", "mean": data["variables"]["fy"], "cov": 0.1, "per_member": True, "rho": 0.3}
+    data["variables"] |= {"G": _STEEL_VARIABLES["G"], "W": _STEEL_VARIABLES["W"], "fy": fy}
+    data["mechanics"] = {"order": 1 + seed // 2 % 2, "sway": 1 / 200, "bow": 0}
+    return Model.from_dict(data | {"loads": [load | {"stage": 1} for load in data["loads"]]})
+
+
+def structure(seed: int, with_joints: bool = False) -> Model:
+    model = _with_joints(seed) if with_joints else _irregular(seed) if seed % 2 else _steel(seed)
     mechanics = problem_of(model).structural("loading")
     u = np.random.default_rng(seed).standard_normal((_CALIBRATION_DRAWS, mechanics.terms.variables.dimension))
-    factors, _ = kernel_of(mechanics).factors(mechanics.terms.at(u))
+    factors, _ = sampling_kernel(mechanics).factors(mechanics.terms.at(u))
     return model.with_values({"k": model.to_dict()["variables"]["k"] * float(np.quantile(factors, _PF))})
 
 
-def errors(seed: int) -> list[float]:
+def errors(seed: int, with_joints: bool = False) -> list[float]:
     """Each analysis's distance from the reference, in the standard errors of both; inf if it did not converge."""
-    model = structure(seed)
+    model = structure(seed, with_joints)
     collapses, draws = count_collapses(model, _COLLAPSES, _MOST_DRAWS, seed)
     results = [fereliab.analyze(model, seed=each, cov=0.04, workers=1) for each in range(_SEEDS)]
     found = [
@@ -81,9 +97,11 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=100, help="the generator's first seed")
     parser.add_argument("--count", type=int, default=24)
+    parser.add_argument("--joints", action="store_true", help="structures with lateral restraints and joints")
     options = parser.parse_args()
     with ProcessPoolExecutor() as pool:
-        found = np.abs(list(pool.map(errors, range(options.first, options.first + options.count))))
+        seeds = range(options.first, options.first + options.count)
+        found = np.abs(list(pool.map(partial(errors, with_joints=options.joints), seeds)))
     print(f"{np.sum(found < 1.96)} of {found.size} intervals hold. The worst error is {found.max():.1f}.")
     return 0 if np.isfinite(found).all() else 1
 
