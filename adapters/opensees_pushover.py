@@ -229,7 +229,7 @@ class Path:
         return None
 
     def may_be_slipping(self) -> bool:
-        """Whether it may yet come to rest on bars that are slack, so that giving way shows no collapse."""
+        """Whether giving way shows no collapse, as the structure may yet come to rest on bars that are slack."""
         return False
 
     def _has_run_away(self) -> bool:
@@ -250,6 +250,8 @@ class Path:
 
         pairs = zip(self._watched, before.utilisation, utilisation, strict=True)
         if reached := [((1 - old) / (new - old), face) for face, old, new in pairs if new >= 1]:
+            if last.progress < self._leg:  # A step has gone astray, and turned the loads round.
+                return Ending(self._peak.progress, "stalled")
             first = min(part for part, _ in reached)
             self.failed = {face[0]: face[1] for part, face in reached if part < first + 1e-9}
             progress = before.progress + first * (last.progress - before.progress)
@@ -329,9 +331,10 @@ class SecondOrderPath(Path):
         return has_levelled and not may_recover and not self.may_be_slipping() and not self._is_stable()
 
     def may_be_slipping(self) -> bool:
-        """So may any structure in its first step, as its residual stresses settle."""
-        early = FALLEN * self._steps.expected if self._plan.goes_slack else FIRST_STEP * min(self._steps.expected, 1.0)
-        return self._peak.progress <= early and self._has_hardly_moved()
+        """So may one that sheds load while it is stable: its control has only turned it back."""
+        if self._peak.progress > FALLEN * self._steps.expected or not self._has_hardly_moved():
+            return False
+        return self._plan.goes_slack or (self._points[-1] is not self._peak and self._is_stable())
 
     def _has_hardly_moved(self) -> bool:
         return self._largest_rotation(self._points[-1].moved) < SLIP_ROTATION
