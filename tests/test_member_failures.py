@@ -158,6 +158,7 @@ def test_a_structure_that_leans_on_torsion(keys, kinds):
         ({"tension": -5}, "must be positive"),
         ({"tension": 5, "residual": 2}, "from 0"),
         ({"tension": 5, "residual": 1, "behaviour": "brittle"}, "Keep one"),
+        ({"behaviour": "ductile"}, "no strength"),
         ({"tensoin": 5}, "tension"),
     ],
 )

@@ -305,6 +305,8 @@ def _check_failure_keys(values: dict[str, Any], is_beam: bool) -> None:
         raise ModelError("lateral_restraint needs a shape and a yield_stress, which tell how the member buckles.")
     if restraint.flange and not is_beam:
         raise ModelError('a bar has no flange to be held by. Give places such as [0.5], or add type = "beam".')
+    if {key.rpartition(" ")[2] for key in values if " joint " in key} == {"residual"}:
+        raise ModelError("its joints have a behaviour, but no strength. Give tension, compression, shear or moment.")
     if "type" not in values and any(key.endswith(("joint shear", "joint moment")) or key == "shear" for key in values):
         raise ModelError(
             'it has a strength in shear or in a joint\'s bending, but is a bar by default. Add type = "beam".'
