@@ -77,12 +77,12 @@ def _families(result: Result) -> list[str]:
     shown = family_words.leading(result, family_words.FEW) if result.geometry else []
     if not shown:
         return []
-    for members in range(_MEMBERS, 0, -1):
+    for members in range(_MEMBERS, -1, -1):
         rows = [
             [number, family_words.share(family), index(family.beta), family.name, ", ".join(family.members[:members])]
             for number, family in enumerate(shown, 1)
         ]
-        lines = ["", *table(["", "Share", "β", "How it fails", "Most in"], rows, ">>><<")]
+        lines = ["", *table(["", "Share", "β", "How it fails", "Most in" if members else ""], rows, ">>><<")]
         if max(map(len, lines)) <= WIDTH:
             break
     others = [family.share for family in result.families[len(shown) :] if family.share > 0]
