@@ -44,7 +44,7 @@ PATIENCE, PATIENCE_WITH_STRUTS = 0.1, 1.0
 # stiffness, as a part of the secant's, or the least of it before it grows again.
 PLATEAU, FLAT, STIFFENING = 0.01, 0.1, 1.5
 TAUT = 2.0  # Where bars go slack, a stiffness that jumps by this factor shows that one has come taut.
-SLIP_ROTATION = 0.01  # Within it, a structure that gives way far too early may only be crossing the slack of its bars.
+SLIP_ROTATION = 0.02  # Within it, a structure that gives way far too early may only be crossing the slack of its bars.
 SLIP_STEP = 0.02  # of the expected peak: the least rise that is to carry it across
 FLAT_ROTATION, LARGEST_ROTATION = 0.02, 0.25  # the least for a plateau, and the most that is followed
 NOT_FLAT = math.inf, math.inf, 0.0
@@ -80,11 +80,15 @@ class Ending(NamedTuple):
 
 
 class Steps(NamedTuple):
-    """They are short near the `expected` peak, and shorter again beyond each of `slow_from`."""
+    """They are short near the `expected` peak, and shorter again beyond each of `slow_from`.
+
+    What is expected changes from pass to pass. The collapse that was `foreseen` at the start does not.
+    """
 
     expected: float
     care: int
     slow_from: list[float]
+    foreseen: float
 
     def shortening(self, progress: float) -> float:
         return float(CARE**-self.care * CLOSER ** sum(progress >= start for start in self.slow_from))
@@ -109,12 +113,12 @@ def collapse(ops: Any, build: Callable[[Any], None], plan: Plan, expected: float
     Collapse is the highest load that any of those models reaches.
     """
     levels: dict[str, float] = {}
-    highest = 0.0
+    highest, foreseen = 0.0, expected
     while True:
         slow_from: list[float] = []
         for _ in range(MOST_PASSES):
             build(partial(_limit, ops, levels))
-            steps = Steps(max(expected, highest), care, slow_from)
+            steps = Steps(max(expected, highest), care, slow_from, foreseen)
             path = (SecondOrderPath if plan.second_order else FirstOrderPath)(ops, plan, levels, steps)
             ending = path.follow()
             if ending.progress * (1 + COARSE) <= highest or ending.how == "mechanism":
@@ -332,7 +336,7 @@ class SecondOrderPath(Path):
 
     def may_be_slipping(self) -> bool:
         """So may one that sheds load while it is stable: its control has only turned it back."""
-        if self._peak.progress > FALLEN * self._steps.expected or not self._has_hardly_moved():
+        if self._peak.progress > FALLEN * self._steps.foreseen or not self._has_hardly_moved():
             return False
         return self._plan.goes_slack or (self._points[-1] is not self._peak and self._is_stable())
 
@@ -450,7 +454,7 @@ class SecondOrderPath(Path):
         if last.progress - unstable <= CLOSER * (unstable - stable):
             return None
         # A mast is also unstable between two slack guys, and this path cannot show it leaning onto one of them.
-        is_in_doubt = self._plan.goes_slack and stable < NEAR * self._steps.expected and self._has_hardly_moved()
+        is_in_doubt = self._plan.goes_slack and stable < NEAR * self._steps.foreseen and self._has_hardly_moved()
         return Ending(stable, "slipping" if is_in_doubt else "buckling", unstable)
 
     def _is_stable(self) -> bool:
