@@ -184,7 +184,7 @@ def test_a_design_is_not_reached_while_a_point_is_open():
 
 @pytest.mark.thorough
 def test_an_inspection_plan_shows_them():
-    plan = fereliab.inspect(edited(example("jacket_corrosion"), open_points=[WIND]), plan=[], draws=500)
+    plan = fereliab.inspect(edited(example("jacket_corrosion"), open_points=[WIND]), plan=[], draws=1000)
     assert [point["text"] for point in plan.to_dict()["open_points"]] == [WIND]
     assert any(line.startswith("Open point") for line in inspection_lines(plan))
 
