@@ -428,6 +428,8 @@ class SecondOrderPath(Path):
         self._tangent = tangent
         if stiffness < FLAT:
             self._flattest = min(self._flattest, (stiffness, tangent, last.progress))
+        elif rotation <= FLAT_ROTATION:  # It has recovered too soon to be hanging, as after a rod has yielded.
+            self._flattest = NOT_FLAT
         if stiffness >= PLATEAU or self._last_rising is None:
             self._last_rising = last
         if rotation <= FLAT_ROTATION:
