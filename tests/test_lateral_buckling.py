@@ -44,7 +44,7 @@ def test_worked_examples(shape, fy, length, loads, restraint, critical, strength
 
 @pytest.mark.parametrize(("stays", "strength"), [([1 / 3, 2 / 3], 339), ([0.5], 320)])
 def test_the_examples_of_aisc(stays, strength):
-    """F.1-2B and F.1-3B of its design examples."""
+    """F.1-2B and F.1-3B of its design examples, quoted second-hand."""
     keys = {"lateral_restraint": stays, "load_height": "centroid", "buckling_curve": "aisc", "yield_stress": 7200}
     model = simple_beam("W18x50", 35, line(35), units="kip, ft", **keys)
     assert pushover(model).collapse_factor == pytest.approx(strength, rel=0.01)

@@ -45,7 +45,7 @@ def test_british_shapes_and_channels_match_structuralcodes(family):
 
 @pytest.mark.parametrize(
     ("name", "expected"),
-    [  # A, Ix and Iy of the AISC Shapes Database v16.0, in inches
+    [  # A, Ix and Iy of the AISC tables, in inches, quoted from memory
         ("C10x20", [5.87, 78.9, 2.80]),
         ("WT6x20", [5.84, 14.4, 22.0]),
         ("HSS 8x4x1/4", [5.24, 42.5, 14.4]),
@@ -59,7 +59,7 @@ def test_other_american_shapes(name, expected):
 
 
 def test_an_angle_has_its_principal_axes():
-    """Against the tables of EN 10056-1, in cm."""
+    """Against the usual tables, in cm, quoted from memory."""
     assert ours(shapes("L 100x100x10", units="N, cm")[0])[:3] == pytest.approx([19.2, 280, 73.0], rel=0.01)
 
 
