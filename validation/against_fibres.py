@@ -13,8 +13,11 @@ from fereliab.adapters.opensees_process import OpenSeesProcess
 from fereliab.adapters.opensees_pushover import Ending
 from fereliab.judges.opensees.judge import pushed_until_settled
 from fereliab.judges.opensees.model import nonlinear_model
+from fereliab.mechanics.second_order.collapse import kernel_of
+from fereliab.mechanics.second_order.unfavourable import shape_at_means
 from fereliab.mechanics.stages import Loading
-from fereliab.model.model import problem_of
+from fereliab.model.model import problem_of, spec_of
+from fereliab.model.problem import build_problem
 
 from steel_frames import KINDS, RESERVE, kind_of, steel_frame
 
@@ -39,11 +42,18 @@ def fibre_pushover(model: fereliab.Model) -> Ending:
         return pushed_until_settled(process, drawn, RESERVE, _TIMEOUT)
 
 
+def factor_by_yielding(model: fereliab.Model) -> float:
+    """The kernel's collapse factor without shear and local buckling, which OpenSees does not have."""
+    mechanics = build_problem(spec_of(model), sections_alone=True).structural("a pushover")
+    kernel = kernel_of(mechanics, by_events=True, shapes=[shape_at_means(mechanics)])
+    return float(kernel.load_path(mechanics.terms.means).load_factors[-1])
+
+
 def compare(seed: int) -> Comparison:
     model = steel_frame(seed)
     ours = fereliab.pushover(model)
     theirs = fibre_pushover(model)
-    comparison = Comparison(seed, ours.critical_factor, ours.collapse_factor / theirs.progress, theirs.how)
+    comparison = Comparison(seed, ours.critical_factor, factor_by_yielding(model) / theirs.progress, theirs.how)
     print(kind_of(seed), *comparison, file=sys.stderr, flush=True)
     return comparison
 

@@ -23,6 +23,7 @@ from fereliab.judges.opensees.model import nonlinear_model
 from fereliab.mechanics.stages import Loading
 from fereliab.model.model import problem_of
 
+from against_fibres import factor_by_yielding
 from mixed_structures import KINDS, Mixed, mixed_structure, with_restraints_and_joints
 from redrawing import redrawn
 
@@ -37,6 +38,7 @@ class Comparison(NamedTuple):
     kind: str
     ours: float
     redrawn: float
+    by_yielding: float
     opensees: float
     runs: int
     stalled: int
@@ -47,7 +49,7 @@ class Comparison(NamedTuple):
 
     @property
     def ratio(self) -> float:
-        return self.ours / self.opensees
+        return self.by_yielding / self.opensees
 
 
 class Imperfect:
@@ -116,10 +118,11 @@ def compare(seed: int, with_opensees: bool = True, with_joints: bool = False) ->
     if with_joints:
         mixed = mixed._replace(model=with_restraints_and_joints(mixed.model, seed))
     ours, again = (fereliab.pushover(each).collapse_factor for each in (mixed.model, redrawn(mixed.model, seed)))
-    theirs = np.array(list(Imperfect(mixed, ours).factors()) if with_opensees else [])
+    by_yielding = factor_by_yielding(mixed.model) if with_opensees else ours
+    theirs = np.array(list(Imperfect(mixed, by_yielding).factors()) if with_opensees else [])
     settled = theirs[~np.isnan(theirs)]
     lowest = float(settled.min()) if len(settled) else np.nan
-    found = Comparison(seed, mixed.kind, ours, again, lowest, len(theirs), len(theirs) - len(settled))
+    found = Comparison(seed, mixed.kind, ours, again, by_yielding, lowest, len(theirs), len(theirs) - len(settled))
     print(
         f"{seed} {mixed.kind}: {ours:.4f}, moved {found.moved:.1%}, ratio {found.ratio:.3f}",
         theirs.round(3),
