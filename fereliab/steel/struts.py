@@ -10,7 +10,7 @@ from fereliab.steel.shapes import Shape
 
 # An angle with two bolts or more through one leg has this offset and factor on its slenderness: EN 1993-1-1, BB.1.2.
 BOLTED_ANGLE = 0.35, 0.7
-_SHEAR_OVER_YOUNG = 81 / 210
+SHEAR_OVER_YOUNG = 81 / 210
 
 
 def polar_radius(shape: Shape) -> float:
@@ -26,7 +26,7 @@ def flexural_torsional_ratio(shape: Shape, axis: str, length: float) -> float:
     if isinstance(shape, Angle) or not any(shape.shear_centre):
         return 1.0
     (y, z), waves = shape.shear_centre, (math.pi / length) ** 2
-    twisting = _SHEAR_OVER_YOUNG * shape.torsion / waves + shape.warping
+    twisting = SHEAR_OVER_YOUNG * shape.torsion / waves + shape.warping
     stiffness = np.diag([shape.bending("y").I, shape.bending("z").I, twisting])
     softening = np.array([[1, 0, y], [0, 1, z], [y, z, polar_radius(shape) ** 2]])
     return min(1.0, float(linalg.eigvalsh(stiffness, softening)[0]) / shape.bending(axis).I)

@@ -9,9 +9,8 @@ from fereliab.model.failures.beams import Beams
 from fereliab.model.failures.unbraced import Length
 from fereliab.model.members import BoundMember
 from fereliab.steel.critical_loads import UNIFORM, Diagram, Unbraced, critical_factor, critical_force
-from fereliab.steel.struts import polar_radius
+from fereliab.steel.struts import SHEAR_OVER_YOUNG, polar_radius
 
-_SHEAR_OVER_YOUNG = 81 / 210
 _NO_MOMENT = 1e-6  # of the moment that the likely compression has about the far end
 _LEVEL = 0.1  # With less of it pointing up, local y has no top.
 _UNKNOWN_ROOT = 0.55  # of a built-in cantilever's critical force, if its root is as soft as it is itself
@@ -70,7 +69,7 @@ class CriticalLoads:
         given = member.properties
         modulus = mean(given["E"])
         inertia = mean(given["Iy"]) if "Iy" in given else shape.bending(lateral_axis(member)).I * mm**4
-        torsion = mean(given.get("G", _SHEAR_OVER_YOUNG * modulus)) * mean(given.get("J", shape.torsion * mm**4))
+        torsion = mean(given.get("G", SHEAR_OVER_YOUNG * modulus)) * mean(given.get("J", shape.torsion * mm**4))
         return modulus * inertia, torsion, modulus * shape.warping * mm**6
 
     def _heights(self) -> tuple[float, float, float]:
