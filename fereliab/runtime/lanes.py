@@ -13,6 +13,7 @@ from numba import extending, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 8
+Lanes = Any  # They exist only in compiled code.
 intrinsic: Any = extending.intrinsic  # Its own annotations count the typing context as an argument.
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _BYTES = 8  # of one number
@@ -44,6 +45,25 @@ def zeros(rows: int) -> np.ndarray:
     return spare[start : start + LANES * rows]
 
 
+def table(components: int, rows: int) -> np.ndarray:
+    """(component, place), where a place is 8 × row + lane."""
+    return zeros(components * rows).reshape(components, LANES * rows)
+
+
+@intrinsic
+def flat(_: Any, array: Any) -> Any:
+    """A `table` as one vector. numba's own reshaping is slow to compile."""
+
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        given = context.make_array(array)(context, builder, arguments[0])
+        vector = context.make_array(signature.return_type)(context, builder)
+        sizes = {"shape": [given.nitems], "strides": [given.itemsize], "itemsize": given.itemsize}
+        context.populate_array(vector, data=given.data, meminfo=None, **sizes)
+        return vector._getvalue()
+
+    return array.copy(ndim=1)(array), code
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     first = builder.mul(arguments[1], arguments[1].type(LANES))
@@ -65,6 +85,40 @@ def write(_: Any, array: Any, row: Any, lanes: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.intp, _LANES), code
+
+
+def _addresses(context: Any, builder: Any, signature: Any, arguments: Any, count: int) -> list[Any]:
+    """Of one row in each of the first components of a `table`."""
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    places, first = builder.extract_value(array.shape, 1), builder.mul(arguments[1], arguments[1].type(LANES))
+    starts = (builder.add(first, builder.mul(places, places.type(k))) for k in range(count))
+    return [builder.bitcast(builder.gep(array.data, [k], inbounds=True), _VECTOR.as_pointer()) for k in starts]
+
+
+def _reader(count: int) -> Any:
+    @intrinsic
+    def read_each(_: Any, array: Any, row: Any) -> Any:
+        def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            addresses = _addresses(context, builder, signature, arguments, count)
+            rows = [builder.load(address, align=_BYTES) for address in addresses]
+            return context.make_tuple(builder, signature.return_type, rows)
+
+        return types.UniTuple(_LANES, count)(array, types.intp), code
+
+    return read_each
+
+
+read_three, read_five, read_six = map(_reader, (3, 5, 6))
+
+
+@intrinsic
+def write_each(_: Any, array: Any, row: Any, components: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        for k, address in enumerate(_addresses(context, builder, signature, arguments, len(components))):
+            builder.store(builder.extract_value(arguments[2], k), address, align=_BYTES)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, components), code
 
 
 @intrinsic
@@ -96,6 +150,38 @@ def summed(_: Any, lanes: Any) -> Any:
         return reduce(partial(builder.fadd, flags=["reassoc"]), numbers)
 
     return types.float64(_LANES), code
+
+
+@intrinsic
+def size(_: Any, lanes: Any) -> Any:
+    def code(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        negated = builder.fneg(arguments[0])
+        return builder.select(builder.fcmp_ordered(">", negated, arguments[0]), negated, arguments[0])
+
+    return _LANES(_LANES), code
+
+
+@intrinsic
+def clipped(_: Any, lanes: Any, bound: Any) -> Any:
+    """To between the bound and its negative."""
+
+    def code(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        value, highest = arguments
+        lowest = builder.fneg(highest)
+        value = builder.select(builder.fcmp_ordered(">", lowest, value), lowest, value)
+        return builder.select(builder.fcmp_ordered("<", highest, value), highest, value)
+
+    return _LANES(_LANES, _LANES), code
+
+
+@intrinsic
+def at_most(_: Any, lanes: Any, bound: Any) -> Any:
+    """1 or 0 in each lane."""
+
+    def code(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<=", *arguments), _VECTOR([1.0] * LANES), _VECTOR([0.0] * LANES))
+
+    return _LANES(_LANES, _LANES), code
 
 
 def _teach(operation: Any, instruction: str) -> None:

@@ -12,6 +12,8 @@ from fereliab.mechanics.second_order.chains import NONE, Chains
 from fereliab.mechanics.second_order.fuses import Fuses
 from fereliab.mechanics.second_order.kernel.records import FaceTable, Fibres, Matrix
 from fereliab.model.problem import Mechanics
+from fereliab.runtime import lanes
+from fereliab.runtime.lanes import LANES
 
 # Fibres come ever nearer to the plastic surface without reaching it. At this part of it, the section has failed.
 NEARLY_PLASTIC = 0.98
@@ -46,18 +48,26 @@ class Materials:
         self.strength_of[self.has_fibres] = squash_of_piece[chains.section_piece[self.has_fibres], None, None]
 
     def _fibres(self, mechanics: Mechanics, chains: Chains) -> Fibres:
-        counts = np.zeros(chains.section_count, dtype=np.int64)
-        extremes = np.zeros((chains.section_count, 3))
-        columns = [np.zeros((4, 0))]
+        shapes: dict[bytes, tuple[int, np.ndarray]] = {b"": (0, np.zeros((4, 0)))}
+        shape_of = np.zeros(chains.section_count, dtype=int)
         for member in mechanics.members:
-            stations = np.unique(chains.stations[mechanics.layout.pieces[member.id]])
-            if member.steel and member.yields_gradually and stations[0] != NONE:
+            stations = chains.stations[mechanics.layout.pieces[member.id]]
+            if member.steel and member.yields_gradually and stations.min() != NONE:
                 areas, y, z, residuals = member.steel.fibres()
                 own = np.array([areas / areas.sum(), y, z, residuals * areas.sum()])
-                counts[stations], extremes[stations] = len(areas), np.abs(own[[3, 1, 2]]).max(axis=1)
-                columns += [own] * len(stations)
-        self.has_fibres = counts > 0
-        return Fibres._make([np.r_[0, np.cumsum(counts)], *np.hstack(columns), extremes])
+                if own.tobytes() not in shapes:
+                    shapes[own.tobytes()] = len(shapes), np.pad(own, [(0, 0), (0, -len(areas) % LANES)])
+                shape_of[stations] = shapes[own.tobytes()][0]
+        self.has_fibres = shape_of > 0
+
+        columns = [own for _, own in shapes.values()]
+        rows = np.array([own.shape[1] // LANES for own in columns])
+        in_lanes = lanes.table(4, rows.sum())
+        in_lanes[:] = np.hstack(columns)
+        largest = np.array([np.abs(own).max(axis=1, initial=0) for own in columns])[shape_of]
+        levers = np.column_stack([self.has_fibres, largest[:, 1:3]])
+        starts, shape_starts = np.r_[0, np.cumsum(rows[shape_of])], (np.cumsum(rows) - rows)[shape_of]
+        return Fibres._make([starts, shape_starts, *in_lanes, largest[:, 3].copy(), levers])
 
     def _face_table(self, mechanics: Mechanics, chains: Chains, fuses: Fuses) -> FaceTable:
         faces = faces_of(mechanics)
@@ -131,9 +141,9 @@ class Materials:
     @cached_property
     def elastic(self) -> tuple[Fibres, FaceTable]:
         """The same sections with no fibres and no faces."""
-        starts, *columns, extremes = self.fibres
+        starts, residual = np.zeros_like(self.fibres.starts), np.zeros_like(self.fibres.residual)
         table = self._some_faces(np.zeros(0, dtype=int))._replace(first_face=np.zeros(1, np.int64))
-        return Fibres._make([np.zeros_like(starts), *(each[:0] for each in columns), extremes]), table
+        return self.fibres._replace(starts=starts, residual=residual), table
 
 
 def _pairs(coefficients: np.ndarray, strengths: np.ndarray, sections: np.ndarray) -> Pairs:

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import depth_first_order
 
 from fereliab.adapters.matrices import factor_symmetric
 from fereliab.mechanics.second_order.chains import Chains
-from fereliab.mechanics.second_order.kernel.records import TANGENTS, Elimination, Matrix, Mesh, Pattern
+from fereliab.mechanics.second_order.kernel.records import Elimination, LaneMatrix, Mesh, Pattern
 from fereliab.mechanics.second_order.linear import LinearChains
 from fereliab.runtime import lanes
 from fereliab.runtime.lanes import LANES
@@ -24,24 +24,47 @@ _PER_PRODUCT, _PER_TILE_PRODUCT, _PER_TILE = 8, 100, 500
 
 
 def mesh_of(linear: LinearChains) -> Mesh:
-    chains = linear.chains
+    chains, bundles = linear.chains, _bundles(linear.chains)
+
+    def by_place(values: np.ndarray) -> np.ndarray:
+        """From (component, section)."""
+        placed = lanes.table(len(values), bundles.section_rows)
+        placed[:, bundles.sections] = values
+        return placed
+
+    strains = sparse.coo_array(bundles.strains)
+    sections, components = np.divmod(strains.row, 5)
+    rows = components * bundles.section_rows + bundles.sections[sections] // LANES
+    columns, lane = np.divmod(strains.col, LANES)
+    unknown_at = np.zeros(LANES * bundles.rows, dtype=int)  # A blank place has no entry in B, so any one will do.
+    unknown_at[bundles.places] = bundles.unknowns
+    lengths, is_beam = by_place(np.array([chains.lengths, (chains.weights[:, 3] > 0) & ~linear.is_bar]))
     return Mesh(
-        compatibility=_matrix(chains.strains),
-        equilibrium=_matrix(chains.strains.T @ sparse.diags_array(np.repeat(chains.lengths, 5))),
-        elimination=_elimination(chains),
-        lengths=chains.lengths,
-        is_bar=linear.is_bar,
+        compatibility=_in_lanes(rows, columns, lane, strains.data, 5 * bundles.section_rows),
+        equilibrium=_in_lanes(columns, rows, lane, chains.lengths[sections] * strains.data, bundles.rows),
+        unknown_at=_indices(unknown_at),
+        elimination=_elimination(chains, bundles),
+        places=_indices(bundles.sections),
+        lengths=lengths,
+        weights=by_place(chains.weights.T),
+        is_beam=is_beam,
         slack=linear.slack,
-        weights=chains.weights,
+        rods=np.flatnonzero(linear.slack),
         springs=linear.springs,
         reach=linear.reach,
     )
 
 
-def _matrix(matrix: sparse.sparray) -> Matrix:
-    """By columns, so that one entry's sum does not wait for the last."""
-    by_columns = sparse.coo_array(sparse.csc_array(matrix))
-    return Matrix(_indices(by_columns.row), _indices(by_columns.col), by_columns.data)
+def _in_lanes(rows: np.ndarray, columns: np.ndarray, lane: np.ndarray, values: np.ndarray, count: int) -> LaneMatrix:
+    """Of `count` rows. Values in one place add up."""
+    width = int(columns.max(initial=0)) + 1
+    entries, entry_of = np.unique(rows.astype(int) * width + columns, return_inverse=True)
+    summed = np.bincount(LANES * entry_of + lane, values, LANES * len(entries)).astype(float)
+    distinct, value_of = np.unique(summed.view(f"V{LANES * summed.itemsize}"), return_inverse=True)
+    shared = lanes.zeros(len(distinct))
+    shared[:] = distinct.view(float)
+    starts = np.searchsorted(entries // width, np.arange(count + 1))
+    return LaneMatrix(_indices(starts), _indices(entries % width), _indices(value_of), shared)
 
 
 def _indices(numbers: np.ndarray) -> np.ndarray:
@@ -62,11 +85,12 @@ class _Bundles(NamedTuple):
     pivots: int
     rows: int
     sections: np.ndarray  # the place of each, among the bundles' sections
+    section_rows: int
     strains: sparse.csr_array  # with a column for each of those places of unknowns
 
 
-def _elimination(chains: Chains) -> Elimination:
-    count, bundles = chains.strains.shape[1], _bundles(chains)
+def _elimination(chains: Chains, bundles: _Bundles) -> Elimination:
+    count = chains.strains.shape[1]
     inner, ends = bundles.is_inner, ~bundles.is_inner
     members, assembly = _members(bundles, chains.lengths)
     joints, in_joints = _joints(bundles.spans[ends], bundles.unknowns[ends], bundles.unknowns[inner], count)
@@ -94,12 +118,11 @@ def _elimination(chains: Chains) -> Elimination:
     first, second = joint_at[members.rows].ravel(), joint_at[_columns(members)].ravel()
     between_ends = np.flatnonzero((first >= 0) & (second >= 0))
 
-    work = _PER_PRODUCT * (len(assembly.rows) + len(members.targets) + 3 * len(members.rows))
+    work = _PER_PRODUCT * (len(assembly.columns) + len(members.targets) + 3 * len(members.rows))
     work += _PER_TILE_PRODUCT * len(joints.targets) + _PER_TILE * len(joints.rows)
     return Elimination(
         members=members,
         joints=joints,
-        sections=_indices(TANGENTS * LANES * (bundles.sections // LANES) + bundles.sections % LANES),
         assembly=assembly,
         diagonal=_indices(on_diagonal(places)),
         blanks=_indices(on_diagonal(np.setdiff1d(pivots, places))),
@@ -132,8 +155,9 @@ def _bundles(chains: Chains) -> _Bundles:
     places[~is_inner], rows = LANES * pivots + of_ends, pivots + end_rows
 
     placed = sparse.csr_array((strains.data, (strains.row, places[pair_of])), shape=(strains.shape[0], LANES * rows))
-    of_sections, _ = _side_by_side(lane_of[span_of], np.arange(len(span_of)))
-    return _Bundles(spans, unknowns, places, is_inner, pivots, rows, of_sections, placed)
+    of_sections, section_rows = _side_by_side(lane_of[span_of], np.arange(len(span_of)))
+    # With an odd number of rows, the components of one section do not compete for one place in the cache.
+    return _Bundles(spans, unknowns, places, is_inner, pivots, rows, of_sections, section_rows | 1, placed)
 
 
 def _side_by_side(lanes_of: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, int]:
@@ -147,16 +171,13 @@ def _side_by_side(lanes_of: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, i
     return LANES * ((np.cumsum(heights) - heights)[bundles] + ranks) + lane, int(heights.sum())
 
 
-def _members(bundles: _Bundles, lengths: np.ndarray) -> tuple[Pattern, Matrix]:
+def _members(bundles: _Bundles, lengths: np.ndarray) -> tuple[Pattern, LaneMatrix]:
     """The pattern of their factor, and the assembly of its entries from the tangents."""
     first, second, sections, tangents, values = _contributions(bundles.strains, lengths)
     rows, columns = first // LANES, second // LANES
     pattern = _filled(rows, columns, bundles.rows, bundles.pivots)
-    sources, size = TANGENTS * (bundles.sections[sections] // LANES) + tangents, max(len(pattern.rows), 1)
-    products, product_of = np.unique(sources * size + _entries(pattern, rows, columns), return_inverse=True)
-    in_lanes = lanes.zeros(len(products))
-    np.add.at(in_lanes, LANES * product_of + first % LANES, values)
-    return pattern, Matrix(_indices(products % size), _indices(products // size), in_lanes)
+    sources = tangents * bundles.section_rows + bundles.sections[sections] // LANES
+    return pattern, _in_lanes(_entries(pattern, rows, columns), sources, first % LANES, values, len(pattern.rows))
 
 
 def _contributions(strains: sparse.csr_array, lengths: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -312,22 +312,22 @@ def test_draws_that_stall_count_as_collapses_and_widen_the_interval(monkeypatch)
 def test_the_factor_solves_what_scipy_does(name):
     """They have fuses, rigid floors and bars between them, and more members than fill their last bundle."""
     structure = running.deformable(mechanics_of(fereliab.load(ORDINARY / f"{name}.json")))
-    mesh, rng = structure.mesh, np.random.default_rng(0)
-    roots = rng.standard_normal((len(mesh.lengths), 5, 5))
+    mesh, lengths, rng = structure.mesh, structure.chains.lengths, np.random.default_rng(0)
+    roots = rng.standard_normal((len(mesh.places), 5, 5))
     tangents = roots @ roots.transpose(0, 2, 1) + np.eye(5)
-    matrix = structure.strains.T @ sparse.block_diag(tangents * mesh.lengths[:, None, None]) @ structure.strains
+    matrix = structure.strains.T @ sparse.block_diag(tangents * lengths[:, None, None]) @ structure.strains
     matrix = sparse.csc_array(matrix + sparse.diags_array(mesh.springs))
     newton, loads = new_workspace(mesh, *structure.materials.elastic).newton, rng.random(len(mesh.springs))
-    newton.tangents[:], newton.direction[:] = tangents[:, *np.triu_indices(5)].ravel(), loads
+    newton.tangents[:, mesh.places], newton.direction[:] = tangents[:, *np.triu_indices(5)].T, loads
     assert factored_and_solved(mesh, newton)
     assert matrix @ newton.direction == pytest.approx(loads, abs=1e-6)
 
-    newton.tangents[15 * rng.integers(len(mesh.lengths))] = -1e9
+    newton.tangents[0, rng.choice(mesh.places)] = -1e9
     assert not factored_and_solved(mesh, newton)
 
 
 @njit
 def factored_and_solved(mesh, newton):
-    is_definite = factorisation.factor_tangent(mesh, newton, 0.0)
+    is_definite = factorisation.factor_tangent(mesh, newton)
     factorisation.solve(mesh, newton)
     return is_definite

@@ -6,10 +6,20 @@ import numpy as np
 
 from fereliab.mechanics.second_order.kernel import geometry, matrices, rods
 from fereliab.mechanics.second_order.kernel.factorisation import factor_tangent, solve
-from fereliab.mechanics.second_order.kernel.records import STABLE, STALLED, UNSTABLE, Mesh, Newton, Pushover, State
+from fereliab.mechanics.second_order.kernel.records import (
+    STABLE,
+    STALLED,
+    UNSTABLE,
+    Mesh,
+    Newton,
+    Pushover,
+    Sections,
+    State,
+)
 from fereliab.mechanics.second_order.kernel.sections import respond
 from fereliab.runtime import vectors
-from fereliab.runtime.jit import compiled, inlined, merged
+from fereliab.runtime.jit import compiled, inlined, merged, on_finite_numbers
+from fereliab.runtime.lanes import LANES, flat, read, read_three, spread, summed
 
 # Parts of the elastic stiffness that are added to the tangent. They steer the iteration, and change no force.
 LEAST_STIFFENING = 1e-6  # keeps a joint from spinning between its hinges
@@ -45,14 +55,10 @@ def find_equilibrium(p: Pushover, step: float, careful: bool) -> int:
     damping = LEAST_STIFFENING
     for iteration in range(_CAREFUL_ITERATIONS if careful else _ITERATIONS):
         now.iterations = iteration + 1
-        geometry.tangents_of(mesh.weights, p.draw.initial, p.memory.stretches, p.trial, True, newton.tangents)
         stiffening, tautness = damping, 0.0
-        while not factor_tangent(mesh, newton, stiffening):
-            now.work += mesh.elimination.work
-            more = max(rods.LEAST_TAUTNESS, (rods.TAUTER - 1) * tautness)
-            if tautness < 1 and rods.take_as_taut(mesh, p.draw, p.memory, p.trial, newton, more):
-                rods.note_slack(mesh, p.memory, p.trial, newton)
-                tautness += more
+        while not _factor_trial(p, stiffening, tautness):
+            if tautness < 1 and rods.note_slack(mesh, p.sections, p.trial, newton):
+                tautness = max(rods.LEAST_TAUTNESS, rods.TAUTER * tautness)
                 now.slipping = True
                 continue
             if not now.indefinite:
@@ -63,17 +69,16 @@ def find_equilibrium(p: Pushover, step: float, careful: bool) -> int:
             if stiffening >= 1 or indefinite > (_CAREFUL_INDEFINITE if careful else _INDEFINITE):
                 return UNSTABLE
             stiffening = max(_FIRST_STIFFENING, STIFFER * stiffening)
-        now.work += mesh.elimination.work
 
         vectors.copy(newton.residual, newton.direction)
         solve(mesh, newton)
         decrement = vectors.dot(newton.residual, newton.direction)
-        energy = _elastic_energy(mesh.lengths, p.draw.rigidities, p.trial.forces)
+        energy = _elastic_energy(mesh.lengths, p.sections.flexibilities, p.trial.forces)
         precision = min(_PRECISION * max(1.0, iteration / _ITERATIONS), _LEAST_PRECISION)
         if decrement <= (precision * p.settings.tolerance) ** 2 * energy:
             is_saddle = stiffening > damping
-            if not is_saddle and damping > LEAST_STIFFENING and not factor_tangent(mesh, newton, LEAST_STIFFENING):
-                is_saddle = factor_tangent(mesh, newton, damping)
+            if not is_saddle and damping > LEAST_STIFFENING and not _factor_trial(p, LEAST_STIFFENING, tautness):
+                is_saddle = _factor_trial(p, damping, tautness)
             returns = returns + 1 if is_saddle and tips and _has_come_back(p) else 0
             if is_saddle and returns < 2 and not (careful and now.yielding and tips < _TIPS):
                 return UNSTABLE
@@ -94,6 +99,22 @@ def find_equilibrium(p: Pushover, step: float, careful: bool) -> int:
     return STALLED
 
 
+@compiled
+def factor(
+    mesh: Mesh, sections: Sections, state: State, newton: Newton, deformed: bool, stiffening: float, tautness: float
+) -> bool:
+    """The tangent stiffness of that state. Returns whether it is positive definite."""
+    geometry.tangents_of(sections, state, deformed, stiffening, newton.tangents)
+    rods.take_as_taut(mesh, sections, state, newton, tautness)
+    return factor_tangent(mesh, newton)
+
+
+@inlined
+def _factor_trial(p: Pushover, stiffening: float, tautness: float) -> bool:
+    p.now.work += p.mesh.elimination.work
+    return factor(p.mesh, p.sections, p.trial, p.newton, True, stiffening, tautness)
+
+
 @merged
 def _tip_over(p: Pushover, step: float, tautness: float, sense: float) -> None:
     """An unstable equilibrium may lie beside a stable one: a slack bar catches it, or one of two hinges closes."""
@@ -111,7 +132,7 @@ def _tip_over(p: Pushover, step: float, tautness: float, sense: float) -> None:
             p.now.tip = mesh.reach[i] * abs(distance * newton.direction[i])
             p.now.tipped, p.now.tipped_from = i, p.trial.displacements[i]
     vectors.add(distance, newton.direction, p.trial.displacements)
-    matrices.multiply(mesh.compatibility, p.trial.displacements, p.trial.strains)
+    matrices.strains_of(mesh, newton, p.trial.displacements, p.trial.strains)
     evaluate(p)
 
 
@@ -125,14 +146,15 @@ def _has_come_back(p: Pushover) -> bool:
 @compiled
 def buckling_mode(mesh: Mesh, axial: np.ndarray, newton: Newton) -> None:
     """As the `direction`. A perfect structure has not moved in it yet, so inverse iteration starts from any shape."""
-    for i in range(len(newton.strain_step)):
-        newton.strain_step[i] = math.sin(i * i)
+    for i in range(5 * len(mesh.places)):
+        newton.strain_step[i % 5, mesh.places[i // 5]] = math.sin(i * i)
     for _ in range(_INVERSE_ITERATIONS):
-        for i in range(len(newton.stresses)):
-            newton.stresses[i] = -axial[i // 5] * mesh.weights[i // 5, i % 5] * newton.strain_step[i]
-        matrices.multiply(mesh.equilibrium, newton.stresses, newton.direction)
+        for i in range(5):
+            for place in range(len(axial)):
+                newton.stresses[i, place] = -axial[place] * mesh.weights[i, place] * newton.strain_step[i, place]
+        matrices.loads_of(mesh, newton, newton.direction)
         solve(mesh, newton)
-        matrices.multiply(mesh.compatibility, newton.direction, newton.strain_step)
+        matrices.strains_of(mesh, newton, newton.direction, newton.strain_step)
 
 
 @inlined
@@ -142,31 +164,26 @@ def _predict(p: Pushover, step: float) -> None:
     vectors.add(step, newton.displacement_rates, trial.displacements)
     vectors.copy(p.accepted.axial, trial.axial)
     vectors.add(step, newton.axial_rates, trial.axial)
-    matrices.multiply(p.mesh.compatibility, trial.displacements, trial.strains)
+    matrices.strains_of(p.mesh, newton, trial.displacements, trial.strains)
     expected = max(_size(p.mesh.reach, trial.displacements), _size(p.mesh.reach, p.accepted.displacements))
     p.now.allowed_move = p.settings.farthest * max(expected, p.now.play)
     p.now.indefinite = p.now.slipping = False
     newton.was_slack[:] = False
-    rods.note_slack(p.mesh, p.memory, p.accepted, newton)
+    rods.note_slack(p.mesh, p.sections, p.accepted, newton)
     evaluate(p)
 
 
-@inlined
+@compiled
 def evaluate(p: Pushover) -> None:
     """The trial state's forces, moduli and residual."""
-    geometry.strain_material(p.mesh.weights, p.draw.initial, p.memory, p.trial)
-    p.now.yielding, work = respond(p.fibres, p.hinges, p.draw, p.memory, p.trial, False)
-    p.now.work += work + _PER_ENTRY * len(p.mesh.equilibrium.values)
-    _balance(p.mesh, p.draw.initial, p.memory.stretches, p.trial, p.newton)
-
-
-@compiled
-def _balance(mesh: Mesh, initial: np.ndarray, stretches: np.ndarray, state: State, newton: Newton) -> None:
-    """What is out of balance."""
-    geometry.stresses_of(mesh.weights, initial, stretches, state.strains, state.forces, state.axial, newton.stresses)
-    matrices.multiply(mesh.equilibrium, newton.stresses, newton.residual)
+    mesh, newton, trial = p.mesh, p.newton, p.trial
+    geometry.strain_material(p.sections, trial)
+    p.now.yielding, work = respond(mesh, p.fibres, p.hinges, p.sections, trial, False)
+    p.now.work += work + _PER_ENTRY * len(mesh.equilibrium.columns)
+    geometry.stresses_of(p.sections, trial.strains, trial.forces, trial.axial, newton.stresses)
+    matrices.loads_of(mesh, newton, newton.residual)
     for i in range(len(newton.residual)):
-        newton.residual[i] = newton.loads[i] - newton.residual[i] - mesh.springs[i] * state.displacements[i]
+        newton.residual[i] = newton.loads[i] - newton.residual[i] - mesh.springs[i] * trial.displacements[i]
 
 
 @merged
@@ -176,14 +193,12 @@ def _search_line(p: Pushover, decrement: float) -> float:
     Returns the part of the step at which it rose again, 1 if it did not, and 0 if the structure runs away.
     """
     mesh, newton, trial = p.mesh, p.newton, p.trial
-    matrices.multiply(mesh.compatibility, newton.direction, newton.strain_step)
-    geometry.step_material(
-        mesh.weights, p.draw.initial, p.memory.stretches, trial, newton.strain_step, newton.material_step
-    )
+    matrices.strains_of(mesh, newton, newton.direction, newton.strain_step)
+    geometry.step_material(p.sections, trial, newton.strain_step, newton.material_step)
     matrices.apply_moduli(trial.moduli, newton.material_step, newton.force_step)
-    for section in range(len(trial.axial)):
-        foreseen = trial.forces[3 * section] + newton.force_step[3 * section]
-        newton.axial_step[section] = foreseen - trial.axial[section] if p.memory.stretches[section] else 0.0
+    for place in range(len(trial.axial)):
+        foreseen = trial.forces[0, place] + newton.force_step[0, place]
+        newton.axial_step[place] = p.sections.stretches[place] * (foreseen - trial.axial[place])
 
     low, low_slope = 0.0, -1.0
     high, high_slope = math.inf, 0.0
@@ -191,7 +206,7 @@ def _search_line(p: Pushover, decrement: float) -> float:
     moved = 0.0
     for _ in range(_SEARCHES):
         vectors.add(length - moved, newton.direction, trial.displacements)
-        vectors.add(length - moved, newton.strain_step, trial.strains)
+        vectors.add(length - moved, flat(newton.strain_step), flat(trial.strains))
         moved = length
         evaluate(p)
         slope = -vectors.dot(newton.residual, newton.direction) / decrement
@@ -210,7 +225,6 @@ def _search_line(p: Pushover, decrement: float) -> float:
 
     # Linearised forces are in balance, where those of a section that has just yielded are far from it.
     vectors.add(min(moved, 1.0), newton.axial_step, trial.axial)
-    _balance(mesh, p.draw.initial, p.memory.stretches, trial, newton)
     return moved if high < math.inf else 1.0
 
 
@@ -221,10 +235,10 @@ def _stays_near(p: Pushover) -> bool:
 
 @inlined
 def _has_moved_within(p: Pushover, distance: float) -> bool:
+    within = 0  # A count is vectorised, where a search would not be.
     for i in range(len(p.mesh.reach)):
-        if not p.mesh.reach[i] * abs(p.trial.displacements[i] - p.accepted.displacements[i]) <= distance:
-            return False
-    return True
+        within += p.mesh.reach[i] * abs(p.trial.displacements[i] - p.accepted.displacements[i]) <= distance
+    return within == len(p.mesh.reach)
 
 
 @inlined
@@ -232,11 +246,11 @@ def _has_run_away(p: Pushover) -> bool:
     return not _has_moved_within(p, p.now.allowed_move) or _largest_turn(p.trial.strains) > p.settings.largest_rotation
 
 
-@compiled
+@on_finite_numbers
 def _largest_turn(strains: np.ndarray) -> float:
     largest = 0.0
-    for at in range(0, len(strains), 5):
-        largest = max(largest, abs(strains[at + 3]), abs(strains[at + 4]))
+    for place in range(strains.shape[1]):
+        largest = max(largest, abs(strains[3, place]), abs(strains[4, place]))
     return largest
 
 
@@ -281,21 +295,22 @@ def _hangs_by_tension(p: Pushover) -> bool:
     mesh, newton = p.mesh, p.newton
     vectors.copy(newton.loads, newton.direction)
     solve(mesh, newton)
-    matrices.multiply(mesh.compatibility, newton.direction, newton.strain_step)
+    matrices.strains_of(mesh, newton, newton.direction, newton.strain_step)
     by_tension = geometry.axial_work(mesh.weights, mesh.lengths, p.trial.axial, newton.strain_step)
     return by_tension > _BY_TENSION * vectors.dot(newton.loads, newton.direction)
 
 
 @compiled
-def _elastic_energy(lengths: np.ndarray, rigidities: np.ndarray, forces: np.ndarray) -> float:
+def _elastic_energy(lengths: np.ndarray, flexibilities: np.ndarray, forces: np.ndarray) -> float:
     """Twice that. Plastic work is left out, or a mechanism that runs would seem ever nearer to balance."""
-    total = 0.0
-    for i in range(len(forces)):
-        total += lengths[i // 3] * forces[i] ** 2 / rigidities[i] if rigidities[i] else 0.0
-    return total
+    total = spread(0.0)
+    for row in range(len(lengths) // LANES):
+        f, s = read_three(flexibilities, row), read_three(forces, row)
+        total = total + read(lengths, row) * (f[0] * s[0] * s[0] + f[1] * s[1] * s[1] + f[2] * s[2] * s[2])
+    return summed(total)
 
 
-@compiled
+@on_finite_numbers
 def _size(reach: np.ndarray, displacements: np.ndarray) -> float:
     largest = 0.0
     for i in range(len(reach)):
@@ -306,8 +321,8 @@ def _size(reach: np.ndarray, displacements: np.ndarray) -> float:
 @compiled
 def copy_state(source: State, target: State) -> None:
     vectors.copy(source.displacements, target.displacements)
-    vectors.copy(source.strains, target.strains)
-    vectors.copy(source.forces, target.forces)
-    vectors.copy(source.material_strains, target.material_strains)
-    vectors.copy(source.moduli, target.moduli)
+    vectors.copy(flat(source.strains), flat(target.strains))
+    vectors.copy(flat(source.forces), flat(target.forces))
+    vectors.copy(flat(source.material_strains), flat(target.material_strains))
+    vectors.copy(flat(source.moduli), flat(target.moduli))
     vectors.copy(source.axial, target.axial)

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from fereliab.mechanics.second_order.kernel.records import Pushover
+from fereliab.mechanics.second_order.kernel.sections import of_section
 from fereliab.runtime.jit import compiled, inlined, merged
 
 AT_THE_FACE = 1 / 20  # of the tolerance: a face that is this near to its capacity is reached
@@ -56,8 +57,8 @@ def _bring_alive(p: Pushover, section: int) -> None:
 
 @inlined
 def _utilisation(p: Pushover, face: int, forces: np.ndarray) -> float:
-    normals, at = p.hinges.normals, 3 * p.table.section[face]
-    return normals[face, 0] * forces[at] + normals[face, 1] * forces[at + 1] + normals[face, 2] * forces[at + 2]
+    normals, s = p.hinges.normals, of_section(forces, p.mesh.places[p.table.section[face]])
+    return normals[face, 0] * s[0] + normals[face, 1] * s[1] + normals[face, 2] * s[2]
 
 
 @merged
@@ -67,8 +68,8 @@ def overshoots(p: Pushover, step: float) -> bool:
     for section in range(len(events.is_live)):
         if table.starts[section + 1] > table.starts[section] and not events.is_live[section]:
             bound = 0.0
-            for force in range(3 * section, 3 * section + 3):
-                bound += events.bounds[force] * abs(p.trial.forces[force])
+            for i in range(3):
+                bound += events.bounds[3 * section + i] * abs(p.trial.forces[i, p.mesh.places[section]])
             if bound > (_NEAR_IF_WATCHED if table.is_watched[table.by_section[table.starts[section]]] else _NEAR):
                 _bring_alive(p, section)
 
@@ -108,6 +109,7 @@ def fail_elements(p: Pushover, step: float) -> int:
             if not events.is_live[table.section[face]]:
                 _bring_alive(p, table.section[face])
             events.level[face], events.target[face] = 1.0, table.residual[reached]
+            p.sections.least_nearness[p.mesh.places[table.section[face]]] = math.inf
         if decisive < 0 and (p.settings.first_only or table.residual[reached] < 1):
             decisive = reached
         if now.logged < p.outcomes.logs.shape[1]:

@@ -9,16 +9,17 @@ import math
 
 import numpy as np
 
-from fereliab.mechanics.second_order.kernel.records import TANGENTS, Elimination, Mesh, Newton, Pattern
+from fereliab.mechanics.second_order.kernel.matrices import multiply
+from fereliab.mechanics.second_order.kernel.records import Elimination, Mesh, Newton, Pattern
 from fereliab.runtime.jit import compiled, inlined, merged
 from fereliab.runtime.lanes import LANES, number, read, spread, summed, write
 
 
 @compiled
-def factor_tangent(mesh: Mesh, newton: Newton, stiffening: float) -> bool:
-    """With this part of the elastic stiffness added. Returns whether the matrix is positive definite."""
+def factor_tangent(mesh: Mesh, newton: Newton) -> bool:
+    """That of `newton.tangents`. Returns whether the matrix is positive definite."""
     plan, entries = mesh.elimination, newton.factor
-    _assemble(plan, mesh.springs, newton, stiffening)
+    _assemble(plan, mesh.springs, newton.tangents, entries)
     if not _condense_members(plan.members, entries):
         return False
     _add_to_joints(plan.condensed, entries)
@@ -45,16 +46,9 @@ def solve(mesh: Mesh, newton: Newton) -> None:
 
 
 @merged
-def _assemble(plan: Elimination, springs: np.ndarray, newton: Newton, stiffening: float) -> None:
-    entries, in_lanes, assembly = newton.factor, newton.lane_tangents, plan.assembly
-    for section, place in enumerate(plan.sections):
-        own = in_lanes[place:]
-        tangents, elastic = newton.tangents[TANGENTS * section :], newton.elastic[TANGENTS * section :]
-        for i in range(TANGENTS):
-            own[LANES * i] = tangents[i] + stiffening * elastic[i]
-    entries[:] = 0.0
-    for i, row in enumerate(assembly.rows):
-        write(entries, row, read(entries, row) + read(assembly.values, i) * read(in_lanes, assembly.columns[i]))
+def _assemble(plan: Elimination, springs: np.ndarray, tangents: np.ndarray, entries: np.ndarray) -> None:
+    multiply(plan.assembly, tangents, entries)
+    entries[LANES * len(plan.members.rows) :] = 0.0
     for unknown, place in enumerate(plan.diagonal):
         entries[place] += springs[unknown]
     for place in plan.blanks:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fereliab.mechanics.second_order.kernel import faces, geometry, rods, virtual
+from fereliab.mechanics.second_order.kernel import faces, geometry, rods, sections, virtual
 from fereliab.mechanics.second_order.kernel.equilibrium import copy_state, find_equilibrium
 from fereliab.mechanics.second_order.kernel.records import (
     STABLE,
@@ -18,9 +18,9 @@ from fereliab.mechanics.second_order.kernel.records import (
     Settings,
     Workspace,
 )
-from fereliab.mechanics.second_order.kernel.sections import respond
 from fereliab.runtime import vectors
-from fereliab.runtime.jit import by_reference, entry_point, inlined, merged
+from fereliab.runtime.jit import by_reference, compiled, entry_point, inlined, merged
+from fereliab.runtime.lanes import LANES, at_most, flat, read, spread, write
 
 _NO_LOAD = 1e-9  # Steps are measured against the progress so far, or against this.
 _COMPRESSED, _NOTABLE_STRAIN = 1e-7, 2e-5  # axial strains; steel yields at about 1e-3
@@ -44,7 +44,7 @@ def push(
     outcomes: Outcomes,
 ) -> float:
     """Push each draw until it collapses or reaches its limit of progress. Fills in `outcomes`, and returns the work."""
-    hinges, events, memory, trial, accepted, softened, newton, progress = space
+    hinges, events, own_sections, trial, accepted, softened, newton, progress = space
     now = progress[0]
     for k in range(len(draws.loads)):
         draw = Draw(
@@ -65,7 +65,7 @@ def push(
             draw,
             hinges,
             events,
-            memory,
+            own_sections,
             trial,
             accepted,
             softened,
@@ -83,7 +83,7 @@ def push(
             now.unsettled,
         )
         vectors.copy(accepted.displacements, outcomes.displacements[k])
-        vectors.copy(accepted.forces, outcomes.forces[k])
+        sections.write_out(mesh.places, accepted.forces, outcomes.forces[k])
     return now.work
 
 
@@ -154,60 +154,51 @@ def _start(p: Pushover) -> None:
     """The intact structure with no load on it."""
     now = p.now
     faces.start(p)
-    vectors.copy(p.draw.imposed, p.memory.plastic)
-    vectors.copy(p.fibres.residuals, p.memory.locked)
-    p.memory.has_yielded[:] = False
-    p.memory.stretches[:] = False
-    p.memory.offsets[:] = 0.0
+    sections.start(p)
     at_rest = p.accepted
+    sections.as_elastic(p.sections, at_rest)
     for values in (
         at_rest.displacements,
-        at_rest.strains,
-        at_rest.material_strains,
-        at_rest.forces,
-        at_rest.moduli,
+        flat(at_rest.strains),
+        flat(at_rest.material_strains),
+        flat(at_rest.forces),
         at_rest.axial,
     ):
         values[:] = 0.0
-    for at in range(0, len(p.draw.rigidities), 3):
-        k, rigidity = at_rest.moduli[2 * at :], p.draw.rigidities[at:]
-        k[0], k[3], k[5] = rigidity[0], rigidity[1], rigidity[2]
-    geometry.tangents_of(p.mesh.weights, p.draw.initial, p.memory.stretches, at_rest, False, p.newton.elastic)
 
     now.play = 1e-300
-    for section, length in enumerate(p.mesh.lengths):
-        slope = max(abs(p.draw.initial[5 * section + 3]), abs(p.draw.initial[5 * section + 4]))
-        now.play = max(now.play, length * (rods.LARGEST_SLIP if p.mesh.slack[section] else slope))
+    for section, place in enumerate(p.mesh.places):
+        slope = max(abs(p.sections.initial[3, place]), abs(p.sections.initial[4, place]))
+        now.play = max(now.play, p.mesh.lengths[place] * (rods.LARGEST_SLIP if p.mesh.slack[section] else slope))
     now.progress = now.flat_so_far = 0.0
     now.logged = now.steps = 0
     now.trigger = -1
     now.instability = now.unsettled = now.has_lost = False
     _choose_driver(p, False)
-    _choose_stretching(p, p.draw.linear_axial[0])
+    _choose_stretching(p, p.newton.axial_rates)
 
 
-@inlined
+@compiled
 def _choose_stretching(p: Pushover, axial: np.ndarray) -> None:
     """A beam's g grows only while it is in compression."""
-    mesh, memory = p.mesh, p.memory
-    for section in range(len(axial)):
-        compressed = axial[section] < -_COMPRESSED * p.draw.rigidities[3 * section]
-        stretches = mesh.weights[section, 3] > 0 and (compressed or mesh.is_bar[section] or p.settings.hanging)
-        if stretches != memory.stretches[section]:
-            so_far = geometry.stretch(mesh.weights, p.draw.initial, p.accepted.strains, section)
-            memory.offsets[section] += -so_far if stretches else so_far
-            memory.stretches[section] = stretches
+    own, may_stop = p.sections, spread(0.0 if p.settings.hanging else 1.0)
+    for row in range(len(axial) // LANES):
+        is_pulled = at_most(spread(-_COMPRESSED) * read(own.rigidities, row), read(axial, row))
+        stretches = spread(1.0) - at_most(read(own.weights[3], row), spread(0.0))
+        stretches = stretches - may_stop * read(p.mesh.is_beam, row) * is_pulled
+        jump = (stretches - read(own.stretches, row)) * geometry.stretch(own, p.accepted.strains, row)
+        write(own.offsets, row, read(own.offsets, row) - jump)
+        write(own.stretches, row, stretches)
 
 
 @merged
 def _turns_axial_force(p: Pushover) -> bool:
     """Whether the step is so long that a beam has gone well from compression into tension, or back."""
-    for section in range(0 if p.settings.hanging else len(p.trial.axial)):
-        if p.mesh.weights[section, 3] > 0 and not p.mesh.is_bar[section]:
-            strain = p.trial.forces[3 * section] / p.draw.rigidities[3 * section]
-            if strain > _NOTABLE_STRAIN if p.memory.stretches[section] else strain < -_NOTABLE_STRAIN:
-                return True
-    return False
+    own, turned = p.sections, 0
+    for place in range(0 if p.settings.hanging else len(p.trial.axial)):
+        strain = p.mesh.is_beam[place] * p.trial.forces[0, place] * own.flexibilities[0, place]
+        turned += (strain if own.stretches[place] else -strain) > _NOTABLE_STRAIN
+    return turned > 0
 
 
 @inlined
@@ -225,7 +216,8 @@ def _choose_driver(p: Pushover, shedding: bool) -> None:
     newton.axial_rates[:] = 0.0
     if not shedding:
         vectors.copy(p.draw.linear_displacements[now.leg], newton.displacement_rates)
-        vectors.copy(p.draw.linear_axial[now.leg], newton.axial_rates)
+        for section, place in enumerate(p.mesh.places):
+            newton.axial_rates[place] = p.draw.linear_axial[now.leg, section]
 
 
 @inlined
@@ -236,7 +228,7 @@ def _usual_step(p: Pushover) -> float:
     if now.shedding:
         return step * (4.0 if now.is_straight else 2.0)
     if now.progress == 0:  # Until the first step, it is not known which bars are slack.
-        return 2 * (p.settings.cascade_step if p.mesh.slack.any() else step)
+        return 2 * (p.settings.cascade_step if len(p.mesh.rods) else step)
     return step * max(now.progress, 1.0)
 
 
@@ -275,10 +267,9 @@ def _drive(p: Pushover, step: float) -> None:
 def _accept(p: Pushover, step: float, shortest: float) -> None:
     now, newton = p.now, p.newton
     if now.yielding:
-        _, work = respond(p.fibres, p.hinges, p.draw, p.memory, p.trial, True)
+        _, work = sections.respond(p.mesh, p.fibres, p.hinges, p.sections, p.trial, True)
         now.work += work
-    for section in range(len(p.trial.axial)):
-        p.trial.axial[section] = p.trial.forces[3 * section]
+    vectors.copy(p.trial.forces[0], p.trial.axial)
     # The rates of a shorter step are mostly the error of its iteration, and a slip does not go on.
     if step > shortest / 2 and not (now.slipping and now.progress > 0):
         for i in range(len(newton.displacement_rates)):

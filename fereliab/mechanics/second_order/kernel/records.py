@@ -1,7 +1,8 @@
 """What the kernel is given, what it works on, and what it hands back.
 
-Arrays over the sections are flat. Each has five strains, and its material three strains and three forces.
-Of a symmetric matrix, the upper triangle is kept, row by row.
+A section has five strains, and its material three strains and three forces. A `Draw` and the `Outcomes` have them
+flat, section after section. The kernel works on eight members at once, so it keeps them as (component, place), where a
+*place* is 8 × row + lane. Of a symmetric matrix, the upper triangle is kept, row by row.
 """
 
 from typing import NamedTuple
@@ -21,6 +22,15 @@ class Matrix(NamedTuple):
     values: np.ndarray
 
 
+class LaneMatrix(NamedTuple):
+    """Eight sparse matrices of one pattern, by rows. Like members share their `values`, which keeps those in cache."""
+
+    starts: np.ndarray  # of each row, and one past the last
+    columns: np.ndarray
+    value_of: np.ndarray
+    values: np.ndarray
+
+
 class Pattern(NamedTuple):
     """Where the entries of a factor are. They are stored by columns, each starting with its diagonal."""
 
@@ -35,8 +45,7 @@ class Elimination(NamedTuple):
 
     members: Pattern  # of entries in lanes
     joints: Pattern  # of tiles
-    sections: np.ndarray  # where each one's tangents begin, once they are in lanes
-    assembly: Matrix  # from those to the members' entries, all in lanes
+    assembly: LaneMatrix  # from the tangents to the members' entries
     diagonal: np.ndarray  # where each unknown's is in the factor
     blanks: np.ndarray  # and those of the places that hold no unknown
     condensed: np.ndarray  # (pair, 2): an entry between a member's ends, and the joints' entry that it adds to
@@ -46,26 +55,31 @@ class Elimination(NamedTuple):
 
 
 class Mesh(NamedTuple):
-    compatibility: Matrix  # B
-    equilibrium: Matrix  # Bᵀ w
+    compatibility: LaneMatrix  # B
+    equilibrium: LaneMatrix  # Bᵀ w
+    unknown_at: np.ndarray  # each place of a vector over the members' own unknowns
     elimination: Elimination
-    lengths: np.ndarray  # w
-    weights: np.ndarray  # (section, 5): 0, b, b, a, a
-    is_bar: np.ndarray
-    slack: np.ndarray  # the sign of the axial force that a section cannot carry, or 0
+    places: np.ndarray  # of the sections
+    lengths: np.ndarray  # w, by place
+    weights: np.ndarray  # (5, place): 0, b, b, a, a
+    is_beam: np.ndarray  # 1 or 0 by place: whether its g stops growing under tension
+    slack: np.ndarray  # for each section, the sign of the axial force that it cannot carry, or 0
+    rods: np.ndarray  # lists those that have such a sign
     springs: np.ndarray  # very soft ones to the ground, for motions that nothing resists or drives
     reach: np.ndarray  # what turns each displacement into a length
 
 
 class Fibres(NamedTuple):
-    """Those of all sections in a row. A stress is held as the force that it would put on the whole section."""
+    """In rows of eight lanes. A stress is held as the force that it would put on the whole section."""
 
-    starts: np.ndarray  # of each section, and one past the last
+    starts: np.ndarray  # of each section among the rows of all, and one past the last
+    shape_starts: np.ndarray  # of each section in the next four, which like sections share
     shares: np.ndarray  # of the area
     y: np.ndarray
     z: np.ndarray
     residuals: np.ndarray
-    extremes: np.ndarray  # (section, 3): the largest size of its residuals, y and z
+    residual: np.ndarray  # the largest in each section
+    levers: np.ndarray  # (section, 3): the most that a unit of each of its strains stretches a fibre
 
 
 class FaceTable(NamedTuple):
@@ -90,7 +104,6 @@ class Hinges(NamedTuple):
 
     starts: np.ndarray  # of each section in `faces`
     faces: np.ndarray
-    slack: np.ndarray  # as in the `Mesh`
     normals: np.ndarray  # (face, 3)
     level: np.ndarray  # in the step on trial
     active: np.ndarray  # work space: the unit normals (3, 3) that bind in one section
@@ -123,14 +136,22 @@ class Draw(NamedTuple):
     strengths: np.ndarray
 
 
-class Memory(NamedTuple):
-    """What the material keeps of its history."""
+class Sections(NamedTuple):
+    """Those of one draw by place, with what their material keeps of its history."""
 
+    weights: np.ndarray  # as in the `Mesh`
+    rigidities: np.ndarray
+    flexibilities: np.ndarray  # their inverses, or 0
+    initial: np.ndarray
+    squash: np.ndarray
     plastic: np.ndarray  # strains of the sections without fibres
-    locked: np.ndarray  # each fibre's stress at zero strain
-    has_yielded: np.ndarray  # for each section with fibres
-    stretches: np.ndarray  # for each section, whether its g grows
-    offsets: np.ndarray  # what is added to its axial strain, so that this does not jump when g stops or starts
+    locked: np.ndarray  # the stress that yielding has left in each fibre, at zero strain
+    stretches: np.ndarray  # 1 where g grows, and 0 elsewhere
+    offsets: np.ndarray  # what is added to the axial strain, so that this does not jump when g stops or starts
+    # A section is surely elastic while its nearness, the least one + Σ bound × the size of a force, is at most 1.
+    nearness: np.ndarray
+    least_nearness: np.ndarray
+    bounds: np.ndarray
 
 
 class State(NamedTuple):
@@ -156,9 +177,8 @@ class Newton(NamedTuple):
     axial_step: np.ndarray
     displacement_rates: np.ndarray  # These two predict the next step.
     axial_rates: np.ndarray
-    elastic: np.ndarray  # the tangents with no load on
-    lane_tangents: np.ndarray
     factor: np.ndarray
+    of_members: np.ndarray  # a vector, on its way into B or out of Bᵀ
     lanes: np.ndarray  # a vector, as it is being solved for
     was_slack: np.ndarray  # for each section, at some time in the step on trial
 
@@ -246,7 +266,7 @@ class Workspace(NamedTuple):
 
     hinges: Hinges
     events: Events
-    memory: Memory
+    sections: Sections
     trial: State
     accepted: State
     softened: State
@@ -264,7 +284,7 @@ class Pushover(NamedTuple):
     draw: Draw
     hinges: Hinges
     events: Events
-    memory: Memory
+    sections: Sections
     trial: State
     accepted: State
     softened: State
@@ -274,12 +294,11 @@ class Pushover(NamedTuple):
 
 
 def new_workspace(mesh: Mesh, fibres: Fibres, table: FaceTable) -> Workspace:
-    freedoms, sections = len(mesh.springs), len(mesh.lengths)
+    freedoms, count, rows = len(mesh.springs), len(mesh.places), len(mesh.lengths) // lanes.LANES
     face_count, plan = len(table.section), mesh.elimination
     hinges = Hinges(
         starts=table.starts,
         faces=table.by_section,
-        slack=mesh.slack,
         normals=np.zeros((face_count, 3)),
         level=np.zeros(face_count),
         active=np.zeros((3, 3)),
@@ -292,36 +311,43 @@ def new_workspace(mesh: Mesh, fibres: Fibres, table: FaceTable) -> Workspace:
         rate=np.zeros(face_count),
         failed=np.zeros(len(table.first_face), bool),
         live=np.zeros(face_count, np.int64),
-        is_live=np.zeros(sections, bool),
-        bounds=np.zeros(3 * sections),
+        is_live=np.zeros(count, bool),
+        bounds=np.zeros(3 * count),
     )
-    memory = Memory(
-        plastic=np.zeros(3 * sections),
-        locked=np.zeros(len(fibres.shares)),
-        has_yielded=np.zeros(sections, bool),
-        stretches=np.zeros(sections, bool),
-        offsets=np.zeros(sections),
+    sections = Sections(
+        weights=mesh.weights,
+        rigidities=lanes.table(3, rows),
+        flexibilities=lanes.table(3, rows),
+        initial=lanes.table(5, rows),
+        squash=lanes.zeros(rows),
+        plastic=lanes.table(3, rows),
+        locked=lanes.zeros(fibres.starts[-1]),
+        stretches=lanes.zeros(rows),
+        offsets=lanes.zeros(rows),
+        nearness=lanes.zeros(rows),
+        least_nearness=lanes.zeros(rows),
+        bounds=lanes.table(3, rows),
     )
     newton = Newton(
         loads=np.zeros(freedoms),
         residual=np.zeros(freedoms),
         direction=np.zeros(freedoms),
-        strain_step=np.zeros(5 * sections),
-        material_step=np.zeros(3 * sections),
-        force_step=np.zeros(3 * sections),
-        stresses=np.zeros(5 * sections),
-        tangents=np.zeros(TANGENTS * sections),
-        axial_step=np.zeros(sections),
+        strain_step=lanes.table(5, rows),
+        material_step=lanes.table(3, rows),
+        force_step=lanes.table(3, rows),
+        stresses=lanes.table(5, rows),
+        tangents=lanes.table(TANGENTS, rows),
+        axial_step=lanes.zeros(rows),
         displacement_rates=np.zeros(freedoms),
-        axial_rates=np.zeros(sections),
-        elastic=np.zeros(TANGENTS * sections),
-        lane_tangents=lanes.zeros(int(plan.sections.max()) // lanes.LANES + TANGENTS),
+        axial_rates=lanes.zeros(rows),
         factor=lanes.zeros(len(plan.members.rows) + lanes.LANES * len(plan.joints.rows)),
+        of_members=lanes.zeros(len(plan.members.starts) - 1),
         lanes=lanes.zeros(len(plan.members.starts) - 1 + plan.joints.pivots),
-        was_slack=np.zeros(sections, bool),
+        was_slack=np.zeros(count, bool),
     )
 
     def state() -> State:
-        return State(np.zeros(freedoms), *(np.zeros(width * sections) for width in (5, 3, 3, 6, 1)))
+        tables = (lanes.table(components, rows) for components in (5, 3, 3, 6))
+        return State._make([np.zeros(freedoms), *tables, lanes.zeros(rows)])
 
-    return Workspace(hinges, events, memory, state(), state(), state(), newton, np.zeros(1, _PROGRESS))
+    return Workspace(hinges, events, sections, state(), state(), state(), newton, np.zeros(1, _PROGRESS))

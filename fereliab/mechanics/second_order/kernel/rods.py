@@ -4,7 +4,7 @@ import math
 
 from fereliab.mechanics.second_order.kernel import matrices
 from fereliab.mechanics.second_order.kernel.factorisation import solve
-from fereliab.mechanics.second_order.kernel.records import Draw, Memory, Mesh, Newton, Pushover, State
+from fereliab.mechanics.second_order.kernel.records import Mesh, Newton, Pushover, Sections, State
 from fereliab.runtime.jit import compiled, inlined
 
 LARGEST_SLIP = 0.02  # as a rotation. A structure that falls further before it is caught has collapsed.
@@ -13,26 +13,28 @@ LEAST_TAUTNESS, TAUTER = 1 / 64, 64.0
 
 
 @inlined
-def _gap(mesh: Mesh, memory: Memory, state: State, section: int) -> float:
+def _gap(mesh: Mesh, sections: Sections, state: State, rod: int) -> float:
     """The strain that would bring it taut. It is positive only in a bar that is slack."""
-    return mesh.slack[section] * (state.material_strains[3 * section] - memory.plastic[3 * section])
+    place = mesh.places[rod]
+    return mesh.slack[rod] * (state.material_strains[0, place] - sections.plastic[0, place])
 
 
 @compiled
-def note_slack(mesh: Mesh, memory: Memory, state: State, newton: Newton) -> None:
-    for section in range(len(mesh.slack)):
-        newton.was_slack[section] |= _gap(mesh, memory, state, section) > 0
-
-
-@compiled
-def take_as_taut(mesh: Mesh, draw: Draw, memory: Memory, state: State, newton: Newton, part: float) -> bool:
-    """Give the slack bars this part of their stiffness in the tangents alone. Returns whether there are any."""
+def note_slack(mesh: Mesh, sections: Sections, state: State, newton: Newton) -> bool:
+    """Returns whether any is."""
     found = False
-    for section in range(len(mesh.slack)):
-        if _gap(mesh, memory, state, section) > 0:
-            newton.tangents[15 * section] += part * draw.rigidities[3 * section]
-            found = True
+    for rod in mesh.rods:
+        if _gap(mesh, sections, state, rod) > 0:
+            newton.was_slack[rod] = found = True
     return found
+
+
+@inlined
+def take_as_taut(mesh: Mesh, sections: Sections, state: State, newton: Newton, part: float) -> None:
+    """Give the slack bars this part of their stiffness in the tangents alone."""
+    for rod in mesh.rods:
+        if _gap(mesh, sections, state, rod) > 0:
+            newton.tangents[0, mesh.places[rod]] += part * sections.rigidities[0, mesh.places[rod]]
 
 
 @inlined
@@ -40,10 +42,10 @@ def move_by_gaps(p: Pushover, tautness: float) -> None:
     """As the `direction`: a move by about the slack bars' gaps. They have been factored with this `tautness`."""
     mesh, newton = p.mesh, p.newton
     newton.stresses[:] = 0.0
-    for section in range(len(mesh.slack)):
-        gap = tautness * max(_gap(mesh, p.memory, p.trial, section), 0.0)
-        newton.stresses[5 * section] = math.sin(section * section + 1) * gap * p.draw.rigidities[3 * section]
-    matrices.multiply(mesh.equilibrium, newton.stresses, newton.direction)
+    for rod in mesh.rods:
+        gap, place = tautness * max(_gap(mesh, p.sections, p.trial, rod), 0.0), mesh.places[rod]
+        newton.stresses[0, place] = math.sin(rod * rod + 1) * gap * p.sections.rigidities[0, place]
+    matrices.loads_of(mesh, newton, newton.direction)
     solve(mesh, newton)
 
 
@@ -51,9 +53,10 @@ def move_by_gaps(p: Pushover, tautness: float) -> None:
 def has_only_slipped(p: Pushover) -> bool:
     """Whether it has moved but little, and a bar that was slack has caught it, or only their slack was to blame."""
     is_caught = p.now.slipping and not p.now.indefinite
-    for section in range(len(p.mesh.slack)):
-        is_caught |= p.newton.was_slack[section] and _gap(p.mesh, p.memory, p.trial, section) < 0
-        for slope in range(5 * section + 3, 5 * section + 5):
-            if abs(p.trial.strains[slope] - p.accepted.strains[slope]) > LARGEST_SLIP:
+    for rod in p.mesh.rods:
+        is_caught |= p.newton.was_slack[rod] and _gap(p.mesh, p.sections, p.trial, rod) < 0
+    for place in range(len(p.trial.axial) if is_caught else 0):
+        for slope in range(3, 5):
+            if abs(p.trial.strains[slope, place] - p.accepted.strains[slope, place]) > LARGEST_SLIP:
                 return False
     return is_caught

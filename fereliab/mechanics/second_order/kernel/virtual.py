@@ -6,12 +6,14 @@ self-stress, and its virtual work gives the exact slopes of the load at which th
 
 import numpy as np
 
-from fereliab.mechanics.second_order.kernel import geometry, matrices, rods
-from fereliab.mechanics.second_order.kernel.equilibrium import LEAST_STIFFENING, STIFFER, buckling_mode
-from fereliab.mechanics.second_order.kernel.factorisation import factor_tangent, solve
-from fereliab.mechanics.second_order.kernel.records import Mesh, Newton, Pushover, State
+from fereliab.mechanics.second_order.kernel import geometry, matrices
+from fereliab.mechanics.second_order.kernel.equilibrium import LEAST_STIFFENING, STIFFER, buckling_mode, factor
+from fereliab.mechanics.second_order.kernel.factorisation import solve
+from fereliab.mechanics.second_order.kernel.records import Mesh, Newton, Pushover, Sections, State
+from fereliab.mechanics.second_order.kernel.sections import write_out
 from fereliab.runtime import vectors
 from fereliab.runtime.jit import compiled, inlined, merged
+from fereliab.runtime.lanes import flat
 
 _NO_SOFTENING = 1e-3  # of the material's stiffness against the motion
 _NEAR_THE_PEAK = 0.7  # the part of that stiffness which the axial forces take away
@@ -24,9 +26,9 @@ def trace_trigger(p: Pushover, face: int) -> None:
     newton, lost = p.newton, p.softened.forces
     newton.material_step[:] = 0.0
     for i in range(3):
-        newton.material_step[3 * p.table.section[face] + i] = p.hinges.normals[face, i]
+        newton.material_step[i, p.mesh.places[p.table.section[face]]] = p.hinges.normals[face, i]
     matrices.apply_moduli(p.accepted.moduli, newton.material_step, lost)
-    _let_go(p.mesh, p.draw.initial, p.memory.stretches, p.accepted, lost, newton)
+    _let_go(p.mesh, p.sections, p.accepted, lost, newton)
     _write_deciding(p)
 
 
@@ -34,23 +36,20 @@ def trace_trigger(p: Pushover, face: int) -> None:
 def trace_collapse(p: Pushover) -> None:
     """The motion by which the last step failed, cleaned by inverse iteration."""
     mesh, newton, lost = p.mesh, p.newton, p.trial.forces
-    geometry.tangents_of(mesh.weights, p.draw.initial, p.memory.stretches, p.accepted, True, newton.tangents)
-    if not factor_tangent(mesh, newton, LEAST_STIFFENING):
-        rods.take_as_taut(mesh, p.draw, p.memory, p.accepted, newton, 1.0)
-        stiffening = LEAST_STIFFENING
-        while stiffening < 1 and not factor_tangent(mesh, newton, stiffening):
-            stiffening *= STIFFER
+    stiffening, tautness = LEAST_STIFFENING, 0.0
+    while stiffening < 1 and not factor(mesh, p.sections, p.accepted, newton, True, stiffening, tautness):
+        stiffening, tautness = stiffening * (STIFFER if tautness else 1.0), 1.0
     vectors.copy(p.softened.displacements, newton.direction)
     vectors.add(-1.0, p.accepted.displacements, newton.direction)
-    _follow(mesh, p.draw.initial, p.memory.stretches, p.accepted, newton)
+    _follow(mesh, p.sections, p.accepted, newton)
     if _softening(p, lost):
-        _let_go(mesh, p.draw.initial, p.memory.stretches, p.accepted, lost, newton)
+        _let_go(mesh, p.sections, p.accepted, lost, newton)
     elif p.now.indefinite:
         buckling_mode(mesh, p.accepted.axial, newton)
-        _follow(mesh, p.draw.initial, p.memory.stretches, p.accepted, newton)
+        _follow(mesh, p.sections, p.accepted, newton)
     vectors.copy(newton.direction, p.outcomes.collapse_motion[p.now.row])
-    vectors.copy(newton.material_step, p.outcomes.collapse_strains[p.now.row])
-    vectors.copy(newton.force_step, p.outcomes.collapse_forces[p.now.row])
+    write_out(p.mesh.places, newton.material_step, p.outcomes.collapse_strains[p.now.row])
+    write_out(p.mesh.places, newton.force_step, p.outcomes.collapse_forces[p.now.row])
     if not p.now.shedding:
         _write_deciding(p)
 
@@ -69,32 +68,30 @@ def trace_collapse(p: Pushover) -> None:
 @inlined
 def _write_deciding(p: Pushover) -> None:
     vectors.copy(p.accepted.displacements, p.outcomes.state_displacements[p.now.row])
-    vectors.copy(p.accepted.material_strains, p.outcomes.state_strains[p.now.row])
-    vectors.copy(p.accepted.forces, p.outcomes.state_forces[p.now.row])
+    write_out(p.mesh.places, p.accepted.material_strains, p.outcomes.state_strains[p.now.row])
+    write_out(p.mesh.places, p.accepted.forces, p.outcomes.state_forces[p.now.row])
     vectors.copy(p.newton.direction, p.outcomes.deciding_motion[p.now.row])
-    vectors.copy(p.newton.material_step, p.outcomes.deciding_strains[p.now.row])
-    vectors.copy(p.newton.force_step, p.outcomes.deciding_forces[p.now.row])
+    write_out(p.mesh.places, p.newton.material_step, p.outcomes.deciding_strains[p.now.row])
+    write_out(p.mesh.places, p.newton.force_step, p.outcomes.deciding_forces[p.now.row])
 
 
 @compiled
-def _follow(mesh: Mesh, initial: np.ndarray, stretches: np.ndarray, state: State, newton: Newton) -> None:
+def _follow(mesh: Mesh, sections: Sections, state: State, newton: Newton) -> None:
     """The strains and forces that go with the motion in hand."""
-    matrices.multiply(mesh.compatibility, newton.direction, newton.strain_step)
-    geometry.step_material(mesh.weights, initial, stretches, state, newton.strain_step, newton.material_step)
+    matrices.strains_of(mesh, newton, newton.direction, newton.strain_step)
+    geometry.step_material(sections, state, newton.strain_step, newton.material_step)
     matrices.apply_moduli(state.moduli, newton.material_step, newton.force_step)
 
 
 @compiled
-def _let_go(
-    mesh: Mesh, initial: np.ndarray, stretches: np.ndarray, state: State, lost: np.ndarray, newton: Newton
-) -> None:
+def _let_go(mesh: Mesh, sections: Sections, state: State, lost: np.ndarray, newton: Newton) -> None:
     """The motion once the sections have let go of the forces `lost`."""
     newton.axial_step[:] = 0.0
-    geometry.stresses_of(mesh.weights, initial, stretches, state.strains, lost, newton.axial_step, newton.stresses)
-    matrices.multiply(mesh.equilibrium, newton.stresses, newton.direction)
+    geometry.stresses_of(sections, state.strains, lost, newton.axial_step, newton.stresses)
+    matrices.loads_of(mesh, newton, newton.direction)
     solve(mesh, newton)
-    _follow(mesh, initial, stretches, state, newton)
-    vectors.add(-1.0, lost, newton.force_step)
+    _follow(mesh, sections, state, newton)
+    vectors.add(-1.0, flat(lost), flat(newton.force_step))
 
 
 @merged
@@ -102,11 +99,13 @@ def _softening(p: Pushover, lost: np.ndarray) -> bool:
     """The forces that the sections lose on the motion in hand, by having softened. Returns whether there are any."""
     lengths, strains, before = p.mesh.lengths, p.newton.material_step, p.newton.force_step
     matrices.apply_moduli(p.softened.moduli, strains, lost)
-    for i in range(len(lost)):
-        lost[i] = before[i] - lost[i]
-    for at in range(0, len(lost), 3):
-        if vectors.dot(strains[at : at + 3], lost[at : at + 3]) < 0:  # It unloads.
-            lost[at : at + 3] = 0.0
+    for place in range(len(lengths)):
+        work = 0.0
+        for i in range(3):
+            lost[i, place] = before[i, place] - lost[i, place]
+            work += strains[i, place] * lost[i, place]
+        for i in range(3 if work < 0 else 0):  # It unloads.
+            lost[i, place] = 0.0
     return matrices.work_of(lengths, strains, lost) > _NO_SOFTENING * matrices.work_of(lengths, strains, before)
 
 
@@ -114,11 +113,10 @@ def _softening(p: Pushover, lost: np.ndarray) -> bool:
 def _is_mechanism(p: Pushover, state: State) -> bool:
     """Whether that state would give way under the load to first order too."""
     mesh, newton = p.mesh, p.newton
-    geometry.tangents_of(mesh.weights, p.draw.initial, p.memory.stretches, state, False, newton.tangents)
-    factor_tangent(mesh, newton, _FORMED_HINGE)
+    factor(mesh, p.sections, state, newton, False, _FORMED_HINGE, 0.0)
     vectors.copy(newton.loads, newton.direction)
     solve(mesh, newton)
-    p.memory.stretches[:] = False  # The draw is over.
-    _follow(mesh, p.draw.initial, p.memory.stretches, state, newton)
+    p.sections.stretches[:] = 0.0  # The draw is over.
+    _follow(mesh, p.sections, state, newton)
     in_material = matrices.work_of(mesh.lengths, newton.material_step, newton.force_step)
     return in_material < vectors.dot(newton.loads, newton.direction) / 2
