@@ -15,22 +15,25 @@ from fereliab.runtime import deadline
 
 # Any other numba only takes longer to compile. On 0.60 the shortcuts make LLVM abort, which nothing can catch.
 _SHORTCUTS_TRIED_ON = {(0, 68)}
-_QUICKLY: dict[str, Any] = {}
+_AS_A_WHOLE: dict[str, Any] = {}
+_part: Any = njit
 by_reference: Any = njit(inline="always")(lambda record: record)
 if version_info.short in _SHORTCUTS_TRIED_ON:
     with suppress(ImportError, AttributeError):
         from fereliab.runtime import numba_shortcuts
 
-        _QUICKLY, by_reference = {"pipeline_class": numba_shortcuts.OptimisedByCaller}, numba_shortcuts.by_reference
+        _AS_A_WHOLE = {"pipeline_class": numba_shortcuts.Whole}
+        _part, by_reference = numba_shortcuts.part, numba_shortcuts.by_reference
 
 Function = Callable[..., Any]
 
 # Threads run side by side, division by zero gives inf, and sums may be reordered so that they vectorise.
 _KERNEL: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
-# A kernel makes no arrays, so it need not count references to those that it is given.
-_KERNEL |= {"_nrt": False}
+# A kernel makes no arrays, so it need not count references to those that it is given. No C code calls it.
+_KERNEL |= {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 # Only compiled code calls these, so they need no wrappers, which take longer to compile than they do.
-_INNER: dict[str, Any] = _KERNEL | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+# One that is silent on inlining would take after its first caller.
+_INNER: dict[str, Any] = _KERNEL | {"no_cpython_wrapper": True, "forceinline": False}
 
 
 def jit(**options: Any) -> Callable[[Function], Any]:
@@ -78,7 +81,7 @@ def entry_point(function: Function) -> Any:
     sources = [source for folder in folders for source in sorted(folder.glob("*.py"))]
     digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
     function.__qualname__ += f"_{digest[:12]}"
-    dispatcher = jit(**_KERNEL)(function)
+    dispatcher = jit(**_KERNEL, **_AS_A_WHOLE)(function)
 
     @wraps(dispatcher, updated=())
     def call(*arguments: Any) -> Any:
@@ -91,20 +94,14 @@ def entry_point(function: Function) -> Any:
 
 def compiled(function: Function) -> Any:
     """A kernel function that only compiled code calls."""
-    return njit(**_INNER)(function)
+    return _part(function, **_INNER)
 
 
 def inlined(function: Function) -> Any:
     """A kernel function that is copied into its callers, since a call would cost as much as it does."""
-    return njit(forceinline=True, **_INNER)(function)
-
-
-def merged(function: Function) -> Any:
-    """A large kernel function with one caller. It is merged into that, and optimised only there."""
-    return njit(**_INNER, **_QUICKLY)(function)
+    return _part(function, **_INNER | {"forceinline": True})
 
 
 def on_finite_numbers(function: Function) -> Any:
     """A kernel function whose result does not matter if it meets a NaN. Its maxima can then be vectorised."""
-    options: dict[str, Any] = _INNER | {"fastmath": True}
-    return njit(**options)(function)
+    return _part(function, **_INNER | {"fastmath": True})

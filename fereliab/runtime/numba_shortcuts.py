@@ -1,29 +1,92 @@
-"""Two ways to compile a kernel sooner. They change no result, and `jit` does without them if numba does not fit.
+"""Ways to compile a kernel sooner. They change no result, and `jit` does without them if numba does not fit.
 
-numba passes a tuple as all its parts, and a `Pushover` has some six hundred. `by_reference` passes its address instead.
-numba also optimises each function again inside every caller. `OptimisedByCaller` leaves that to the caller.
+numba optimises each function and turns it into machine code, and does both again inside every caller. Here a `part`
+stays as it is written, until the `Whole` that calls it does that once for them all.
+
+numba also passes a tuple as all its items, and a `Pushover` has some six hundred. `by_reference` passes its address.
 """
 
-from contextlib import suppress
 from typing import Any
 
-from llvmlite import ir
-from numba import types
+from llvmlite import binding, ir
+from numba import njit, types
 from numba.core import cgutils
+from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
 
-class OptimisedByCaller(Compiler):
-    """For a function that only compiled code calls."""
+class _CodeOfPart(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def finalize(self) -> None:
+        """All that numba needs in memory is a place for the function's globals."""
+        self._code = self._final_module
+        for function in _defined(self._code):
+            function.linkage = "weak_odr"
+            if not any(b"alwaysinline" in each for each in function.attributes):
+                function.add_function_attribute("noinline")
+        globals_ = (str(each) for each in self._code.global_variables if "NumbaEnv" in each.name)
+        self._final_module = binding.parse_assembly("\n".join(globals_))
+        self._finalize_final_module()
+
+    def _get_module_for_linking(self) -> Any:
+        """With all that it calls. numba's own functions come last, since they are linked only if they are missed."""
+        module, others = self._code.clone(), []
+        reached = list(dict.fromkeys(self._linking_libraries))
+        for library in reached:
+            if isinstance(library, _CodeOfPart):
+                module.link_in(library._code, preserve=True)
+                reached += [each for each in dict.fromkeys(library._linking_libraries) if each not in reached]
+            else:
+                others.append(library)
+        for library in others:
+            module.link_in(library._get_module_for_linking(), preserve=True)
+        return module
+
+
+class _CodeOfWhole(JITCodeLibrary):
+    _optimize_functions = _CodeOfPart._optimize_functions
+
+    def _optimize_final_module(self) -> None:
+        for function in _defined(self._final_module):
+            if function.linkage != binding.Linkage.external:
+                function.linkage = "internal"  # LLVM may then drop the arguments that it never reads.
+                continue
+            function.add_function_attribute("noinline")
+            if function.name.startswith("_ZN7cpython"):  # It only unpacks Python's arguments, at great length.
+                function.add_function_attribute("optnone")
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+def _defined(module: Any) -> list[Any]:
+    return [function for function in module.functions if not function.is_declaration]
+
+
+class Whole(Compiler):
+    """For a function that Python calls."""
+
+    code: type = _CodeOfWhole
 
     def compile_extra(self, function: Any) -> Any:
-        with suppress(AttributeError):
-            library = self.state.targetctx.codegen().create_library(function.__qualname__)
-            library._optimize_final_module = lambda: None
-            self.state.library = library
+        self.state.library = self.code(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
         return super().compile_extra(function)
+
+
+class _Part(Whole):
+    code = _CodeOfPart
+
+
+def part(function: Any, **options: Any) -> Any:
+    """`njit` for a function that only compiled code calls. It is not compiled anew for each constant argument."""
+    dispatcher: Any = njit(pipeline_class=_Part, **options)(function)
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda arguments, named: template(tuple(map(types.unliteral, arguments)), named)
+    return dispatcher
 
 
 class Reference(types.Type):

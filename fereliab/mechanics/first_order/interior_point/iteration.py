@@ -16,7 +16,7 @@ from fereliab.mechanics.first_order.interior_point.records import (
     Workspace,
 )
 from fereliab.mechanics.first_order.kernel.records import FaceTable, SectionTable
-from fereliab.runtime.jit import compiled, entry_point, merged, on_finite_numbers
+from fereliab.runtime.jit import compiled, entry_point, on_finite_numbers
 from fereliab.runtime.vectors import add, copy, dot
 
 PRECISION = 1e-5  # of λ, between its two bounds
@@ -72,7 +72,7 @@ def limit_loads(
             _write_mechanism(space, answers.slips[draw])
 
 
-@merged
+@compiled
 def _along_leg(
     members: Members, profile: Skyline, space: Workspace, end: float, verdict_only: bool
 ) -> tuple[int, float, int]:
@@ -124,7 +124,7 @@ def _along_leg(
     return STALLED, factor, _MOST_ITERATIONS
 
 
-@merged
+@compiled
 def _dual_error(members: Members, space: Workspace, factor: float, force_unit: float) -> float:
     """What the upper bound may be out by, while the slips are not yet a mechanism on which the load does unit work."""
     faces, forces = space.faces, space.forces
@@ -135,7 +135,7 @@ def _dual_error(members: Members, space: Workspace, factor: float, force_unit: f
     return error if factor > 0 else 1e300
 
 
-@merged
+@compiled
 def _linearise(members: Members, profile: Skyline, space: Workspace, mean_gap: float, force_unit: float) -> float:
     """Factor the structure, and let it share out a rise in λ. Returns the work of the slips that it causes."""
     faces, forces, joints = space.faces, space.forces, space.joints
@@ -167,7 +167,7 @@ def _linearise(members: Members, profile: Skyline, space: Workspace, mean_gap: f
     return dot(faces.aims, faces.unrelieved)
 
 
-@merged
+@compiled
 def _find_step(members: Members, profile: Skyline, space: Workspace, softness: float) -> float:
     """Newton's, towards the `aims`. Returns the rise in λ."""
     faces, forces, joints = space.faces, space.forces, space.joints
@@ -192,7 +192,7 @@ def _find_step(members: Members, profile: Skyline, space: Workspace, softness: f
     return rise
 
 
-@merged
+@compiled
 def _aim(space: Workspace, primal: float, dual: float, gap: float) -> None:
     """For the corrector, given how far the predictor's steps could go."""
     faces = space.faces
@@ -206,7 +206,7 @@ def _aim(space: Workspace, primal: float, dual: float, gap: float) -> None:
         faces.aims[face] = (target - faces.slack_step[face] * faces.slip_step[face]) / faces.slack[face]
 
 
-@merged
+@compiled
 def _write_mechanism(space: Workspace, slips: np.ndarray) -> None:
     """Every face has both some slip and some slack. The larger of the two tells whether it yields."""
     faces = space.faces

@@ -7,7 +7,7 @@ import numpy as np
 from fereliab.mechanics.first_order.kernel import cholesky, gaps, tracing
 from fereliab.mechanics.first_order.kernel.records import ELASTIC, PASSED_OVER, SLACK, YIELDING, Pushover
 from fereliab.mechanics.first_order.kernel.tolerances import DEPENDENT, ROUNDING
-from fereliab.runtime.jit import inlined, merged
+from fereliab.runtime.jit import compiled, inlined
 
 # What can become of a face that runs out of slack.
 JOINS, STAYS_OUT, COLLAPSES = range(3)
@@ -81,7 +81,7 @@ def _most_reversed(p: Pushover) -> int:
     return position
 
 
-@merged
+@compiled
 def add_face(p: Pushover, face: int, is_last: bool) -> int:
     """Let `face` slip faster and faster until it no longer loses slack. Returns JOINS, STAYS_OUT or COLLAPSES.
 

@@ -23,7 +23,7 @@ from fereliab.mechanics.first_order.kernel.records import (
     Workspace,
 )
 from fereliab.mechanics.first_order.kernel.tolerances import ALL_SHED
-from fereliab.runtime.jit import by_reference, entry_point, inlined, merged
+from fereliab.runtime.jit import by_reference, compiled, entry_point, inlined
 
 # A path with more events than this allows is going round in circles.
 _EVENTS_PER_FACE = 50
@@ -84,7 +84,7 @@ def push(
     return progress[0].work
 
 
-@merged
+@compiled
 def _push_one(p: Pushover, loads: Loads, stop: Stop) -> tuple[float, int]:
     """The collapse load factor, and the last face that the rising load reached."""
     now, limit = p.now, stop.limit

@@ -18,7 +18,7 @@ from fereliab.mechanics.second_order.kernel.records import (
 )
 from fereliab.mechanics.second_order.kernel.sections import respond
 from fereliab.runtime import vectors
-from fereliab.runtime.jit import compiled, inlined, merged, on_finite_numbers
+from fereliab.runtime.jit import compiled, inlined, on_finite_numbers
 from fereliab.runtime.lanes import LANES, flat, read, read_three, spread, summed
 
 # Parts of the elastic stiffness that are added to the tangent. They steer the iteration, and change no force.
@@ -46,7 +46,7 @@ _NO_LOAD = 1e-12  # of the largest
 _PER_ENTRY = 20  # of B: operations of an evaluation and what goes with it, for the count of work
 
 
-@merged
+@compiled
 def find_equilibrium(p: Pushover, step: float, careful: bool) -> int:
     """Returns STABLE, UNSTABLE or STALLED."""
     mesh, newton, now = p.mesh, p.newton, p.now
@@ -115,7 +115,7 @@ def _factor_trial(p: Pushover, stiffening: float, tautness: float) -> bool:
     return factor(p.mesh, p.sections, p.trial, p.newton, True, stiffening, tautness)
 
 
-@merged
+@compiled
 def _tip_over(p: Pushover, step: float, tautness: float, sense: float) -> None:
     """An unstable equilibrium may lie beside a stable one: a slack bar catches it, or one of two hinges closes."""
     mesh, newton = p.mesh, p.newton
@@ -186,7 +186,7 @@ def evaluate(p: Pushover) -> None:
         newton.residual[i] = newton.loads[i] - newton.residual[i] - mesh.springs[i] * trial.displacements[i]
 
 
-@merged
+@compiled
 def _search_line(p: Pushover, decrement: float) -> float:
     """Move along the Newton direction until the energy stops falling.
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from fereliab.mechanics.second_order.kernel.records import Pushover
 from fereliab.mechanics.second_order.kernel.sections import of_section
-from fereliab.runtime.jit import compiled, inlined, merged
+from fereliab.runtime.jit import compiled, inlined
 
 AT_THE_FACE = 1 / 20  # of the tolerance: a face that is this near to its capacity is reached
 # Utilisations beyond which a section comes alive. A watched face must do so early, since the steps aim by its rate.
 _NEAR, _NEAR_IF_WATCHED = 0.99, 0.5
 
 
-@merged
+@compiled
 def start(p: Pushover) -> None:
     table, events = p.table, p.events
     events.failed[:] = False
@@ -61,7 +61,7 @@ def _utilisation(p: Pushover, face: int, forces: np.ndarray) -> float:
     return normals[face, 0] * s[0] + normals[face, 1] * s[1] + normals[face, 2] * s[2]
 
 
-@merged
+@compiled
 def overshoots(p: Pushover, step: float) -> bool:
     """Whether the trial has passed a watched face. It also notes each face's rate, for the next step to aim by."""
     table, events = p.table, p.events
@@ -83,7 +83,7 @@ def overshoots(p: Pushover, step: float) -> bool:
     return has_passed
 
 
-@merged
+@compiled
 def fail_elements(p: Pushover, step: float) -> int:
     """Fail those that the step has reached, in order. Returns the first face that loses strength, or -1.
 

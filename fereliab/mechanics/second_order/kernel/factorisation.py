@@ -11,7 +11,7 @@ import numpy as np
 
 from fereliab.mechanics.second_order.kernel.matrices import multiply
 from fereliab.mechanics.second_order.kernel.records import Elimination, Mesh, Newton, Pattern
-from fereliab.runtime.jit import compiled, inlined, merged
+from fereliab.runtime.jit import compiled, inlined
 from fereliab.runtime.lanes import LANES, number, read, spread, summed, write
 
 
@@ -45,7 +45,7 @@ def solve(mesh: Mesh, newton: Newton) -> None:
         newton.direction[unknown] = vector[place]
 
 
-@merged
+@compiled
 def _assemble(plan: Elimination, springs: np.ndarray, tangents: np.ndarray, entries: np.ndarray) -> None:
     multiply(plan.assembly, tangents, entries)
     entries[LANES * len(plan.members.rows) :] = 0.0
@@ -61,7 +61,7 @@ def _add_to_joints(pairs: np.ndarray, values: np.ndarray) -> None:
         values[pairs[pair, 1]] += values[pairs[pair, 0]]
 
 
-@merged
+@compiled
 def _condense_members(pattern: Pattern, entries: np.ndarray) -> bool:
     """It leaves 1 / D on the diagonal."""
     done = 0
@@ -82,7 +82,7 @@ def _condense_members(pattern: Pattern, entries: np.ndarray) -> bool:
     return True
 
 
-@merged
+@compiled
 def _forward_in_members(pattern: Pattern, entries: np.ndarray, vector: np.ndarray) -> None:
     for column in range(pattern.pivots):
         diagonal, value = pattern.starts[column], read(vector, column)
@@ -92,7 +92,7 @@ def _forward_in_members(pattern: Pattern, entries: np.ndarray, vector: np.ndarra
         write(vector, column, value * read(entries, diagonal))
 
 
-@merged
+@compiled
 def _back_in_members(pattern: Pattern, entries: np.ndarray, vector: np.ndarray) -> None:
     for column in range(pattern.pivots - 1, -1, -1):
         value = read(vector, column)
@@ -102,7 +102,7 @@ def _back_in_members(pattern: Pattern, entries: np.ndarray, vector: np.ndarray) 
         write(vector, column, value)
 
 
-@merged
+@compiled
 def _factor_joints(pattern: Pattern, tiles: np.ndarray) -> bool:
     done = 0
     for column in range(pattern.pivots):
@@ -155,7 +155,7 @@ def _subtract_product(tiles: np.ndarray, left: int, right: int, target: int) -> 
         write(tiles, target + column, total)
 
 
-@merged
+@compiled
 def _forward_in_joints(pattern: Pattern, tiles: np.ndarray, vector: np.ndarray) -> None:
     for column in range(pattern.pivots):
         diagonal = LANES * pattern.starts[column]
@@ -171,7 +171,7 @@ def _forward_in_joints(pattern: Pattern, tiles: np.ndarray, vector: np.ndarray) 
             write(vector, pattern.rows[entry], total)
 
 
-@merged
+@compiled
 def _back_in_joints(pattern: Pattern, tiles: np.ndarray, vector: np.ndarray) -> None:
     for column in range(pattern.pivots - 1, -1, -1):
         diagonal = LANES * pattern.starts[column]

@@ -19,7 +19,7 @@ from fereliab.mechanics.second_order.kernel.records import (
     Workspace,
 )
 from fereliab.runtime import vectors
-from fereliab.runtime.jit import by_reference, compiled, entry_point, inlined, merged
+from fereliab.runtime.jit import by_reference, compiled, entry_point, inlined
 from fereliab.runtime.lanes import LANES, at_most, flat, read, spread, write
 
 _NO_LOAD = 1e-9  # Steps are measured against the progress so far, or against this.
@@ -87,7 +87,7 @@ def push(
     return now.work
 
 
-@merged
+@compiled
 def _push_one(p: Pushover, limit: float) -> float:
     """The progress at collapse."""
     now = p.now
@@ -149,7 +149,7 @@ def _push_one(p: Pushover, limit: float) -> float:
     return now.progress
 
 
-@merged
+@compiled
 def _start(p: Pushover) -> None:
     """The intact structure with no load on it."""
     now = p.now
@@ -191,7 +191,7 @@ def _choose_stretching(p: Pushover, axial: np.ndarray) -> None:
         write(own.stretches, row, stretches)
 
 
-@merged
+@compiled
 def _turns_axial_force(p: Pushover) -> bool:
     """Whether the step is so long that a beam has gone well from compression into tension, or back."""
     own, turned = p.sections, 0
@@ -232,7 +232,7 @@ def _usual_step(p: Pushover) -> float:
     return step * max(now.progress, 1.0)
 
 
-@merged
+@compiled
 def _next_step(p: Pushover, left: float, shortest: float) -> float:
     """The usual one, unless it would pass the driver's end, a step that has failed, or a watched face."""
     now, events = p.now, p.events
@@ -247,7 +247,7 @@ def _next_step(p: Pushover, left: float, shortest: float) -> float:
     return step
 
 
-@merged
+@compiled
 def _drive(p: Pushover, step: float) -> None:
     """The loads and the levels at the end of the step."""
     now, events = p.now, p.events
@@ -263,7 +263,7 @@ def _drive(p: Pushover, step: float) -> None:
         p.hinges.level[face] = target + still_to_go * (level - target) if level > target else level
 
 
-@merged
+@compiled
 def _accept(p: Pushover, step: float, shortest: float) -> None:
     now, newton = p.now, p.newton
     if now.yielding:
@@ -291,7 +291,7 @@ def _accept(p: Pushover, step: float, shortest: float) -> None:
     now.has_gained = True
 
 
-@merged
+@compiled
 def _trace_step(p: Pushover) -> None:
     if p.now.steps < p.outcomes.path.shape[1]:
         row = p.outcomes.path[p.now.row, p.now.steps]

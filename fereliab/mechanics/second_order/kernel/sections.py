@@ -6,7 +6,7 @@ import numpy as np
 
 from fereliab.mechanics.second_order.kernel.hinges import Vector, nearest_within, split
 from fereliab.mechanics.second_order.kernel.records import Fibres, Hinges, Mesh, Pushover, Sections, State
-from fereliab.runtime.jit import compiled, inlined, merged
+from fereliab.runtime.jit import compiled, inlined
 from fereliab.runtime.lanes import LANES, at_most, clipped, read, read_three, size, spread, summed, write, write_each
 
 _BEYOND_YIELD = 1 + 1e-9  # A fibre that is only at its yield stress is elastic, whatever the rounding.
@@ -15,7 +15,7 @@ _AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 _PER_ROW_OF_FIBRES, _PER_FACE = 60, 12
 
 
-@merged
+@compiled
 def start(p: Pushover) -> None:
     """This draw's sections, with no history. The faces have been started."""
     sections, draw, fibres = p.sections, p.draw, p.fibres

@@ -12,7 +12,7 @@ from fereliab.mechanics.second_order.kernel.factorisation import solve
 from fereliab.mechanics.second_order.kernel.records import Mesh, Newton, Pushover, Sections, State
 from fereliab.mechanics.second_order.kernel.sections import write_out
 from fereliab.runtime import vectors
-from fereliab.runtime.jit import compiled, inlined, merged
+from fereliab.runtime.jit import compiled, inlined
 from fereliab.runtime.lanes import flat
 
 _NO_SOFTENING = 1e-3  # of the material's stiffness against the motion
@@ -20,7 +20,7 @@ _NEAR_THE_PEAK = 0.7  # the part of that stiffness which the axial forces take a
 _FORMED_HINGE = 1e-3  # A section with less than this part of its stiffness counts as a hinge.
 
 
-@merged
+@compiled
 def trace_trigger(p: Pushover, face: int) -> None:
     """The response to a slip in `face`, which has just been reached. The accepted state is still factored."""
     newton, lost = p.newton, p.softened.forces
@@ -32,7 +32,7 @@ def trace_trigger(p: Pushover, face: int) -> None:
     _write_deciding(p)
 
 
-@merged
+@compiled
 def trace_collapse(p: Pushover) -> None:
     """The motion by which the last step failed, cleaned by inverse iteration."""
     mesh, newton, lost = p.mesh, p.newton, p.trial.forces
@@ -94,7 +94,7 @@ def _let_go(mesh: Mesh, sections: Sections, state: State, lost: np.ndarray, newt
     vectors.add(-1.0, flat(lost), flat(newton.force_step))
 
 
-@merged
+@compiled
 def _softening(p: Pushover, lost: np.ndarray) -> bool:
     """The forces that the sections lose on the motion in hand, by having softened. Returns whether there are any."""
     lengths, strains, before = p.mesh.lengths, p.newton.material_step, p.newton.force_step
@@ -109,7 +109,7 @@ def _softening(p: Pushover, lost: np.ndarray) -> bool:
     return matrices.work_of(lengths, strains, lost) > _NO_SOFTENING * matrices.work_of(lengths, strains, before)
 
 
-@merged
+@compiled
 def _is_mechanism(p: Pushover, state: State) -> bool:
     """Whether that state would give way under the load to first order too."""
     mesh, newton = p.mesh, p.newton
