@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
+import fereliab
 from fereliab.mechanics.second_order.collapse import SecondOrderCollapse
 
 from mixed_campaign import HIGHEST, LOWEST, MOST_MOVED, compare
 from mixed_intervals import with_scatter
-from structures import mechanics_of
+from structures import DATA, mechanics_of
 
 
 @pytest.mark.thorough
@@ -38,3 +39,18 @@ def test_a_long_step_does_not_leap_over_a_plateau():
         terms = mechanics.terms.at_values(x)
         fine = 1.1 * kernel.load_path(terms[:, 0]).load_factors[-1]
         assert np.linspace(1.1, 1.5, 5) * kernel.factors(terms)[0] == pytest.approx(fine, rel=0.04)
+
+
+@pytest.mark.thorough
+def test_the_shortest_steps_do_not_creep_over_a_plateau():
+    """With its braces yielded, the building is just soft enough to be on one. Beyond that it carries 2 % more."""
+    mechanics = mechanics_of(fereliab.load(DATA / "ordinary" / "braced_building.json"))
+    kernel, variables = SecondOrderCollapse(mechanics), mechanics.terms.variables
+    x = variables.to_physical(np.random.default_rng(0).standard_normal((12, variables.dimension)))
+    x[:, variables.index["W"]], x[:, variables.index["W model factor"]] = 4 * variables.means[variables.index["W"]], 1.0
+    terms = mechanics.terms.at_values(x)
+    kernel = kernel.in_shapes(kernel.shapes[:1])
+    fine = [kernel.load_path(draw).load_factors[-1] for draw in terms.T]
+    ratios = kernel.factors(terms)[0] / fine
+    assert ratios.max() < 1.004
+    assert np.median(ratios) > 0.996

@@ -18,7 +18,8 @@ Where bars are slack, an unstable structure may only slip until one of them come
 
 A step raises the load or, after an element has lost strength, sheds that strength at constant load.
 
-`records` names the data, `pushover` chooses the steps, `equilibrium` takes one, and `faces` fails the elements.
-`sections` and `hinges` are the materials, `rods` is that slip, and `geometry` is g and its derivatives. `matrices`
-and `factorisation` are the linear algebra. `virtual` finds the virtual displacement that explains a collapse.
+`records` names the data, `pushover` chooses the steps, `equilibrium` takes one, `peaks` tells whether it has gone too
+far, and `faces` fails the elements. `sections` and `hinges` are the materials, `rods` is that slip, and `geometry` is g
+and its derivatives. `matrices` and `factorisation` are the linear algebra. `virtual` finds the virtual displacement
+that explains a collapse.
 """

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from fereliab.mechanics.second_order.kernel import geometry, matrices, rods
+from fereliab.mechanics.second_order.kernel import geometry, matrices, peaks, rods
 from fereliab.mechanics.second_order.kernel.factorisation import factor_tangent, solve
+from fereliab.mechanics.second_order.kernel.peaks import largest_move
 from fereliab.mechanics.second_order.kernel.records import (
     STABLE,
     STALLED,
@@ -18,7 +19,7 @@ from fereliab.mechanics.second_order.kernel.records import (
 )
 from fereliab.mechanics.second_order.kernel.sections import respond
 from fereliab.runtime import vectors
-from fereliab.runtime.jit import compiled, inlined, on_finite_numbers
+from fereliab.runtime.jit import compiled, inlined
 from fereliab.runtime.lanes import LANES, flat, read, read_three, spread, summed
 
 # Parts of the elastic stiffness that are added to the tangent. They steer the iteration, and change no force.
@@ -36,13 +37,8 @@ _PRECISION, _LEAST_PRECISION = 1 / 40, 1 / 2
 _SEARCHES = 25
 _STILL_FALLING, _RISING = -0.5, 0.2  # slopes of the energy, over the first, between which a line search ends
 _EXPANSION = 3.0
-_BY_TENSION = 0.9  # With this part of its stiffness from tension alone, a structure that yields is a mechanism.
-_PLATEAU, _PLATEAU_ROTATION = 0.02, 0.02  # the tangent stiffness over the secant, once a section has turned so far
-_SNAP = 0.1  # of the displacements. A smaller jump or plateau, as when one slender brace buckles, is passed over.
-_LEAP = 0.15  # The same for a step that need not be the shortest. Any less, and it takes many to follow a soft frame.
 _TIPS = 4  # to and fro. A structure that still balances between its slack bars has too little load to tip it.
 _INVERSE_ITERATIONS = 3
-_NO_LOAD = 1e-12  # of the largest
 _PER_ENTRY = 20  # of B: operations of an evaluation and what goes with it, for the count of work
 
 
@@ -65,7 +61,7 @@ def find_equilibrium(p: Pushover, step: float, careful: bool) -> int:
                 copy_state(p.trial, p.softened)
             now.indefinite = True
             if stiffening == damping:
-                indefinite += _HOVERING if careful and _stays_near(p) else 1.0
+                indefinite += _HOVERING if careful and peaks.stays_near(p) else 1.0
             if stiffening >= 1 or indefinite > (_CAREFUL_INDEFINITE if careful else _INDEFINITE):
                 return UNSTABLE
             stiffening = max(_FIRST_STIFFENING, STIFFER * stiffening)
@@ -86,8 +82,7 @@ def find_equilibrium(p: Pushover, step: float, careful: bool) -> int:
                 tips += 1
                 _tip_over(p, step, 0.0 if is_saddle else tautness, 1.0 if tips % 2 else -1.0)
                 continue
-            has_passed_a_peak = _has_passed_a_peak(p, step, careful)
-            return UNSTABLE if has_passed_a_peak or (now.yielding and _hangs_by_tension(p)) else STABLE
+            return UNSTABLE if peaks.has_collapsed(p, step, careful) else STABLE
 
         taken = _search_line(p, decrement)
         if taken == 0:
@@ -124,7 +119,8 @@ def _tip_over(p: Pushover, step: float, tautness: float, sense: float) -> None:
         distance = 1.0
     else:
         buckling_mode(mesh, p.trial.axial, newton)
-        distance = step * _size(mesh.reach, newton.displacement_rates) / _size(mesh.reach, newton.direction)
+        rate = largest_move(mesh.reach, newton.displacement_rates)
+        distance = step * rate / largest_move(mesh.reach, newton.direction)
     distance = sense * distance if math.isfinite(distance) else 0.0
     p.now.tip = 0.0
     for i in range(len(mesh.reach)):
@@ -165,9 +161,11 @@ def _predict(p: Pushover, step: float) -> None:
     vectors.copy(p.accepted.axial, trial.axial)
     vectors.add(step, newton.axial_rates, trial.axial)
     matrices.strains_of(p.mesh, newton, trial.displacements, trial.strains)
-    expected = max(_size(p.mesh.reach, trial.displacements), _size(p.mesh.reach, p.accepted.displacements))
-    p.now.allowed_move = p.settings.farthest * max(expected, p.now.play)
+    before = largest_move(p.mesh.reach, p.accepted.displacements)
+    expected = largest_move(p.mesh.reach, trial.displacements)
+    p.now.allowed_move = p.settings.farthest * max(before, expected, p.now.play)
     p.now.indefinite = p.now.slipping = False
+    p.now.flat_step = p.now.leap = 0.0
     newton.was_slack[:] = False
     rods.note_slack(p.mesh, p.sections, p.accepted, newton)
     evaluate(p)
@@ -202,7 +200,7 @@ def _search_line(p: Pushover, decrement: float) -> float:
 
     low, low_slope = 0.0, -1.0
     high, high_slope = math.inf, 0.0
-    length = min(1.0, p.now.allowed_move / 4 / _size(mesh.reach, newton.direction))
+    length = min(1.0, p.now.allowed_move / 4 / largest_move(mesh.reach, newton.direction))
     moved = 0.0
     for _ in range(_SEARCHES):
         vectors.add(length - moved, newton.direction, trial.displacements)
@@ -210,7 +208,7 @@ def _search_line(p: Pushover, decrement: float) -> float:
         moved = length
         evaluate(p)
         slope = -vectors.dot(newton.residual, newton.direction) / decrement
-        if slope <= _RISING and _has_run_away(p):
+        if slope <= _RISING and peaks.has_run_away(p):
             return 0.0
         if _STILL_FALLING <= slope <= _RISING:
             break
@@ -228,78 +226,6 @@ def _search_line(p: Pushover, decrement: float) -> float:
     return moved if high < math.inf else 1.0
 
 
-@inlined
-def _stays_near(p: Pushover) -> bool:
-    return _has_moved_within(p, _SNAP * _size(p.mesh.reach, p.accepted.displacements))
-
-
-@inlined
-def _has_moved_within(p: Pushover, distance: float) -> bool:
-    within = 0  # A count is vectorised, where a search would not be.
-    for i in range(len(p.mesh.reach)):
-        within += p.mesh.reach[i] * abs(p.trial.displacements[i] - p.accepted.displacements[i]) <= distance
-    return within == len(p.mesh.reach)
-
-
-@inlined
-def _has_run_away(p: Pushover) -> bool:
-    return not _has_moved_within(p, p.now.allowed_move) or _largest_turn(p.trial.strains) > p.settings.largest_rotation
-
-
-@on_finite_numbers
-def _largest_turn(strains: np.ndarray) -> float:
-    largest = 0.0
-    for place in range(strains.shape[1]):
-        largest = max(largest, abs(strains[3, place]), abs(strains[4, place]))
-    return largest
-
-
-@inlined
-def _has_passed_a_peak(p: Pushover, step: float, careful: bool) -> bool:
-    """Whether the structure has snapped through to this state, or its load has all but stopped rising.
-
-    What it might gain after such a plateau, it would owe to large rotations. A long step may have leapt over one.
-    """
-    p.now.flat_step = 0.0
-    if p.now.shedding or p.settings.hanging or rods.has_only_slipped(p):
-        return False
-    vectors.copy(p.trial.displacements, p.newton.direction)
-    vectors.add(-1.0, p.accepted.displacements, p.newton.direction)
-    growth = _size(p.mesh.reach, p.newton.direction) / _size(p.mesh.reach, p.trial.displacements)
-    gain = max(step / (p.now.progress + step), p.settings.tolerance)
-    if (p.now.indefinite or p.now.slipping) and growth > gain + _SNAP:
-        return True
-    growth = _growth_under_loads(p.mesh.reach, p.newton, p.trial.displacements)
-    if p.now.yielding and not careful and growth > gain + _LEAP:
-        return True
-    if p.now.yielding and gain < _PLATEAU * growth and _largest_turn(p.trial.strains) > _PLATEAU_ROTATION:
-        p.now.flat_step = growth
-    return p.now.flat_step > 0 and p.now.flat_so_far + growth > _SNAP
-
-
-@compiled
-def _growth_under_loads(reach: np.ndarray, newton: Newton, displacements: np.ndarray) -> float:
-    """Of the loaded displacements, by the `direction`. Others may be all but free, as in a joint between hinges."""
-    least = _NO_LOAD * _size(reach, newton.loads)
-    change, size = 0.0, 1e-300
-    for i in range(len(reach)):
-        if reach[i] * abs(newton.loads[i]) > least:
-            change = max(change, reach[i] * abs(newton.direction[i]))
-            size = max(size, reach[i] * abs(displacements[i]))
-    return change / size
-
-
-@inlined
-def _hangs_by_tension(p: Pushover) -> bool:
-    """A mechanism that stiffens as it turns has no peak. It has collapsed all the same."""
-    mesh, newton = p.mesh, p.newton
-    vectors.copy(newton.loads, newton.direction)
-    solve(mesh, newton)
-    matrices.strains_of(mesh, newton, newton.direction, newton.strain_step)
-    by_tension = geometry.axial_work(mesh.weights, mesh.lengths, p.trial.axial, newton.strain_step)
-    return by_tension > _BY_TENSION * vectors.dot(newton.loads, newton.direction)
-
-
 @compiled
 def _elastic_energy(lengths: np.ndarray, flexibilities: np.ndarray, forces: np.ndarray) -> float:
     """Twice that. Plastic work is left out, or a mechanism that runs would seem ever nearer to balance."""
@@ -308,14 +234,6 @@ def _elastic_energy(lengths: np.ndarray, flexibilities: np.ndarray, forces: np.n
         f, s = read_three(flexibilities, row), read_three(forces, row)
         total = total + read(lengths, row) * (f[0] * s[0] * s[0] + f[1] * s[1] * s[1] + f[2] * s[2] * s[2])
     return summed(total)
-
-
-@on_finite_numbers
-def _size(reach: np.ndarray, displacements: np.ndarray) -> float:
-    largest = 0.0
-    for i in range(len(reach)):
-        largest = max(largest, reach[i] * abs(displacements[i]))
-    return largest
 
 
 @compiled

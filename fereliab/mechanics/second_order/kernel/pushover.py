@@ -27,6 +27,7 @@ _COMPRESSED, _NOTABLE_STRAIN = 1e-7, 2e-5  # axial strains; steel yields at abou
 _TURNING_STEPS = 8  # of the shortest: how well the load is known at which a beam goes from the one to the other
 _ALL_THE_WAY = 1 - 1e-9
 _RECOVERY = 4.0  # After a step that failed has been passed, steps grow back by this factor.
+_SAFE_LEAP = 0.8  # A structure that softens gets steps that would come to this part of a leap.
 _STRAIGHT, _CURVED = 2, 4  # iterations: at most so many show a straight path, and more a curved one
 # A path with more trials than this allows is going round in circles.
 _TRIALS_PER_ELEMENT, _SPARE_TRIALS = 50, 5000
@@ -287,6 +288,8 @@ def _accept(p: Pushover, step: float, shortest: float) -> None:
     now.longest *= _RECOVERY
     if step >= _ALL_THE_WAY * now.room:
         now.room, now.longest = math.inf, _RECOVERY * step
+    if now.leap > 0:
+        now.longest = min(now.longest, max(shortest, _SAFE_LEAP * step / now.leap))
     now.room -= step
     now.has_gained = True
 

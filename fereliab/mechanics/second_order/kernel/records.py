@@ -232,6 +232,7 @@ _PROGRESS = np.dtype(
         ("longest", float),  # step
         ("allowed_move", float),  # in the step on trial
         ("play", float),  # how far it may move under loads that move nothing to first order
+        ("leap", float),  # how far it has softened in that step, as a part of what a long one may
         ("flat_step", float),  # by what part the displacements grow in that step, if it is on a plateau
         ("flat_so_far", float),  # and have grown since the plateau began
         ("tip", float),  # how far the unknown `tipped` has been pushed off an unstable equilibrium
