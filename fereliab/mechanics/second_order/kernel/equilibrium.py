@@ -36,7 +36,7 @@ _HOVERING = 1 / 8  # One that stays within a small snap counts for this much: a 
 _PRECISION, _LEAST_PRECISION = 1 / 40, 1 / 2
 _SEARCHES = 25
 _STILL_FALLING, _RISING = -0.5, 0.2  # slopes of the energy, over the first, between which a line search ends
-_EXPANSION = 3.0
+_EXPANSION, _DEEPEST_CUT = 3.0, 0.1
 _TIPS = 4  # to and fro. A structure that still balances between its slack bars has too little load to tip it.
 _INVERSE_ITERATIONS = 3
 _PER_ENTRY = 20  # of B: operations of an evaluation and what goes with it, for the count of work
@@ -198,8 +198,8 @@ def _search_line(p: Pushover, decrement: float) -> float:
         foreseen = trial.forces[0, place] + newton.force_step[0, place]
         newton.axial_step[place] = p.sections.stretches[place] * (foreseen - trial.axial[place])
 
-    low, low_slope = 0.0, -1.0
-    high, high_slope = math.inf, 0.0
+    at_first = matrices.work_of(mesh.lengths, newton.material_step, newton.force_step)
+    low, high, from_high = 0.0, math.inf, math.inf
     length = min(1.0, p.now.allowed_move / 4 / largest_move(mesh.reach, newton.direction))
     moved = 0.0
     for _ in range(_SEARCHES):
@@ -212,14 +212,25 @@ def _search_line(p: Pushover, decrement: float) -> float:
             return 0.0
         if _STILL_FALLING <= slope <= _RISING:
             break
+
+        # The slope is nearly straight between the kinks where hinges open and close, so its tangent aims well.
+        matrices.apply_moduli(trial.moduli, newton.material_step, newton.force_step)
+        stiffer = matrices.work_of(mesh.lengths, newton.material_step, newton.force_step) - at_first
+        by_tangent = length - slope / (1 + stiffer / decrement)
         if slope < 0:
-            low, low_slope = length, slope
+            low = length
         else:
-            high, high_slope = length, slope
+            high, from_high = length, by_tangent
         if high == math.inf:
             length *= _EXPANSION
+        elif low < by_tangent < high:
+            length = by_tangent
+        elif low < from_high < high:
+            length = from_high
+        elif low > 0:
+            length = math.sqrt(low * high)
         else:
-            length = low + (high - low) * min(max(low_slope / (low_slope - high_slope), 0.1), 0.9)
+            length = high * max(1 / (1 + slope), _DEEPEST_CUT)
 
     # Linearised forces are in balance, where those of a section that has just yielded are far from it.
     vectors.add(min(moved, 1.0), newton.axial_step, trial.axial)
