@@ -29,11 +29,12 @@ _SHORT, _MOST_DAMPING = 0.25, 1e-2  # for one whose step the line search cuts to
 
 # A long step gives up early, since a shorter one will be tried. The shortest one decides, and must be sure.
 _ITERATIONS, _CAREFUL_ITERATIONS = 12, 500
-_INDEFINITE, _CAREFUL_INDEFINITE = 1, 8  # iterations that may have an indefinite tangent
+_INDEFINITE = 8  # of its iterations may have an indefinite tangent
 _HOVERING = 1 / 8  # One that stays within a small snap counts for this much: a hinge may only be moving along.
 
 # Parts of the tolerance, in the energy norm. Where many hinges hover at their faces, the first is out of reach.
 _PRECISION, _LEAST_PRECISION = 1 / 40, 1 / 2
+_SMALL_CORRECTION = 5.0  # After one below this, the factor in hand tells whether a long step has converged.
 _SEARCHES = 25
 _STILL_FALLING, _RISING = -0.5, 0.2  # slopes of the energy, over the first, between which a line search ends
 _EXPANSION, _DEEPEST_CUT = 3.0, 0.1
@@ -48,7 +49,7 @@ def find_equilibrium(p: Pushover, step: float, careful: bool) -> int:
     mesh, newton, now = p.mesh, p.newton, p.now
     _predict(p, step)
     indefinite, tips, returns = 0.0, 0, 0
-    damping = LEAST_STIFFENING
+    damping, needed = LEAST_STIFFENING, _FIRST_STIFFENING
     for iteration in range(_CAREFUL_ITERATIONS if careful else _ITERATIONS):
         now.iterations = iteration + 1
         stiffening, tautness = damping, 0.0
@@ -61,17 +62,15 @@ def find_equilibrium(p: Pushover, step: float, careful: bool) -> int:
                 copy_state(p.trial, p.softened)
             now.indefinite = True
             if stiffening == damping:
-                indefinite += _HOVERING if careful and peaks.stays_near(p) else 1.0
-            if stiffening >= 1 or indefinite > (_CAREFUL_INDEFINITE if careful else _INDEFINITE):
+                indefinite += _HOVERING if peaks.stays_near(p) else 1.0
+            if not careful or stiffening >= 1 or indefinite > _INDEFINITE:
                 return UNSTABLE
-            stiffening = max(_FIRST_STIFFENING, STIFFER * stiffening)
+            stiffening = needed = max(needed, STIFFER * stiffening)
 
-        vectors.copy(newton.residual, newton.direction)
-        solve(mesh, newton)
-        decrement = vectors.dot(newton.residual, newton.direction)
-        energy = _elastic_energy(mesh.lengths, p.sections.flexibilities, p.trial.forces)
+        decrement = _find_direction(p)
+        energy = p.settings.tolerance**2 * _elastic_energy(mesh.lengths, p.sections.flexibilities, p.trial.forces)
         precision = min(_PRECISION * max(1.0, iteration / _ITERATIONS), _LEAST_PRECISION)
-        if decrement <= (precision * p.settings.tolerance) ** 2 * energy:
+        if decrement <= precision**2 * energy:
             is_saddle = stiffening > damping
             if not is_saddle and damping > LEAST_STIFFENING and not _factor_trial(p, LEAST_STIFFENING, tautness):
                 is_saddle = _factor_trial(p, damping, tautness)
@@ -87,11 +86,23 @@ def find_equilibrium(p: Pushover, step: float, careful: bool) -> int:
         taken = _search_line(p, decrement)
         if taken == 0:
             return UNSTABLE
+        is_plain = not careful and taken == 1 and stiffening == LEAST_STIFFENING and tautness == 0
+        if is_plain and decrement < _SMALL_CORRECTION**2 * energy and _find_direction(p) <= precision**2 * energy:
+            now.iterations += 1
+            return UNSTABLE if peaks.has_collapsed(p, step, careful) else STABLE
         if taken < _SHORT:  # Hinges that open and close cut the step short, and are tamed by more stiffness.
             damping = min(STIFFER * damping, _MOST_DAMPING)
         elif taken >= 1:
             damping = max(damping / STIFFER, LEAST_STIFFENING)
     return STALLED
+
+
+@compiled
+def _find_direction(p: Pushover) -> float:
+    """Newton's, by the factor in hand. Returns the work of the residual along it."""
+    vectors.copy(p.newton.residual, p.newton.direction)
+    solve(p.mesh, p.newton)
+    return vectors.dot(p.newton.residual, p.newton.direction)
 
 
 @compiled

@@ -25,6 +25,7 @@ from fereliab.runtime.lanes import LANES, at_most, flat, read, spread, write
 _NO_LOAD = 1e-9  # Steps are measured against the progress so far, or against this.
 _COMPRESSED, _NOTABLE_STRAIN = 1e-7, 2e-5  # axial strains; steel yields at about 1e-3
 _TURNING_STEPS = 8  # of the shortest: how well the load is known at which a beam goes from the one to the other
+_OF_A_LOSS = 10.0  # tolerances. It only matters whether the structure survives a loss, and not how much of it.
 _ALL_THE_WAY = 1 - 1e-9
 _RECOVERY = 4.0  # After a step that failed has been passed, steps grow back by this factor.
 _SAFE_LEAP = 0.8  # A structure that softens gets steps that would come to this part of a leap.
@@ -98,7 +99,7 @@ def _push_one(p: Pushover, limit: float) -> float:
             break
         end = 1.0 if now.shedding else min(limit, now.leg + 1.0 if now.leg + 1 < len(p.draw.loads) else math.inf)
         left = end - (now.shed if now.shedding else now.progress)
-        shortest = p.settings.tolerance * (1.0 if now.shedding else max(now.progress, _NO_LOAD))
+        shortest = p.settings.tolerance * (_OF_A_LOSS if now.shedding else max(now.progress, _NO_LOAD))
         step = _next_step(p, left, shortest)
         _drive(p, step)
         verdict = find_equilibrium(p, step, step <= shortest)
