@@ -30,7 +30,7 @@ _FOR_A_CURVE = 1e-5, 0.02, 0.02
 _MOST_STEPS, _PATH_NUMBERS = 5000, 50_000_000
 _BUCKLED = 1e9  # times its capacity: the demand on every face of a draw that has no elastic equilibrium
 # Of a pushover, over that of a factorisation; and what each element adds that may have to shed its strength.
-_TYPICAL_WORK, _PER_BRITTLE_ELEMENT = 250, 4
+_TYPICAL_WORK, _PER_BRITTLE_ELEMENT = 110, 1.5
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ from fereliab.runtime.lanes import LANES
 _UPPER_TRIANGLE = [(a, b) for a in range(5) for b in range(a, 5)]
 _DOMINANCE = 1e-3  # Any more, and entries of the factor that are far from the diagonal could underflow.
 # Operations, for the count of work: of one product in lanes, of one of tiles, and of the rest for each tile.
-_PER_PRODUCT, _PER_TILE_PRODUCT, _PER_TILE = 8, 100, 500
+_PER_PRODUCT, _PER_TILE_PRODUCT, _PER_TILE = 18, 220, 1100
 
 
 def mesh_of(linear: LinearChains) -> Mesh:

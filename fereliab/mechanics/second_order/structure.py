@@ -23,7 +23,7 @@ _CHUNK_NUMBERS = 1_000_000
 # A weaker member fails under so little load that the iteration only crawls along the mechanism that it leaves.
 _WEAKEST = 1e-3
 _WATCHED_ABOVE = 2e5  # unknowns times draws; below this, no batch outlasts a time limit
-_WATCHED_WORK = 1e6  # of a factorisation. Nor does one draw below this.
+_WATCHED_WORK = 2e6  # of a factorisation. Nor does one draw below this.
 # For a draw whose iteration has stalled: a factor on the usual step, and the least tolerance. A stall comes on the
 # verge of a mechanism, and a longer last step gets clear of it.
 _SECOND_TRIES = ((0.37, 0.0), (0.61, 3e-3), (0.23, 6e-3), (0.8, 1.2e-2))

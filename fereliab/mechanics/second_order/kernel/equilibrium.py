@@ -40,7 +40,7 @@ _STILL_FALLING, _RISING = -0.5, 0.2  # slopes of the energy, over the first, bet
 _EXPANSION, _DEEPEST_CUT = 3.0, 0.1
 _TIPS = 4  # to and fro. A structure that still balances between its slack bars has too little load to tip it.
 _INVERSE_ITERATIONS = 3
-_PER_ENTRY = 20  # of B: operations of an evaluation and what goes with it, for the count of work
+_PER_ENTRY = 70  # of B, in lanes: operations of an evaluation and what goes with it, for the count of work
 
 
 @compiled

@@ -12,7 +12,7 @@ from fereliab.runtime.lanes import LANES, at_most, clipped, read, read_three, si
 _BEYOND_YIELD = 1 + 1e-9  # A fibre that is only at its yield stress is elastic, whatever the rounding.
 _AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 # Operations, for the count of work.
-_PER_ROW_OF_FIBRES, _PER_FACE = 60, 12
+_PER_ROW_OF_FIBRES, _PER_FACE = 130, 25
 
 
 @compiled
