@@ -217,7 +217,7 @@ class SecondOrderCollapse:
                 "model."
             )
         rows = outcomes.path[0]
-        rows = np.vstack([np.zeros(rows.shape[1]), rows[~np.isnan(rows[:, 0])]])
+        rows = np.vstack([np.zeros(rows.shape[1]), rows[rows[:, 0] > 0]])
         rows[-1, 0], rows[-1, 2:] = outcomes.factors[0] + loading.earlier_stages, outcomes.displacements[0]
         return LoadPath(
             load_factors=rows[:, 0] - loading.earlier_stages,

@@ -142,7 +142,7 @@ class Deformable:
             collapse_motion=rows(unknowns, wanted.virtual),
             collapse_strains=rows(forces, wanted.virtual),
             collapse_forces=rows(forces, wanted.virtual),
-            path=np.full((count, wanted.steps, 2 + unknowns), np.nan),
+            path=np.zeros((count, wanted.steps, 2 + unknowns)),  # Zeros take no memory until they are written.
             logs=np.zeros((count, events), np.int32),
             log_factors=np.zeros((count, events)),
         )
