@@ -7,23 +7,25 @@ from scipy import sparse
 
 from fereliab.limit_states.form import Indices, form_indices
 from fereliab.model.problem import Mechanics
-from fereliab.model.terms import Terms
+
+Rated = tuple[sparse.csr_array, Indices]  # a margin for each face, and the indices of those
 
 
-def likeliest_stage(
-    mechanics: Mechanics, margins_at: Callable[[int | None], sparse.csr_array]
-) -> tuple[sparse.csr_array, Indices]:
-    """Each face's margin at the stage where its β is lowest, and the indices of those."""
-    stages = [None, *range(mechanics.stage_count - 1)]
-    return likeliest_of(mechanics.terms, map(margins_at, stages))
+def stage_ends(mechanics: Mechanics) -> list[int | None]:
+    """None stands for the last."""
+    return [None, *range(mechanics.stage_count - 1)]
 
 
-def likeliest_of(terms: Terms, alternatives: Iterable[sparse.csr_array]) -> tuple[sparse.csr_array, Indices]:
-    """For each face, whichever of its margins has the lowest β, and the indices of those."""
-    rows, *others = alternatives
-    indices = form_indices(terms, rows)
-    for other_rows in others:
-        other = form_indices(terms, other_rows)
+def likeliest_stage(mechanics: Mechanics, margins_at: Callable[[int | None], sparse.csr_array]) -> Rated:
+    """Each face's margin at the stage where its β is lowest."""
+    each = map(margins_at, stage_ends(mechanics))
+    return likeliest_of((rows, form_indices(mechanics.terms, rows)) for rows in each)
+
+
+def likeliest_of(alternatives: Iterable[Rated]) -> Rated:
+    """For each face, whichever of its margins has the lowest β."""
+    (rows, indices), *others = alternatives
+    for other_rows, other in others:
         lower = other.betas < indices.betas
         chosen = np.arange(len(lower)) + len(lower) * lower
         rows = sparse.vstack([rows, other_rows], format="csr")[chosen]

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterable
 from functools import partial
-from itertools import chain
+from itertools import chain, product
 from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from fereliab.adapters import BuiltinSolver
-from fereliab.limit_states.form import Indices, form_indices
+from fereliab.limit_states.form import form_indices
 from fereliab.limit_states.imperfections import for_first_failure
 from fereliab.limit_states.slack_margins import margins_with_slack
-from fereliab.limit_states.stage_ends import likeliest_of, likeliest_stage
+from fereliab.limit_states.stage_ends import Rated, likeliest_of, likeliest_stage, stage_ends
 from fereliab.limit_states.weak_links import local_coordinates
 from fereliab.mechanics.damaged_states import Damage, DamagedStates
 from fereliab.mechanics.faces import Faces
@@ -48,21 +48,18 @@ def element_margins(states: DamagedStates, damage: Damage, failed: list[int], al
     return margins_from(states, rows, indices.over(states.mechanics.timeline), failed, all_sides)
 
 
-def face_margins(states: DamagedStates, damage: Damage, failed: list[int]) -> tuple[sparse.csr_array, Indices]:
+def face_margins(states: DamagedStates, damage: Damage, failed: list[int]) -> Rated:
     """Each face's, in the stage and the imperfect shape in which it is likeliest to fail."""
     mechanics = states.mechanics
     if not isinstance(states, SecondOrderStates):
         return likeliest_stage(mechanics, partial(margins_with_slack, states, damage))
-    each = (
-        likeliest_stage(mechanics, partial(_at_design_points, states, damage, failed, shape))[0]
-        for shape in for_first_failure(mechanics).shapes
-    )
-    return likeliest_of(mechanics.terms, each)
+    instants = product(for_first_failure(mechanics).shapes, stage_ends(mechanics))
+    return likeliest_of(_at_design_points(states, damage, failed, shape, stage) for shape, stage in instants)
 
 
 def _at_design_points(
     states: SecondOrderStates, damage: Damage, failed: list[int], shape: ImperfectShape, stage: int | None
-) -> sparse.csr_array:
+) -> Rated:
     """The likeliest elements' tangents at their own design points. The others take the nearest in direction."""
     terms, faces = states.mechanics.terms, states.faces
     # The tangent of a bar that is slack at the means would never lead to the loads that pull it.
@@ -74,8 +71,8 @@ def _at_design_points(
     gone = set(faces.owner[failed].tolist())
     medians = terms.at(np.zeros((1, terms.variables.dimension)))[:, 0]
     before, is_shared = np.zeros(0), ~local_coordinates(states.mechanics)
+    found = form_indices(terms, rows)
     for _ in range(_ROUNDS if terms.variables.dimension else 0):
-        found = form_indices(terms, rows)
         ranked = (
             face for face in likelier_faces(faces, found.betas, rows @ terms.means) if faces.owner[face] not in gone
         )
@@ -102,7 +99,8 @@ def _at_design_points(
         is_relieved = (at_point > at_medians) & (at_point > 0)
         turned = is_relieved | ((at_medians < 0) != (rows @ medians < 0))
         rows = stacked[np.where(turned, len(tangents), nearest) * faces.count + own]
-    return rows
+        found = form_indices(terms, rows)
+    return rows, found
 
 
 def margins_from(

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 # Past this distance the probability is below the smallest float.
 OUT_OF_REACH = 38.5
@@ -27,11 +28,13 @@ def descend(
 ) -> Descent:
     """Coordinates of all margins lie in one flat array, and `owner` names the margin of each.
 
-    `evaluate` maps that array to each margin's value and to the flat gradients.
+    `evaluate` maps that array to each margin's value and to the flat gradients. The owners come in order.
     """
+    entries = np.ones(len(owner)), np.arange(len(owner)), np.searchsorted(owner, np.arange(count + 1))
+    summing = sparse.csr_array(entries, shape=(count, len(owner)))
 
     def dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return np.bincount(owner, first * second, count).astype(float)
+        return summing @ (first * second)
 
     u = np.zeros(len(owner)) if start is None else np.array(start, dtype=float)
     betas, searching, length = np.full(count, np.nan), np.ones(count, dtype=bool), np.ones(count)
