@@ -32,7 +32,7 @@ from fereliab.model.structure.geometry import geometry_of
 from fereliab.modes.design_points import examples_among, with_design_points
 from fereliab.modes.naming.families import listed_families
 from fereliab.modes.presets import presets_of, with_model_factors
-from fereliab.probability.sampling.convergence import Goal, certain, unknown
+from fereliab.probability.sampling.convergence import Estimate, Goal, certain, unknown
 from fereliab.probability.variables.normal import beta_of
 from fereliab.result import Chance, Element, Family, Result, Stay, Within, finite, jsonable
 from fereliab.runtime.execution import Checkpoint, Progress, Run
@@ -128,15 +128,20 @@ def _findings(study: Study, method: str, own: dict[str, Any]) -> Findings:
         warning = f"without the removed members the structure is a mechanism under its load: {mechanics.layout.loose}."
         return Findings(1.0, 0.0, (1.0, 1.0), warnings=[warning], first_failure=chance_of(certain(1.0)))
     study.require_failure()
-    first_failure = None
+    first = None
     try:
         # It comes first because it is quick, and bounds collapse if time runs out.
         is_collapse = method in ("auto", "simulate") and study.can_collapse and not study.redundant
-        first_failure = None if is_collapse else chance_of(auto_system(study).first_failure())
+        first = None if is_collapse else _started_first_failure(study)
         found = METHODS[method].run(study, **own)
     except OutOfTimeError:
         nothing = unknown("", study.run.stopped)
         found = Findings(nothing.pf, nothing.cov, nothing.interval, nothing.doubt)
+    first_failure = None
+    if first:
+        first_failure = chance_of(unknown("", study.run.stopped))
+        with suppress(OutOfTimeError):
+            first_failure = chance_of(first())
     if study.problem.limit_states and not study.can_collapse:
         first_failure = found.first_failure
     if first_failure is None:
@@ -144,6 +149,20 @@ def _findings(study: Study, method: str, own: dict[str, Any]) -> Findings:
         whole = Chance(found.pf, finite(beta_of(found.pf)), found.cov, found.interval, not found.reason)
         first_failure = found.collapse or whole
     return checked(study, replace(found, first_failure=first_failure), method)
+
+
+def _started_first_failure(study: Study) -> Callable[[], Estimate]:
+    """Under order 2 it goes on beside the collapse, since neither keeps the cores busy by itself."""
+    system = auto_system(study)
+    is_plain = study.can_collapse and study.problem.has_one_loading and not study.background
+    if not (study.second_order and is_plain and study.run.has_threads):
+        found = system.first_failure()
+        return lambda: found
+    _ = study.event  # Both need its imperfections.
+    first = study.run.meanwhile(system.first_failure)
+    if study.solver_name == "builtin":
+        study.run.meanwhile(lambda: study.intact_margins)
+    return first
 
 
 def _result(

@@ -10,7 +10,7 @@ from fereliab.methods.sampled.evidence import Known, known_so_far
 from fereliab.methods.sampled.loadings import loadings_of
 from fereliab.methods.study import Study
 from fereliab.modes.margins.confirmed import confirmed
-from fereliab.modes.margins.elements import face_margins, likeliest_of_cases, margins_from
+from fereliab.modes.margins.elements import likeliest_of_cases, margins_from
 from fereliab.result import Element, Margin
 
 
@@ -45,7 +45,7 @@ def _margins(study: Study, found: Findings, known: Known | None) -> list[Margin]
     if study.solver_name == "builtin" and is_plain and not states.faces.goes_slack:
         rows, indices = states.margins(()), study.intact  # FORM is done already.
     else:
-        rows, indices = face_margins(states, (), [])
+        rows, indices = study.intact_margins
     if first and first.converged and first.beta is not None and not is_plain:
         rows, indices = confirmed(rows, indices, study.first_event, _in_one_spell(study, first.beta, indices))
     betas = known.witnessed.betas_of(indices, mechanics.timeline) if known else indices.over(mechanics.timeline)

@@ -17,6 +17,7 @@ from fereliab.limit_states.histories.gauge import Gauge, guess_of
 from fereliab.limit_states.histories.measurements import update_of
 from fereliab.limit_states.imperfections import Choice, at_a_glance, for_collapse, for_first_failure
 from fereliab.limit_states.intact import first_order_indices, intact_indices
+from fereliab.limit_states.stage_ends import Rated
 from fereliab.mechanics.damaged_states import DamagedStates
 from fereliab.mechanics.first_order.collapse import Collapse
 from fereliab.mechanics.own_strengths import with_ties_broken
@@ -25,6 +26,7 @@ from fereliab.mechanics.second_order.states import damaged_states
 from fereliab.model.model import Model, problem_of, source_of
 from fereliab.model.problem import Mechanics, Problem
 from fereliab.model.scope import at
+from fereliab.modes.margins.elements import face_margins
 from fereliab.modes.search import search
 from fereliab.probability.densities.weight_bound import WeightBound, weight_bound
 from fereliab.probability.sampling.convergence import Estimate, Goal, certain
@@ -198,6 +200,12 @@ class Study:
             return first_order_indices(self._mechanics)
         assert isinstance(self.first_event.kernel, Collapse)
         return intact_indices(self.first_event.kernel)
+
+    @cached_property
+    def intact_margins(self) -> Rated:
+        """Those of its faces by the study's own solver, to the model's order."""
+        assert self.states
+        return face_margins(self.states, (), [])
 
     @cached_property
     def first_design_points(self) -> np.ndarray:

@@ -8,6 +8,7 @@ import io
 import os
 import shutil
 import signal
+import sys
 import threading
 import time
 import zipfile
@@ -33,6 +34,8 @@ Arrays = dict[str, np.ndarray]
 Progress = Callable[[str, float | None], None]
 
 _SAVE_EVERY = 1.0  # seconds
+# Seconds that a worker waits for the interpreter between two calls of a kernel. Python's own 5 ms is a whole pushover.
+_SWITCH_INTERVAL = 1e-4
 
 _of_thread = threading.local()
 T = TypeVar("T")
@@ -62,11 +65,12 @@ class Run:
             raise ModelError("the seed must not be negative, and workers and the time limit must be positive.")
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         self.seed, self.workers, self.client = seed, workers or cores or 1, client
-        self.report: Progress = progress or (lambda stage, fraction: None)
+        self._progress: Progress = progress or (lambda stage, fraction: None)
         self.checkpoint = checkpoint
         self.deadline = deadline.Deadline(max_time)
         self._exit = ExitStack()
         self._pool: ThreadPoolExecutor | None = None
+        self._aside: ThreadPoolExecutor | None = None
         self._sent: dict[int, tuple[Any, Any]] = {}
 
     def __enter__(self) -> "Run":
@@ -74,7 +78,10 @@ class Run:
         self._exit.enter_context(threadpool_limits(1, "blas"))
         self._exit.enter_context(self.deadline.applied())
         if self.workers > 1 and self.client is None:
-            self._pool = ThreadPoolExecutor(self.workers)
+            self._exit.callback(sys.setswitchinterval, sys.getswitchinterval())
+            sys.setswitchinterval(_SWITCH_INTERVAL)
+            self._pool, self._aside = ThreadPoolExecutor(self.workers), ThreadPoolExecutor(self.workers)
+            self._exit.callback(self._aside.shutdown, cancel_futures=True)
             self._exit.callback(self._pool.shutdown, cancel_futures=True)
             self._exit.callback(setattr, _of_thread, "run", getattr(_of_thread, "run", None))
             _of_thread.run = self
@@ -88,6 +95,11 @@ class Run:
         if self.checkpoint:
             self._exit.callback(self.checkpoint.flush)
         self._exit.close()
+
+    def report(self, stage: str, fraction: float | None) -> None:
+        """Work that goes on `meanwhile` keeps quiet."""
+        if not getattr(_of_thread, "is_aside", False):
+            self._progress(stage, fraction)
 
     def _interrupt(self, *_: object) -> None:
         if self.deadline.interrupted:
@@ -122,11 +134,23 @@ class Run:
             for future in running:
                 future.cancel()
 
-    def meanwhile(self, compute: Callable[[], Any]) -> Callable[[], Any]:
-        """Start `compute` on a worker, if there is one to spare. Returns the function that gives its result."""
-        if self._pool is None:
+    @property
+    def has_threads(self) -> bool:
+        return self._pool is not None
+
+    def meanwhile(self, compute: Callable[[], T]) -> Callable[[], T]:
+        """Start `compute`, if the run `has_threads`. Returns the function that gives its result.
+
+        It has a thread of its own, so that it can wait for the workers too.
+        """
+        if self._aside is None:
             return compute
-        return partial(_result_of, self._pool.submit(self._on_worker, lambda *_: compute(), None, None))
+        return partial(_result_of, self._aside.submit(self._set_aside, compute))
+
+    def _set_aside(self, compute: Callable[[], T]) -> T:
+        _of_thread.run, _of_thread.is_aside = self, True
+        with self.deadline.applied():
+            return compute()
 
     def map_unordered(self, function: Callable[[Any, Any], Any], shared: Any, tasks: Iterable[Any]) -> Iterator[Any]:
         """For long tasks. Each result comes as soon as it is there, and a task is taken only when it can start."""
@@ -229,6 +253,7 @@ class Checkpoint:
         self.stages: dict[str, Arrays] = {}
         self._pending: Arrays = {}
         self._saved_at = time.monotonic()
+        self._lock = threading.RLock()
         for file in sorted(folder.glob("*.npz")):
             try:
                 with np.load(file) as archive:
@@ -240,16 +265,18 @@ class Checkpoint:
                 self.stages.setdefault(stage, {})[field] = array
 
     def add(self, name: str, arrays: Arrays) -> None:
-        self._pending |= {f"{name}|{field}": array for field, array in arrays.items()}
-        if time.monotonic() - self._saved_at > _SAVE_EVERY:
-            self.flush()
+        with self._lock:
+            self._pending |= {f"{name}|{field}": array for field, array in arrays.items()}
+            if time.monotonic() - self._saved_at > _SAVE_EVERY:
+                self.flush()
 
     def flush(self) -> None:
-        if self._pending:
-            buffer = io.BytesIO()
-            np.savez(buffer, **self._pending)  # type: ignore[arg-type]
-            write_atomically(self._folder / f"{time.time_ns()}.npz", buffer.getvalue())
-        self._pending, self._saved_at = {}, time.monotonic()
+        with self._lock:
+            if self._pending:
+                buffer = io.BytesIO()
+                np.savez(buffer, **self._pending)  # type: ignore[arg-type]
+                write_atomically(self._folder / f"{time.time_ns()}.npz", buffer.getvalue())
+            self._pending, self._saved_at = {}, time.monotonic()
 
     def discard(self) -> None:
         self._pending = {}
