@@ -1,7 +1,7 @@
 """The event kernel set up for one structure: its tables and its elastic response."""
 
 import math
-import threading
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -9,8 +9,9 @@ import numpy as np
 from fereliab.adapters.elastic import factored
 from fereliab.adapters.matrices import carried
 from fereliab.adapters.ties import freedoms
-from fereliab.errors import ConvergenceError, ModelError
+from fereliab.errors import ConvergenceError
 from fereliab.mechanics.faces import faces_of
+from fereliab.mechanics.first_order.influence import Influence
 from fereliab.mechanics.first_order.kernel.pushover import push
 from fereliab.mechanics.first_order.kernel.records import Elasticity, Outcomes, Stop, new_workspace
 from fereliab.mechanics.first_order.random_stiffness import RandomStiffness
@@ -20,12 +21,11 @@ from fereliab.model.problem import Mechanics
 from fereliab.runtime import deadline
 
 CHUNK_NUMBERS = 4_000_000  # Draws are taken in chunks of about this many floats.
-_MAX_INFLUENCE_NUMBERS = 450_000_000  # 3.6 GB
-_SLIPS_PER_SOLVE = 32
 _SMALL_LOAD = 1e-6
 _WATCHED_ABOVE = 1e5  # faces times redundancy; below this, no batch of pushovers outlasts a time limit
 
-_one_at_a_time = threading.Lock()  # Two workers must not each fill a matrix of that size.
+# For a draw that is cut short, and the work that it has had: how much more it may have.
+MorePatience = Callable[[int, float], float]
 
 
 def redundancy_of(mechanics: Mechanics) -> int:
@@ -44,25 +44,34 @@ class Events:
         self.sections = Sections(mechanics)
         self.table = self.sections.face_table()
         self.patterns = self.sections.of_loads(factored(mechanics.layout.structure).forces.T[None])
-        self.influence_numbers = len(self.sections.slipping) * len(self.sections.kept)
+        self.influence = Influence(mechanics, self.sections)
         # Plastic collapse depends neither on the path nor on stiffness.
         self.plastic = self._faces.ductile and not first_only
         solves_each_draw = mechanics.rigidities is not None and not self.plastic
         self.stiffness = RandomStiffness(mechanics) if solves_each_draw else None
         self._flexibility = self.sections.flexibility()[None]
         self._stays_linear = first_only and not self._faces.goes_slack
-        self._influence = np.zeros((1, 1, 1)) if self._stays_linear else None
 
     def run(
-        self, terms: np.ndarray, loading: Loading, limit: float, outcomes: Outcomes, patience: float = math.inf
+        self,
+        terms: np.ndarray,
+        loading: Loading,
+        limit: float,
+        outcomes: Outcomes,
+        patience: float = math.inf,
+        more: MorePatience = lambda draw, work: 0.0,
     ) -> float:
-        """Fill in `outcomes`, and return the work. A draw that takes more work than `patience` is cut short."""
+        """Fill in `outcomes`, and return the work.
+
+        A draw that takes more work than `patience` is cut short, unless it is given `more`.
+        """
         draws = terms.shape[1]
         stop = Stop(float(limit + loading.earlier_stages), self._first_only, float(patience), not self.plastic)
         step = max(1, CHUNK_NUMBERS // len(self.sections.scale) ** 2 if self.stiffness else draws)
         work = 0.0
-        for part in (slice(start, start + step) for start in range(0, draws, step)):
-            work += self._push(terms[:, part], loading.legs, stop, Outcomes(*(rows[part] for rows in outcomes)))
+        for first in range(0, draws, step):
+            own = Outcomes(*(rows[first : first + step] for rows in outcomes))
+            work += self._push(terms[:, first : first + step], loading.legs, stop, own, first, more)
         if self.stiffness:
             solves = 1 if self._stays_linear else 4  # The self-stresses cost about three more.
             work += solves * self.stiffness.work * draws
@@ -84,51 +93,45 @@ class Events:
         slots = self.table.element[faces] * self.table.coefficients.shape[1] + self.table.leading[faces]
         return np.abs(outcomes.deformations[:, slots] / sections.scale[sections.of_slot[slots]]).T / _SMALL_LOAD
 
-    def _push(self, terms: np.ndarray, legs: np.ndarray, stop: Stop, outcomes: Outcomes) -> float:
-        deadline.check()
+    def _push(
+        self, terms: np.ndarray, legs: np.ndarray, stop: Stop, outcomes: Outcomes, first: int, more: MorePatience
+    ) -> float:
+        """`first` is the number by which `more` knows the first of these draws."""
         space = new_workspace(self.table, len(self.sections.kept), 0 if self._stays_linear else self.redundancy)
         strengths = np.ascontiguousarray(self._mechanics.strengths_at(terms).T)
         loads = np.ascontiguousarray((self._mechanics.loads @ terms).T)
-        elasticity = self._elasticity(terms)
-        compute = partial(
-            push, self.table, self.sections.table, elasticity, space, strengths, loads, legs, stop, outcomes
-        )
-        if self._stays_linear or self._faces.count * self.redundancy < _WATCHED_ABOVE:
-            return compute()
-        return deadline.watched(compute, cancel=lambda: space.progress["cancelled"].fill(True))
+        of_each_draw = self._elasticity_of_each(self.stiffness, terms) if self.stiffness else None
+        is_quick = self._stays_linear or self._faces.count * self.redundancy < _WATCHED_ABOVE
+        now = space.progress[0]
+        while True:
+            deadline.check()
+            given = self.table, self.sections.table, of_each_draw or self._mean_elasticity(), space
+            compute = partial(push, *given, strengths, loads, legs, stop, outcomes)
+            if compute() if is_quick else deadline.watched(compute, lambda: space.progress["cancelled"].fill(True)):
+                return float(now["work"])
+            work = now["work"] - now["work_before"]
+            if not now["cut_short"]:
+                self.influence.solve(now["lacking"])
+                now["resumes"] = True
+            elif extra := more(first + now["draw"], work):
+                now["patience"], now["resumes"] = work + extra, True
+            else:
+                now["draw"] += 1
 
-    def _elasticity(self, terms: np.ndarray) -> Elasticity:
-        sections = self.sections
-        if not self.stiffness:
-            return Elasticity(self.patterns, self._mean_influence(), self._flexibility)
-        ratios = self.stiffness.ratios(terms)
-        patterns = self.stiffness.patterns(ratios)[0].transpose(0, 2, 1)
+    def _mean_elasticity(self) -> Elasticity:
+        influence, is_solved = self.influence.so_far()
+        return Elasticity(self.patterns, influence, self._flexibility, is_solved)
+
+    def _elasticity_of_each(self, stiffness: RandomStiffness, terms: np.ndarray) -> Elasticity:
+        sections, ratios = self.sections, stiffness.ratios(terms)
+        patterns = stiffness.patterns(ratios)[0].transpose(0, 2, 1)
         if self._stays_linear:
             influence = np.zeros((len(ratios), 1, 1))
         else:
-            forces = self.stiffness.slips(ratios, sections.kept[sections.slipping])
+            forces = stiffness.slips(ratios, sections.kept[sections.slipping])
             influence = sections.of_slips(forces[:, sections.kept], sections.slipping)
-        flexibility = self._flexibility / ratios[:, None, sections.kept]
-        return Elasticity(sections.of_loads(patterns), influence, np.ascontiguousarray(flexibility))
-
-    def _mean_influence(self) -> np.ndarray:
-        if self._influence is None:
-            with _one_at_a_time:
-                if self._influence is None:
-                    self._influence = self._solved_influence()
-        return self._influence
-
-    def _solved_influence(self) -> np.ndarray:
-        elastic, slipping = factored(self._mechanics.layout.uncut), self.sections.slipping
-        if self.influence_numbers > _MAX_INFLUENCE_NUMBERS:
-            raise ModelError(f"{len(slipping)} failure elements are more than the collapse kernel can hold.")
-        influence = np.empty((1, len(slipping), len(self.sections.kept)))
-        for start in range(0, len(slipping), _SLIPS_PER_SOLVE):
-            deadline.check()
-            rows = slice(start, start + _SLIPS_PER_SOLVE)
-            forces, _ = elastic.balance(-elastic.stiffness[slipping[rows]].toarray().T)
-            influence[0, rows] = self.sections.of_slips(forces, slipping[rows])
-        return influence
+        flexibility = np.ascontiguousarray(self._flexibility / ratios[:, None, sections.kept])
+        return Elasticity(sections.of_loads(patterns), influence, flexibility, np.ones(len(sections.slipping), bool))
 
 
 def blank_outcomes(

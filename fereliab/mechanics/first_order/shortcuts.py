@@ -21,7 +21,6 @@ _SMALL = 5e6
 _TRIALS, _HOPELESS = 2, 30  # draws that try both ways, unless that estimate is this many times the programme's work
 _LEAST_PATIENCE = 0.01 / SECONDS_PER_OPERATION
 _PROOF_PATIENCE = 0.2  # of the programme's usual work, before the first try at a proof
-_MORE_PATIENCE = 4.0  # after each try that fails
 LOG_PATIENCE = 1.0 / SECONDS_PER_OPERATION  # for a draw whose order of failure is wanted
 _MOST_INFLUENCE_FOR_A_LOG = 150_000_000  # numbers, where nothing else needs them
 
@@ -50,7 +49,7 @@ class Shortcuts:
     @property
     def follows_events(self) -> bool:
         """Whether the kernel can be afforded at all."""
-        return not self.by_programme or self._events.influence_numbers <= _MOST_INFLUENCE_FOR_A_LOG
+        return not self.by_programme or self._events.influence.numbers <= _MOST_INFLUENCE_FOR_A_LOG
 
     def _events_are_slower(self) -> bool:
         terms, usual = self._mechanics.terms, self.programme.usual_work
@@ -92,20 +91,23 @@ class Shortcuts:
     def _until_certain(
         self, terms: np.ndarray, loading: Loading, limit: float, outcomes: Outcomes, mechanisms: bool, patience: float
     ) -> float:
-        work = self._events.run(terms, loading, limit, outcomes, patience)
-        draws = np.flatnonzero(outcomes.cut_short)
-        if not len(draws):
-            return work
-        loads = loading.applied(outcomes.factors[draws]) * (self._mechanics.loads @ terms[:, draws])
-        proven, slips, proving = self.programme.proves_collapse(
-            terms[:, draws], outcomes.targets[draws], loads.T, mechanisms and outcomes.mechanism.size > 0
-        )
-        if slips.size:
-            outcomes.mechanism[draws] = slips * self._scale
-        if len(open_draws := draws[~proven]):
-            again = Outcomes(*(np.zeros_like(rows[open_draws]) for rows in outcomes))
-            longer = _MORE_PATIENCE * patience
-            work += self._until_certain(terms[:, open_draws], loading, limit, again, mechanisms, longer)
-            for rows, own in zip(outcomes, again, strict=True):
-                rows[open_draws] = own
-        return work + proving
+        proof_work: list[float] = []
+        unproven: dict[int, np.ndarray] = {}
+
+        def more(draw: int, work: float) -> float:
+            if draw in unproven and np.array_equal(unproven[draw], outcomes.targets[draw]):
+                return patience  # Nothing else has lost strength, so the proof would fail again.
+            factor = outcomes.factors[[draw]] - loading.earlier_stages
+            loads = loading.applied(factor) * (self._mechanics.loads @ terms[:, [draw]])
+            (is_proven,), slips, proving = self.programme.proves_collapse(
+                terms[:, [draw]], outcomes.targets[[draw]], loads.T, mechanisms and outcomes.mechanism.size > 0
+            )
+            proof_work.append(proving)
+            if not is_proven:
+                unproven[draw] = outcomes.targets[draw].copy()
+                return max(work, proving)
+            if slips.size:
+                outcomes.mechanism[draw] = slips[0] * self._scale
+            return 0.0
+
+        return self._events.run(terms, loading, limit, outcomes, patience, more) + sum(proof_work)

@@ -8,8 +8,10 @@ from fereliab import Model
 from fereliab.limit_states.face_groups import FaceGroups
 from fereliab.mechanics.first_order import limit_analysis, shortcuts
 from fereliab.mechanics.first_order.collapse import Collapse
+from fereliab.mechanics.first_order.events import Events, blank_outcomes
 from fereliab.mechanics.first_order.limit_analysis import limit_load
 from fereliab.mechanics.pushovers import NEVER
+from fereliab.mechanics.stages import Loading
 
 from buildings import building
 from structures import assert_holds, beam, draws, example, hangers, mechanics_of, normal, random_frame, random_truss
@@ -115,3 +117,27 @@ def test_it_takes_a_load_that_soft_beams_carry_in_torsion(large, monkeypatch):
     expected = [limit_load(mechanics, each) for each in terms.T]
     monkeypatch.delattr(limit_analysis, "limit_mechanism")
     assert Collapse(mechanics).factors(terms)[0] == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("loading", [dict, staged])
+@pytest.mark.parametrize("stiffness", [{}, {"E": "2000 * P"}])
+def test_a_draw_that_is_paused_at_every_event_ends_as_it_would_have(loading, stiffness):
+    mechanics = mechanics_of(loading(random_frame(3, 3, residual=0.6, **stiffness)))
+    terms, events, pauses = draws(mechanics, 5), Events(mechanics, first_only=False), []
+    whole, paused = (blank_outcomes(5, len(mechanics.elements.all), len(mechanics.elements.faces), 99) for _ in "ab")
+    work = events.run(terms, Loading.of(mechanics), NEVER, whole)
+    assert events.run(terms, Loading.of(mechanics), NEVER, paused, 1, lambda draw, _: pauses.append(draw) or 1) == work
+    assert set(pauses) == set(range(5))
+    assert bool(events.stiffness) == bool(stiffness)
+    for field in ("factors", "triggers", "cut_short", "deciding", "mechanism", "logs"):
+        assert getattr(paused, field).tolist() == getattr(whole, field).tolist()
+
+
+def test_only_the_members_that_yield_have_their_influence_solved_and_no_result_shows_it():
+    mechanics = mechanics_of(building(3, 2).to_dict())
+    terms, events = draws(mechanics, 1), Events(mechanics, first_only=False)
+    first, again = blank_outcomes(1), blank_outcomes(1)
+    work = events.run(terms, Loading.of(mechanics), NEVER, first)
+    assert 0 < events.influence.so_far()[1].mean() < 1
+    assert events.run(terms, Loading.of(mechanics), NEVER, again) == work
+    assert again.factors == first.factors

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fereliab.mechanics.first_order.kernel import cholesky, gaps, tracing
-from fereliab.mechanics.first_order.kernel.records import ELASTIC, PASSED_OVER, SLACK, YIELDING, Pushover
+from fereliab.mechanics.first_order.kernel.records import ELASTIC, NO_ROW, PASSED_OVER, SLACK, YIELDING, Pushover
 from fereliab.mechanics.first_order.kernel.tolerances import DEPENDENT, ROUNDING
 from fereliab.runtime.jit import compiled, inlined
 
@@ -167,6 +167,17 @@ def _project(p: Pushover, face: int) -> tuple[float, float]:
         if clearly_independent or clearly_dependent:
             break
     return pivot, size
+
+
+@inlined
+def lacking_row(p: Pushover, face: int) -> int:
+    """One of the influence that the face's self-stress needs, and that is not solved yet, or NO_ROW."""
+    width = p.faces.normals.shape[1]
+    for slot in range(p.table.element[face] * width, (p.table.element[face] + 1) * width):
+        for end in range(2):
+            if p.sections.parts[slot, end] != 0 and not p.is_solved[p.sections.influence_rows[slot, end]]:
+                return p.sections.influence_rows[slot, end]
+    return NO_ROW
 
 
 @inlined

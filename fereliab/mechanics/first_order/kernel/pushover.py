@@ -7,10 +7,11 @@ import numpy as np
 from fereliab.mechanics.first_order.kernel import active_set, gaps, scan, tracing
 from fereliab.mechanics.first_order.kernel.active_set import COLLAPSES, STAYS_OUT
 from fereliab.mechanics.first_order.kernel.records import (
+    AT_LIMIT,
     BROKEN,
     DRIVER_ENDS,
-    GAP_CLOSES,
     GONE,
+    NO_ROW,
     YIELDING,
     Elasticity,
     FaceTable,
@@ -41,13 +42,14 @@ def push(
     legs: np.ndarray,
     stop: Stop,
     outcomes: Outcomes,
-) -> float:
-    """Push each draw, a row of `strengths` and of `loads`, until it collapses or comes to a `stop`.
+) -> bool:
+    """Push each draw, a row of `strengths` and of `loads`, until it collapses or comes to a `stop`. Fill in `outcomes`.
 
-    Fills in `outcomes`, and returns the work done.
+    Returns whether all are done. It pauses at a draw that is cut short, or that lacks a row of the influence. The next
+    call starts at `Progress.draw`.
     """
     faces, elements, forces, active, entering, progress = space
-    for draw in range(len(loads)):
+    for draw in range(progress[0].draw, len(loads)):
         own = draw if len(elasticity.patterns) > 1 else 0
         influence, flexibility = elasticity.influence[own], elasticity.flexibility[own]
         trace = Trace(
@@ -72,60 +74,50 @@ def push(
             progress[0],
             influence,
             flexibility,
+            elasticity.is_solved,
             trace,
         )
         p = by_reference(whole)
-        _start(p)
-        own_loads = Loads(loads[draw], legs, elasticity.patterns[own])
-        outcomes.factors[draw], outcomes.triggers[draw] = _push_one(p, own_loads, stop)
+        if not p.now.resumes:
+            _start(p, draw, stop)
+        p.now.resumes = p.now.cut_short = False
+        outcomes.factors[draw] = _push_one(p, Loads(loads[draw], legs, elasticity.patterns[own]), stop)
+        outcomes.triggers[draw] = p.now.trigger
         outcomes.in_cascade[draw], outcomes.cut_short[draw] = p.now.shedding, p.now.cut_short
         for element in range(outcomes.targets.shape[1] if p.now.cut_short else 0):
             outcomes.targets[draw, element] = elements.target[element]
-    return progress[0].work
+        if p.now.cut_short or p.now.lacking != NO_ROW:
+            return False
+    return True
 
 
 @compiled
-def _push_one(p: Pushover, loads: Loads, stop: Stop) -> tuple[float, int]:
-    """The collapse load factor, and the last face that the rising load reached."""
-    now, limit = p.now, stop.limit
-    most_work = now.work + stop.patience
-    face_count = len(p.table.element)
-    trigger = -1
-    leg_is_over, end_of_leg = True, 0.0
-    for _ in range(_EVENTS_PER_FACE * face_count + _SPARE_EVENTS):
-        if now.cancelled:
-            break
-        if leg_is_over:
-            _start_leg(p, loads)
-            leg_is_over = False
-            end_of_leg = now.leg + 1.0 if now.leg + 1 < len(loads.legs) else math.inf
-        if now.new_driver:
-            _choose_driver(p)
-            active_set.solve_rates(p)
-        if now.work > most_work and (now.shedding or not stop.only_in_cascades):
-            now.cut_short = True
-            return now.load_factor, trigger
-
-        step, face = scan.next_event(p, min(limit, end_of_leg))
-        step, face = gaps.first_to_close(p, step, face)
-        tracing.trace_slips(p, step)
-        if face == DRIVER_ENDS and not now.shedding and limit <= end_of_leg:
-            return limit, trigger
-        scan.advance(p, step, face)
-        gaps.advance(p, step)
-        tracing.trace_step(p)
-        if face == GAP_CLOSES:
-            now.new_driver = True
-            continue
-        if face == DRIVER_ENDS:  # All that had to be shed is shed, or the leg is at its end.
-            now.new_driver = True
-            if not now.shedding:
-                now.load_factor = end_of_leg
-                leg_is_over = True
+def _push_one(p: Pushover, loads: Loads, stop: Stop) -> float:
+    """The load factor at which it collapses, stops or pauses."""
+    now = p.now
+    while not now.cancelled and now.events < _EVENTS_PER_FACE * len(p.table.element) + _SPARE_EVENTS:
+        face = p.faces.reached[0]
+        if now.lacking == NO_ROW:
+            if now.leg_is_over:
+                _start_leg(p, loads)
+            if now.new_driver:
+                _choose_driver(p)
+                active_set.solve_rates(p)
+            if now.work - now.work_before > now.patience and (now.shedding or not stop.only_in_cascades):
+                now.cut_short = True
+                return now.load_factor
+            face = _to_next_event(p, stop.limit)
+        if face == AT_LIMIT:
+            return stop.limit
+        if face < 0:
             continue
         if stop.at_first_failure and not len(p.table.is_slack):
             tracing.trace_first_failure(p, face)
-            return now.load_factor, face
+            now.trigger = face
+            return now.load_factor
+        now.lacking = active_set.lacking_row(p, face)
+        if now.lacking != NO_ROW:
+            return now.load_factor
 
         outcome = active_set.add_face(p, face, stop.at_first_failure and not gaps.is_slack(p, face))
         if outcome == STAYS_OUT:
@@ -133,23 +125,46 @@ def _push_one(p: Pushover, loads: Loads, stop: Stop) -> tuple[float, int]:
             continue
         tracing.log_yield(p, face)
         if not now.shedding:
-            trigger = face
+            now.trigger = face
         if outcome == COLLAPSES:
-            return now.load_factor, trigger
+            return now.load_factor
         _lose_strength(p, face)
-    return math.nan, trigger
+    return math.nan
 
 
 @inlined
-def _start(p: Pushover) -> None:
+def _to_next_event(p: Pushover, limit: float) -> int:
+    """Move on, and return the face that is reached, or what else ends the step."""
+    now = p.now
+    now.events += 1
+    step, face = scan.next_event(p, min(limit, now.end_of_leg))
+    step, face = gaps.first_to_close(p, step, face)
+    tracing.trace_slips(p, step)
+    load_stops = face == DRIVER_ENDS and not now.shedding
+    if load_stops and limit <= now.end_of_leg:
+        return AT_LIMIT
+    scan.advance(p, step, face)
+    gaps.advance(p, step)
+    tracing.trace_step(p)
+    now.new_driver |= face < 0
+    if load_stops:
+        now.load_factor = now.end_of_leg
+        now.leg_is_over = True
+    return face
+
+
+@inlined
+def _start(p: Pushover, draw: int, stop: Stop) -> None:
     """The intact structure with no load on it."""
+    now = p.now
     scan.clear_all(p)
-    p.now.leg = -1
-    p.now.load_factor = 0.0
-    p.now.active = p.now.passed_over = 0
-    p.now.logged = p.now.steps = 0
-    p.now.new_driver = True
-    p.now.cut_short = False
+    now.draw, now.work_before, now.patience = draw, now.work, stop.patience
+    now.leg = now.trigger = -1
+    now.lacking = NO_ROW
+    now.load_factor = 0.0
+    now.active = now.passed_over = 0
+    now.events = now.logged = now.steps = 0
+    now.new_driver = now.leg_is_over = True
 
 
 @inlined
@@ -157,6 +172,8 @@ def _start_leg(p: Pushover, loads: Loads) -> None:
     """Hold the loads that are on, and find the elastic forces of the next."""
     now, elastic, held = p.now, p.forces.elastic, p.forces.held
     now.leg += 1
+    now.leg_is_over = False
+    now.end_of_leg = now.leg + 1.0 if now.leg + 1 < len(loads.legs) else math.inf
     if now.leg > 0:
         for i in range(len(held)):
             held[i] = elastic[i] + (held[i] if now.leg > 1 else 0.0)

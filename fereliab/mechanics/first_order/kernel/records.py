@@ -13,7 +13,8 @@ GONE = 4  # Another face of its element is broken.
 SLACK = 5  # It is active, and slips freely both ways until its gap has closed.
 
 # What can end a step, if it is not a face that is reached.
-DRIVER_ENDS, GAP_CLOSES = -1, -2
+DRIVER_ENDS, GAP_CLOSES, AT_LIMIT = -1, -2, -3
+NO_ROW = -1
 
 
 class FaceTable(NamedTuple):
@@ -42,11 +43,12 @@ class SectionTable(NamedTuple):
 
 
 class Elasticity(NamedTuple):
-    """The intact structure. The first axis has one entry, or one for each draw if stiffness is random."""
+    """The intact structure. An axis marked · has one entry, or one for each draw if stiffness is random."""
 
     patterns: np.ndarray  # (·, load pattern, force): elastic forces in the slots, then the member forces
     influence: np.ndarray  # (·, slipping member force, member force): the self-stress of a unit slip
     flexibility: np.ndarray  # (·, 2, member force): as its diagonal and the one above
+    is_solved: np.ndarray  # whether each row of the influence is there yet
 
 
 class Loads(NamedTuple):
@@ -62,7 +64,7 @@ class Stop(NamedTuple):
 
     limit: float  # on λ
     at_first_failure: bool
-    patience: float  # the work after which it is cut short
+    patience: float  # the work after which it is first cut short
     only_in_cascades: bool  # whether that must wait for a moment at which force is being shed
 
 
@@ -160,6 +162,13 @@ _PROGRESS = np.dtype(
         ("left_to_shed", float),  # from 1 down to 0
         ("approach", float),  # the rate at which the slack of the face that is reached falls
         ("work", float),  # arithmetic operations, over all draws
+        ("work_before", float),  # of the earlier draws
+        ("patience", float),  # the work of this one after which it is cut short
+        ("end_of_leg", float),  # λ there
+        ("draw", np.int64),
+        ("events", np.int64),
+        ("trigger", np.int64),  # as in `Outcomes`
+        ("lacking", np.int64),  # the row of the influence that the face in hand waits for, or NO_ROW
         ("leg", np.int64),
         ("active", np.int64),  # faces in the active set
         ("reached", np.int64),  # entries of `FaceState.reached`
@@ -168,6 +177,8 @@ _PROGRESS = np.dtype(
         ("steps", np.int64),
         ("shedding", bool),
         ("cut_short", bool),
+        ("resumes", bool),  # set from outside, to go on with the draw in hand
+        ("leg_is_over", bool),
         ("new_driver", bool),  # whether the rates must be solved for afresh
         ("cancelled", bool),  # set from outside, to end all draws at their next event
     ],
@@ -189,6 +200,7 @@ class Pushover(NamedTuple):
     now: Progress
     influence: np.ndarray
     flexibility: np.ndarray
+    is_solved: np.ndarray
     trace: Trace
 
 
