@@ -1,6 +1,7 @@
 """`pushover`: one collapse, with every variable at its mean."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,18 +71,21 @@ def pushover(
     The curve is that of `node` in `direction`. By default they are those that move most.
     """
     problem = problem_of(in_case(model, case, "a pushover"))
-    with at(source_of(model)), Run(workers=1):
+    with at(source_of(model)), Run() as run:
         mechanics = problem.structural("pushover")
         if not mechanics.elements.all and mechanics.order == 1:
             raise ModelError("no member has a strength, so nothing can fail. Give yield_stress, strength or moment.")
         if mechanics.order == 1 and len(mechanics.elements.faces) * redundancy_of(mechanics) > _LONGEST_PATH:
-            path = _in_outline(Collapse(mechanics), node, direction)
+            kernel = Collapse(mechanics)
+            buckled = run.meanwhile(partial(_buckling, mechanics))
+            path = _in_outline(kernel, node, direction)
         else:
+            buckled = partial(_buckling, mechanics)
             shapes = [shape_at_means(mechanics)] if mechanics.order == 2 else None
             path = _whole(kernel_of(mechanics, by_events=True, shapes=shapes), node, direction)
         structure, curve = mechanics.layout.structure, path.curve
-        buckling = buckling_at_means(mechanics)
-        warnings = [*model.warnings, *first_stage_warnings(mechanics)]
+        critical_factor, of_buckling = buckled()
+        warnings = [*model.warnings, *of_buckling]
         if path.factor is None:
             warnings.append("the structure never collapses: some part with no strength carries any load.")
         elif path.factor < 0:
@@ -97,7 +101,7 @@ def pushover(
     return Pushover(
         collapse_factor=collapse_factor,
         first_failure_factor=events[0].load_factor if events else collapse_factor,
-        critical_factor=buckling.factor if buckling else None,
+        critical_factor=critical_factor,
         instability=path.instability,
         node=structure.node_ids[path.node],
         direction=structure.directions[path.axis],
@@ -107,6 +111,12 @@ def pushover(
         warnings=warnings,
         staged=mechanics.stage_count > 1,
     )
+
+
+def _buckling(mechanics: Mechanics) -> tuple[float | None, list[str]]:
+    """The critical factor, and the warnings."""
+    buckling = buckling_at_means(mechanics)
+    return buckling.factor if buckling else None, first_stage_warnings(mechanics)
 
 
 class _Path(NamedTuple):
@@ -135,12 +145,15 @@ def _whole(kernel: Kernel, node: str | int | None, direction: str | None) -> _Pa
 def _in_outline(kernel: Collapse, node: str | int | None, direction: str | None) -> _Path:
     """The collapse factor is exact. The events are followed only as far as can be afforded."""
     mechanics, means = kernel.mechanics, kernel.mechanics.terms.means
-    traced = kernel.last_stage_traced(means)
+    structure = mechanics.layout.structure
+    # What moves most under the mean loads mostly does so at collapse too, and one pushover is then enough.
+    guess = _control(structure, _just_before(kernel, None), node, direction)
+    traced, curve = kernel.outline(means, *guess)
     factor = float(traced.factors[0]) if traced.factors[0] < NEVER else None
     just_before = _just_before(kernel, factor)
-    control = _control(mechanics.layout.structure, just_before, node, direction)
-    curve = kernel.curve(means, *control, on_last_stage=True)
-    curve = curve or Curve(np.zeros(1), np.zeros(1), np.zeros(0, dtype=int), np.zeros(0, dtype=int))
+    control = _control(structure, just_before, node, direction)
+    if control != guess:
+        _, curve = kernel.outline(means, *control)
     mechanism = Mechanism(mechanics, traced.mechanism.indices, traced.mechanism.data)
     return _Path(factor, mechanism, *control, curve, just_before, is_whole=not traced.cut_short[0])
 

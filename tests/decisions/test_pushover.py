@@ -111,3 +111,16 @@ def test_a_pushover_in_outline_agrees_with_the_whole_one(name, monkeypatch):
     assert outline.collapse_factor == pytest.approx(whole.collapse_factor, rel=1e-4)
     assert [event.element for event in outline.events] == [event.element for event in whole.events]
     assert np.array(outline.curve[-1]) == pytest.approx(np.array(whole.curve[-1]))
+
+
+def test_an_outline_follows_the_node_that_moves_most_at_collapse_and_not_before(monkeypatch):
+    # The left span sags more at first, but hinges form in the right one.
+    data = beam({"0": "fixed", "2": "fixed", "4": "fixed"}, [{"node": 1, "fy": "-W"}, {"node": 3, "fy": "-0.9 * W"}], 4)
+    data["members"]["e0"] |= {"moment": 1000}
+    data["members"]["e1"] |= {"moment": 1000}
+    data["members"]["e2"] |= {"moment": 20}
+    whole = pushover(Model(**data))
+    monkeypatch.setattr(sys.modules[pushover.__module__], "_LONGEST_PATH", 0)
+    outline = pushover(Model(**data))
+    assert outline.node == whole.node == "3"
+    assert np.array(outline.curve[-1]) == pytest.approx(np.array(whole.curve[-1]))

@@ -74,6 +74,10 @@ class Collapse:
         work = self._run(terms, loading, NEVER, outcomes, mechanisms)
         for draw in np.flatnonzero(outcomes.cut_short & logs):
             self._complete_log(terms[:, draw], loading, Outcomes(*(rows[draw] for rows in outcomes)))
+        return self._pushovers(outcomes, loading, work)
+
+    def _pushovers(self, outcomes: Outcomes, loading: Loading, work: float) -> FirstOrderPushovers:
+        logs, staged = outcomes.logs.size > 0, outcomes.log_factors.size > 0
 
         def unscaled(multipliers: np.ndarray) -> sparse.csr_array:
             multipliers[outcomes.factors >= NEVER] = 0.0
@@ -125,7 +129,7 @@ class Collapse:
     def load_path(self, terms: np.ndarray) -> LoadPath:
         """It is the last stage that rises beyond its full value."""
         loading = Loading.of(self.mechanics, on_last_stage=True)
-        traced = self.last_stage_traced(terms)
+        traced = self._trace_chunk(terms[:, None], loading, logs=True)
         log = traced.logs[0]
         steps = 3 * len(log) + len(loading.legs) + 10  # one for each event, and some to finish shedding
         outcomes = blank_outcomes(1, slots=len(self._sections.of_slot), steps=steps)
@@ -142,26 +146,35 @@ class Collapse:
             mechanism=traced.mechanism,
         )
 
-    def last_stage_traced(self, terms: np.ndarray) -> FirstOrderPushovers:
-        """Of one draw, with its log."""
-        return self._trace_chunk(terms[:, None], Loading.of(self.mechanics, on_last_stage=True), logs=True)
-
-    def curve(self, terms: np.ndarray, node: int, axis: int, on_last_stage: bool = False) -> Curve | None:
-        """One draw's, as far as it can be afforded. By reciprocity, a unit load there weighs the deformations."""
+    def curve(self, terms: np.ndarray, node: int, axis: int) -> Curve | None:
+        """One draw's, as far as it can be afforded."""
         if self._shortcuts and not self._shortcuts.follows_events:
             return None
-        loading = Loading.of(self.mechanics, on_last_stage)
+        outcomes = self._probed(node, axis)
+        self._events.run(terms[:, None], self.loading, NEVER, outcomes, LOG_PATIENCE)
+        return self._curve_in(outcomes, terms, self.loading, node, axis)
+
+    def outline(self, terms: np.ndarray, node: int, axis: int) -> tuple[FirstOrderPushovers, Curve]:
+        """One draw's collapse as its last stage rises, and its curve as far as it had to be followed to find that."""
+        loading, outcomes = Loading.of(self.mechanics, on_last_stage=True), self._probed(node, axis, self.faces.count)
+        work = self._run(terms[:, None], loading, NEVER, outcomes)
+        return self._pushovers(outcomes, loading, work), self._curve_in(outcomes, terms, loading, node, axis)
+
+    def _probed(self, node: int, axis: int, faces: int = 0) -> Outcomes:
+        """Blank outcomes that keep one displacement. By reciprocity, a unit load there weighs the deformations."""
         structure, to_slots = self.mechanics.layout.structure, self._sections.to_slots
-        elastic, direction = factored(structure), node * len(structure.directions) + axis
-        unit_load = np.eye(1, structure.restrained.size, direction).T
-        forces, _ = elastic.balance(np.zeros((to_slots.shape[1], 1)), unit_load)
+        unit_load = np.eye(1, structure.restrained.size, node * len(structure.directions) + axis).T
+        forces, _ = factored(structure).balance(np.zeros((to_slots.shape[1], 1)), unit_load)
         length = min(self._log_length, _LONGEST_CURVE)
-        outcomes = blank_outcomes(1, len(self.mechanics.elements.all), log_length=length, slots=to_slots.shape[0])
-        outcomes = outcomes._replace(path=np.full((1, 2 * length, 3), np.nan), probe=(to_slots @ forces).T)
-        self._events.run(terms[:, None], loading, NEVER, outcomes, LOG_PATIENCE)
+        outcomes = blank_outcomes(1, len(self.mechanics.elements.all), faces, length, to_slots.shape[0])
+        return outcomes._replace(path=np.full((1, 2 * length, 3), np.nan), probe=(to_slots @ forces).T)
+
+    def _curve_in(self, outcomes: Outcomes, terms: np.ndarray, loading: Loading, node: int, axis: int) -> Curve:
+        structure = self.mechanics.layout.structure
+        of_patterns = factored(structure).displacements[node * len(structure.directions) + axis]
         rows = np.vstack([np.zeros(3), outcomes.path[0][~np.isnan(outcomes.path[0, :, 0])]])
         factors, log = rows[:, 0] - loading.earlier_stages, outcomes.logs[0][outcomes.logs[0] != 0]
-        by_load = (loading.applied(factors).T * (self.mechanics.loads @ terms)) @ elastic.displacements[direction]
+        by_load = (loading.applied(factors).T * (self.mechanics.loads @ terms)) @ of_patterns
         return Curve(factors, by_load + rows[:, 2], log, np.searchsorted(rows[:, 1], np.arange(len(log)), "right") - 1)
 
     def _displaced(self, terms: np.ndarray, applied: np.ndarray, deformations: np.ndarray) -> np.ndarray:
