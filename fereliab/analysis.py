@@ -26,6 +26,7 @@ from fereliab.methods.registry import METHODS, options_of
 from fereliab.methods.sampled.histories import YEAR
 from fereliab.methods.sampled.prior import with_prior
 from fereliab.methods.screens.restraints import stays_of
+from fereliab.methods.screens.second_order import preparing_the_screen
 from fereliab.methods.study import Study, open_study
 from fereliab.model.model import Model, problem_of
 from fereliab.model.structure.geometry import geometry_of
@@ -128,6 +129,11 @@ def _findings(study: Study, method: str, own: dict[str, Any]) -> Findings:
         warning = f"without the removed members the structure is a mechanism under its load: {mechanics.layout.loose}."
         return Findings(1.0, 0.0, (1.0, 1.0), warnings=[warning], first_failure=chance_of(certain(1.0)))
     study.require_failure()
+    with preparing_the_screen(study):
+        return checked(study, _with_first_failure(study, method, own), method)
+
+
+def _with_first_failure(study: Study, method: str, own: dict[str, Any]) -> Findings:
     first = None
     try:
         # It comes first because it is quick, and bounds collapse if time runs out.
@@ -148,7 +154,7 @@ def _findings(study: Study, method: str, own: dict[str, Any]) -> Findings:
         # In a determinate structure the first failure is the collapse. If neither is known, both are bounded by 1.
         whole = Chance(found.pf, finite(beta_of(found.pf)), found.cov, found.interval, not found.reason)
         first_failure = found.collapse or whole
-    return checked(study, replace(found, first_failure=first_failure), method)
+    return replace(found, first_failure=first_failure)
 
 
 def _started_first_failure(study: Study) -> Callable[[], Estimate]:

@@ -12,6 +12,7 @@ from typing import Any
 from numba import njit, typeof, version_info
 
 from fereliab.runtime import deadline
+from fereliab.runtime.compiling import compile_or_load
 
 # Any other numba only takes longer to compile. On 0.60 the shortcuts make LLVM abort, which nothing can catch.
 _SHORTCUTS_TRIED_ON = {(0, 68)}
@@ -86,7 +87,7 @@ def entry_point(function: Function) -> Any:
     @wraps(dispatcher, updated=())
     def call(*arguments: Any) -> Any:
         if not dispatcher.signatures:  # A time limit and Ctrl-C must hold while it is compiled.
-            deadline.watched(partial(dispatcher.compile, tuple(map(typeof, arguments))))
+            deadline.watched(partial(compile_or_load, dispatcher, tuple(map(typeof, arguments))))
         return dispatcher(*arguments)
 
     return call

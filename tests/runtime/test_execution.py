@@ -21,6 +21,7 @@ from structures import example
     [
         ("jacket", {}),
         ("frame_10x4", {}),
+        ("six_storey", {"cov": 0.05}),
         ("daniels_6", {"method": "simulate", "cov": 0.1}),
         ("bridge_brittle", {"method": "enumerate", "tolerance": 0.2}),
     ],
@@ -171,6 +172,26 @@ def test_a_run_with_no_time_to_wind_up_gives_the_bound_of_first_failure(method, 
     assert "interrupted" in result.reason
 
 
+@pytest.mark.parametrize("stage", range(3))
+@pytest.mark.thorough
+def test_a_first_failure_that_runs_beside_the_collapse_is_bounded_wherever_the_run_is_stopped(stage, monkeypatch):
+    model, stages = example("steel_portal"), set()
+    whole = analyze(model, workers=2, cov=0.05)
+
+    def stop_there(name, _):
+        is_new = name not in stages
+        stages.add(name)
+        if is_new and len(stages) == 2 * stage + 1:
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(deadline, "WIND_UP_SECONDS", 0)
+    stopped = analyze(model, workers=2, cov=0.001, progress=stop_there)
+    assert "interrupted" in stopped.reason
+    for ours, full in ((stopped, whole), (stopped.first_failure, whole.first_failure)):
+        assert ours.interval[0] <= full.interval[1]
+        assert ours.interval[1] >= full.interval[0]
+
+
 def test_a_computation_that_outlasts_the_deadline_is_cancelled(monkeypatch):
     monkeypatch.setattr(deadline, "WIND_UP_SECONDS", 0.0)
     limit, cancelled = deadline.Deadline(), threading.Event()
@@ -208,6 +229,35 @@ def test_a_truncated_cache_is_compiled_again(tmp_path, suffix):
     [file] = tmp_path.rglob(f"*.{suffix}")
     file.write_bytes(file.read_bytes()[:100])
     assert [run(), run()] == [["42", "0"], ["42", "1"]]
+
+
+@pytest.mark.parametrize(("calls_it", "loaded"), [("import tiny; tiny.f(1)", "1"), ("1 / 0", "0")])
+@pytest.mark.thorough
+def test_a_kernel_is_taken_from_the_process_that_compiles_it_or_else_compiled_here(tmp_path, calls_it, loaded):
+    (tmp_path / "tiny.py").write_text(
+        "from fereliab.runtime.jit import entry_point\n@entry_point\ndef f(x): return 2 * x\n"
+    )
+    code = (
+        "from fereliab.runtime.compiling import can_compile_beside, compiled_beside; from tiny import f\n"
+        "print(can_compile_beside(f))\n"
+        f"with compiled_beside(f, {calls_it!r}): print(f(21), len(f.__wrapped__.stats.cache_hits))"
+    )
+    first, second = (subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True) for _ in range(2))
+    assert first.split() == ["True", "42", loaded]
+    assert second.split() == ["False", "42", "1"]
+
+
+@pytest.mark.thorough
+def test_a_run_that_ends_leaves_no_compiler_behind(tmp_path):
+    code = (
+        "import fereliab, psutil\n"
+        "seen, children = set(), psutil.Process().children\n"
+        "def progress(*_): seen.update(children())\n"
+        "fereliab.analyze(fereliab.load('example:jacket'), workers=2, max_time=1, progress=progress)\n"
+        "print(len(seen), len(children()), flush=True); import os; os._exit(0)"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert printed.split() == [b"1", b"0"]
 
 
 @pytest.mark.thorough

@@ -1,5 +1,6 @@
 """Whether second-order effects would lower the β of a first-order analysis."""
 
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,8 @@ from fereliab.errors import ConvergenceError, OutOfTimeError
 from fereliab.expressions.algebra import leaves
 from fereliab.limit_states.formulas import SystemEvent, limit_state_margins
 from fereliab.mechanics.second_order.collapse import pushover_work
-from fereliab.mechanics.second_order.linear import buckling_under
+from fereliab.mechanics.second_order.kernel.pushover import push
+from fereliab.mechanics.second_order.linear import buckling_at_means, buckling_under
 from fereliab.methods.screens.rough import (
     DEAREST_PUSHOVER,
     FARTHEST,
@@ -28,6 +30,7 @@ from fereliab.model.file.schema import plain
 from fereliab.model.problem import Mechanics, Problem
 from fereliab.probability.indices.margin import Margin
 from fereliab.result import OpenPoint
+from fereliab.runtime.compiling import can_compile_beside, compiled_beside
 
 # With a smaller drop by the formula of Merchant and Rankine, the real one is not notable, imperfections and all.
 _STOCKY_DROP, _SAFE_CRITICAL = 0.04, 100.0  # and the least elastic critical factor for which that is trusted
@@ -43,6 +46,18 @@ NOT_SCREENED = OpenPoint(
     None,
     "not screened",
 )
+
+
+def preparing_the_screen(study: Study) -> AbstractContextManager[None]:
+    """On a first run, compile the second-order kernel beside an analysis whose screen is sure to need it."""
+    if study.run.has_threads and can_compile_beside(push) and not study.second_order and study.can_collapse:
+        with suppress(ConvergenceError, OutOfTimeError):
+            buckling = buckling_at_means(study.cases[0].problem.structural("the screen"))
+            if buckling and buckling.factor < _SAFE_CRITICAL:
+                return compiled_beside(
+                    push, "import fereliab; fereliab.pushover(fereliab.load('example:steel_portal'))"
+                )
+    return nullcontext()
 
 
 def second_order_point(study: Study, beta: float, collapse_beta: float | None = None) -> OpenPoint | None:
