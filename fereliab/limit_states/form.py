@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from fereliab.model.terms import Terms
-from fereliab.probability.indices.descent import descend
+from fereliab.probability.indices.descent import FINE, descend
 from fereliab.probability.variables.timeline import Timeline
 from fereliab.runtime import deadline
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from fereliab.expressions.symbolic import Template
 
 # Iterations of each pass. The margins that have arrived leave the batch in between.
-_PASSES = (16, 12, 24, 48, 320)
+_PASSES = (8, 8, 12, 24, 48, 320)
 _OTHER_BRANCH = 2.5  # standard deviations from the medians, to start beyond the kink of a min, max or abs
 _BRANCH_PASSES = (16, 12, 32)
 
@@ -36,17 +36,20 @@ class Indices:
         return np.maximum(self.betas[rows, None], 0.0) * self.alphas[rows].toarray()
 
 
-def form_indices(terms: Terms, margins: sparse.csr_array, starts: np.ndarray | None = None) -> Indices:
+def form_indices(
+    terms: Terms, margins: sparse.csr_array, starts: np.ndarray | None = None, tolerance: float = FINE
+) -> Indices:
     """β and α of each row of `margins`. For linear margins of normal variables the first step is the closed form.
 
     A margin can have several design points. With a row of `starts` for each, the one near that is found.
     """
     batch = _Batch(terms, margins)
-    betas, alphas = _descended(batch, None if starts is None else starts[batch.owner, batch.coordinates], _PASSES)
+    start = None if starts is None else starts[batch.owner, batch.coordinates]
+    betas, alphas = _descended(batch, start, _PASSES, tolerance)
 
     # The branch of a min or max that holds at the medians need not be the one that fails first.
     for offset in (-_OTHER_BRANCH, _OTHER_BRANCH) if starts is None and batch.kinked.any() else ():
-        other_betas, other_alphas = _descended(batch, offset * batch.kinked, _BRANCH_PASSES)
+        other_betas, other_alphas = _descended(batch, offset * batch.kinked, _BRANCH_PASSES, tolerance)
         with np.errstate(invalid="ignore"):
             no_nearer = np.abs(other_betas) > np.abs(betas) - 1e-6
             opposite_sign = other_betas * betas < 0
@@ -57,9 +60,11 @@ def form_indices(terms: Terms, margins: sparse.csr_array, starts: np.ndarray | N
     return Indices(betas, sparse.csr_array((alphas, batch.coordinates, batch.starts), shape=shape))
 
 
-def _descended(batch: "_Batch", start: np.ndarray | None, passes: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+def _descended(
+    batch: "_Batch", start: np.ndarray | None, passes: tuple[int, ...], tolerance: float
+) -> tuple[np.ndarray, np.ndarray]:
     """β, and α as a flat array."""
-    found = descend(batch.evaluate, batch.owner, batch.count, start, passes[0])
+    found = descend(batch.evaluate, batch.owner, batch.count, start, passes[0], tolerance)
     betas, alphas, u = found.betas, found.alphas, found.u
     for iterations in passes[1:]:
         slow = np.isnan(betas)
@@ -67,7 +72,7 @@ def _descended(batch: "_Batch", start: np.ndarray | None, passes: tuple[int, ...
             break
         moving = slow[batch.owner]
         rest = _Batch(batch.terms, batch.margins[np.flatnonzero(slow)])
-        more = descend(rest.evaluate, rest.owner, rest.count, np.nan_to_num(u[moving]), iterations)
+        more = descend(rest.evaluate, rest.owner, rest.count, np.nan_to_num(u[moving]), iterations, tolerance)
         betas[slow], alphas[moving], u[moving] = more.betas, more.alphas, more.u
     return betas, alphas
 

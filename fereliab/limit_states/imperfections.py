@@ -24,6 +24,7 @@ from fereliab.mechanics.second_order.imperfections.imperfect_shape import Imperf
 from fereliab.mechanics.second_order.imperfections.unfavourable import NOTABLY_LOWER, Trials
 from fereliab.model.problem import Mechanics
 from fereliab.probability.densities.around_modes import clusters
+from fereliab.probability.indices.descent import ROUGH
 from fereliab.runtime.execution import side_by_side
 
 _DISTINCT, _MOST_DIRECTIONS = 0.8, 8  # a cosine between the loads of two first failures, and how many are followed
@@ -112,7 +113,7 @@ def _failures_by_sway(kernel: SecondOrderCollapse) -> Iterator[np.ndarray]:
         )
         if len(chosen := np.flatnonzero(is_notable & ~faces.slack)):
             margins = kernel.intact_margins()[chosen] - sparse.csr_array(demands[chosen]) @ mechanics.loads
-            swayed = form_indices(terms, sparse.csr_array(margins))
+            swayed = form_indices(terms, sparse.csr_array(margins), tolerance=ROUGH)
             lowered = np.flatnonzero(swayed.betas < first_order_indices(mechanics).betas[chosen] - _BY_THE_SWAY)
             yield from _within_reach(swayed, lowered[np.argsort(swayed.betas[lowered], kind="stable")[:1]])
 

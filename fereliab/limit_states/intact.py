@@ -1,6 +1,10 @@
 """The first failures of the intact structure to first order, which show the directions in which to look."""
 
+from collections.abc import Callable
 from functools import partial
+
+import numpy as np
+from scipy import sparse
 
 from fereliab.adapters import BuiltinSolver
 from fereliab.adapters.memo import once_for_each
@@ -10,17 +14,18 @@ from fereliab.limit_states.stage_ends import likeliest_stage
 from fereliab.mechanics.damaged_states import DamagedStates
 from fereliab.mechanics.first_order.collapse import Collapse
 from fereliab.model.problem import Mechanics
+from fereliab.probability.indices.descent import FINE, ROUGH
 
 
-def intact_indices(kernel: Collapse) -> Indices:
-    """FORM for every face, from the kernel's own forces."""
-    if not kernel.faces.goes_slack:
-        return likeliest_stage(kernel.mechanics, kernel.intact_margins)[1]
-    states = DamagedStates(kernel.mechanics, BuiltinSolver())
-    return likeliest_stage(kernel.mechanics, partial(margins_with_slack, states, ()))[1]
+def intact_indices(kernel: Collapse, faces: np.ndarray | slice = slice(None), tolerance: float = FINE) -> Indices:
+    """FORM for these faces, from the kernel's own forces."""
+    margins: Callable[[int | None], sparse.csr_array] = kernel.intact_margins
+    if kernel.faces.goes_slack:
+        margins = partial(margins_with_slack, DamagedStates(kernel.mechanics, BuiltinSolver()), ())
+    return likeliest_stage(kernel.mechanics, lambda stage: margins(stage)[faces], tolerance)[1]
 
 
 @once_for_each
 def first_order_indices(mechanics: Mechanics) -> Indices:
-    """The same, for a model whose own kernel is of second order."""
-    return intact_indices(Collapse(mechanics, first_only=True))
+    """Of every face, for a model whose own kernel is of second order. They only show the way, so they are rough."""
+    return intact_indices(Collapse(mechanics, first_only=True), tolerance=ROUGH)

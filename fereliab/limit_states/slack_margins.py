@@ -7,6 +7,7 @@ from fereliab.limit_states.form import form_indices
 from fereliab.mechanics.damaged_states import Damage, DamagedStates
 from fereliab.mechanics.first_order.slack import with_slack_bars
 from fereliab.probability.densities.around_modes import clusters
+from fereliab.probability.indices.descent import ROUGH
 
 _LIKELIEST, _MOST_STATES, _ROUNDS = 600, 12, 2  # faces that get a state of their own; the others keep the last
 _SAME_LOADS = 0.98  # cosine
@@ -22,7 +23,7 @@ def margins_with_slack(states: DamagedStates, damage: Damage, stage: int | None)
     terms, own = mechanics.terms, np.arange(faces.count)
     moves_a_load = (abs(mechanics.loads) @ terms.incidence @ abs(terms.variables.factor)).sum(axis=0) != 0
     for number in range(_ROUNDS):
-        found = form_indices(terms, rows)
+        found = form_indices(terms, rows, tolerance=ROUGH)
         likeliest = np.argsort(found.betas, kind="stable")
         likeliest = likeliest[np.isfinite(found.betas[likeliest]) & ~faces.slack[likeliest]][:_LIKELIEST]
         points = np.clip(found.betas[likeliest], 0.0, _FARTHEST)[:, None] * found.alphas[likeliest].toarray()

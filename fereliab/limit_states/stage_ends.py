@@ -7,6 +7,7 @@ from scipy import sparse
 
 from fereliab.limit_states.form import Indices, form_indices
 from fereliab.model.problem import Mechanics
+from fereliab.probability.indices.descent import FINE
 
 Rated = tuple[sparse.csr_array, Indices]  # a margin for each face, and the indices of those
 
@@ -16,10 +17,12 @@ def stage_ends(mechanics: Mechanics) -> list[int | None]:
     return [None, *range(mechanics.stage_count - 1)]
 
 
-def likeliest_stage(mechanics: Mechanics, margins_at: Callable[[int | None], sparse.csr_array]) -> Rated:
+def likeliest_stage(
+    mechanics: Mechanics, margins_at: Callable[[int | None], sparse.csr_array], tolerance: float = FINE
+) -> Rated:
     """Each face's margin at the stage where its β is lowest."""
     each = map(margins_at, stage_ends(mechanics))
-    return likeliest_of((rows, form_indices(mechanics.terms, rows)) for rows in each)
+    return likeliest_of((rows, form_indices(mechanics.terms, rows, tolerance=tolerance)) for rows in each)
 
 
 def likeliest_of(alternatives: Iterable[Rated]) -> Rated:

@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from fereliab.adapters.memo import once_for_each
 from fereliab.errors import ConvergenceError, OutOfTimeError
-from fereliab.limit_states.intact import first_order_indices
+from fereliab.limit_states.form import Indices
+from fereliab.limit_states.intact import intact_indices
+from fereliab.mechanics.first_order.collapse import Collapse
 from fereliab.mechanics.second_order.collapse import pushover_work
 from fereliab.methods.sampled.loadings import loadings_of
 from fereliab.methods.screens.rough import (
@@ -107,11 +110,17 @@ def _buckling_faces(mechanics: Mechanics) -> np.ndarray:
     return np.flatnonzero(mechanics.elements.kind_of_face == BUCKLING)
 
 
+@once_for_each
+def _buckling_indices(mechanics: Mechanics) -> Indices:
+    """Of those faces."""
+    return intact_indices(Collapse(mechanics, first_only=True), _buckling_faces(mechanics))
+
+
 def _buckling_betas(mechanics: Mechanics) -> dict[str, float]:
     """The least of each member that can buckle sideways, in the intact structure to first order."""
     elements, faces = mechanics.elements, _buckling_faces(mechanics)
     least = np.full(len(elements.members), np.inf)
-    np.fmin.at(least, elements.member_of_face[faces], first_order_indices(mechanics).over(mechanics.timeline)[faces])
+    np.fmin.at(least, elements.member_of_face[faces], _buckling_indices(mechanics).over(mechanics.timeline))
     return {elements.members[k]: float(least[k]) for k in np.unique(elements.member_of_face[faces])}
 
 
@@ -161,8 +170,8 @@ def _rough_beta(study: Study, beta: float, mechanics: Mechanics, first: float) -
     )
     if (cost := event.cost(work, 1)) > DEAREST_PUSHOVER:
         return first if first < min(beta, FARTHEST) - NOTABLE_DROP else None
-    indices, faces = first_order_indices(mechanics), _buckling_faces(mechanics)
-    faces = faces[np.argsort(indices.betas[faces], kind="stable")[:_LIKELIEST]]
+    indices = _buckling_indices(mechanics)
+    faces = np.argsort(indices.betas, kind="stable")[:_LIKELIEST]
     faces = faces[np.isfinite(indices.betas[faces])]
     points = affordable(at_failure(study, beta), cost)
     if len(faces):

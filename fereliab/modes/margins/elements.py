@@ -18,6 +18,7 @@ from fereliab.mechanics.damaged_states import Damage, DamagedStates
 from fereliab.mechanics.faces import Faces
 from fereliab.mechanics.second_order.imperfections.imperfect_shape import ImperfectShape
 from fereliab.mechanics.second_order.states import SecondOrderStates
+from fereliab.probability.indices.descent import ROUGH
 from fereliab.probability.variables.normal import pf_of
 from fereliab.result import Margin, finite
 
@@ -54,13 +55,17 @@ def face_margins(states: DamagedStates, damage: Damage, failed: list[int]) -> Ra
     if not isinstance(states, SecondOrderStates):
         return likeliest_stage(mechanics, partial(margins_with_slack, states, damage))
     instants = product(for_first_failure(mechanics).shapes, stage_ends(mechanics))
-    return likeliest_of(_at_design_points(states, damage, failed, shape, stage) for shape, stage in instants)
+    rows, _ = likeliest_of(_at_design_points(states, damage, failed, shape, stage) for shape, stage in instants)
+    return rows, form_indices(mechanics.terms, rows)
 
 
 def _at_design_points(
     states: SecondOrderStates, damage: Damage, failed: list[int], shape: ImperfectShape, stage: int | None
 ) -> Rated:
-    """The likeliest elements' tangents at their own design points. The others take the nearest in direction."""
+    """The likeliest elements' tangents at their own design points, with rough indices.
+
+    The others take the tangent that is nearest in direction.
+    """
     terms, faces = states.mechanics.terms, states.faces
     # The tangent of a bar that is slack at the means would never lead to the loads that pull it.
     as_drawn = DamagedStates(states.mechanics, BuiltinSolver()) if faces.goes_slack else None
@@ -71,7 +76,7 @@ def _at_design_points(
     gone = set(faces.owner[failed].tolist())
     medians = terms.at(np.zeros((1, terms.variables.dimension)))[:, 0]
     before, is_shared = np.zeros(0), ~local_coordinates(states.mechanics)
-    found = form_indices(terms, rows)
+    found = form_indices(terms, rows, tolerance=ROUGH)
     for _ in range(_ROUNDS if terms.variables.dimension else 0):
         ranked = (
             face for face in likelier_faces(faces, found.betas, rows @ terms.means) if faces.owner[face] not in gone
@@ -99,7 +104,7 @@ def _at_design_points(
         is_relieved = (at_point > at_medians) & (at_point > 0)
         turned = is_relieved | ((at_medians < 0) != (rows @ medians < 0))
         rows = stacked[np.where(turned, len(tangents), nearest) * faces.count + own]
-        found = form_indices(terms, rows)
+        found = form_indices(terms, rows, tolerance=ROUGH)
     return rows, found
 
 

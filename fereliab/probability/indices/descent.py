@@ -8,6 +8,9 @@ from scipy import sparse
 
 # Past this distance the probability is below the smallest float.
 OUT_OF_REACH = 38.5
+# Of a design point, as a part of its distance. The error of β is about the square of that.
+FINE, ROUGH = 1e-5, 1e-2
+_OFF_THE_SURFACE = 0.01  # of the tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,7 @@ def descend(
     count: int,
     start: np.ndarray | None = None,
     iterations: int = 200,
+    tolerance: float = FINE,
 ) -> Descent:
     """Coordinates of all margins lie in one flat array, and `owner` names the margin of each.
 
@@ -46,7 +50,8 @@ def descend(
             beta = (values - dot(gradient, u)) / norm
             step = -(beta / norm)[owner] * gradient - u
             distance, size = np.sqrt(dot(step, step)), np.maximum(radius, 1.0)
-            arrived = searching & (distance < 1e-5 * size) & (np.abs(values) < 1e-7 * norm * size)
+            is_on_surface = np.abs(values) < _OFF_THE_SURFACE * tolerance * norm * size
+            arrived = searching & is_on_surface & (distance < tolerance * size)
             far = (radius > OUT_OF_REACH) | (length < 1e-7)
             unreachable = (norm == 0) | far & (side * beta > OUT_OF_REACH)
             unreachable &= searching & (side * values >= 0)

@@ -64,14 +64,16 @@ class Gumbel(Marginal):
     sign: float = 1.0
 
     def from_normal(self, z: np.ndarray) -> np.ndarray:
-        return self.location - self.sign * self.scale * _log_minus_log_cdf(self.sign * z)
+        z = self.sign * z
+        return self.location - self.sign * self.scale * _log_minus_log_cdf(z, log_ndtr(z))
 
     def to_normal(self, x: np.ndarray) -> np.ndarray:
         return self.sign * ndtri_exp(-np.exp(self.sign * (self.location - x) / self.scale))
 
     def slope(self, z: np.ndarray) -> np.ndarray:
         z = self.sign * z
-        return self.scale * np.exp(log_density(z) - log_ndtr(z) - _log_minus_log_cdf(z))
+        log_cdf = log_ndtr(z)
+        return self.scale * np.exp(log_density(z) - log_cdf - _log_minus_log_cdf(z, log_cdf))
 
     def moments(self) -> tuple[float, float]:
         return self.location + self.sign * np.euler_gamma * self.scale, self.scale * math.pi / math.sqrt(6)
@@ -227,7 +229,9 @@ class Truncated(Marginal):
         return self.parent.slope(inner) * ratio
 
 
-def _log_minus_log_cdf(z: np.ndarray) -> np.ndarray:
+def _log_minus_log_cdf(z: np.ndarray, log_cdf: np.ndarray) -> np.ndarray:
     """ln(-ln Φ(z)); past z = 30 the inner logarithm would underflow, and equals -Φ(-z)."""
-    value = np.log(-log_ndtr(np.minimum(z, 30.0)))
-    return np.where(z > 30, log_ndtr(-z), value) if np.any(z > 30) else value
+    is_far = z > 30
+    value = np.array(np.log(np.where(is_far, 1.0, -log_cdf)))
+    value[is_far] = log_ndtr(-np.asarray(z)[is_far])
+    return value
