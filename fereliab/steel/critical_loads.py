@@ -8,7 +8,7 @@ M sags, q pushes towards −y and acts a above the shear centre, and N compresse
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from scipy import linalg
 
 _TERMS, _POINTS = 12, 96
 _NO_BUCKLING = 1e-9  # of the largest eigenvalue
+_KEPT = 64  # A structure has many members that are alike, and each has several diagrams.
 
 # Forks hold both ends against moving sideways and twisting. Otherwise the far end is free, and the root is either
 # built in, or can warp.
@@ -56,6 +57,13 @@ def _polynomials(at_root: int, at_tip: int) -> list[Legendre]:
 
 
 @cache
+def _coefficients(at_root: int, at_tip: int) -> np.ndarray:
+    """(Legendre polynomial, term)"""
+    size = _TERMS + at_root + at_tip
+    return np.array([np.pad(each.coef, (0, size - len(each.coef))) for each in _polynomials(at_root, at_tip)]).T
+
+
+@cache
 def _quadrature() -> tuple[np.ndarray, np.ndarray]:
     points, weights = np.polynomial.legendre.leggauss(_POINTS)
     return (points + 1) / 2, weights / 2
@@ -85,11 +93,14 @@ class _Shapes:
             self.u, self.twist = np.concatenate([u, 0 * twist], axis=2), np.concatenate([0 * u, twist], axis=2)
         else:
             self.u, self.twist = -member.held_at * twist, twist
-        self.stiffness = (
+        stiffness = (
             self.integral(self.u[2], member.bending, self.u[2])
             + self.integral(self.twist[2], member.warping, self.twist[2])
             + self.integral(self.twist[1], member.torsion, self.twist[1])
         )
+        scale = 1 / np.sqrt(stiffness.diagonal())
+        factor = np.linalg.cholesky(stiffness * np.outer(scale, scale))
+        self._to_unit_stiffness = linalg.solve_triangular(factor, np.diag(scale), lower=True)
 
     def integral(self, first: np.ndarray, factor: np.ndarray | float, second: np.ndarray) -> np.ndarray:
         """Of their product, as a symmetric matrix."""
@@ -97,13 +108,22 @@ class _Shapes:
         return (product + product.T) / 2
 
     def twist_at(self, parts: np.ndarray) -> np.ndarray:
-        values = np.array([each(parts) for each in _polynomials(*self._of_twist)]).T
+        coefficients = _coefficients(*self._of_twist)
+        values = np.polynomial.legendre.legvander(2 * parts - 1, len(coefficients) - 1) @ coefficients
         return values if self._member.held_at is not None else np.hstack([0 * values, values])
 
     def critical(self, softening: np.ndarray) -> float:
-        scale = 1 / np.sqrt(self.stiffness.diagonal())
-        values = linalg.eigvalsh(softening * np.outer(scale, scale), self.stiffness * np.outer(scale, scale))
+        values = np.linalg.eigvalsh(self._to_unit_stiffness @ softening @ self._to_unit_stiffness.T)
         return float(1 / values[-1]) if values[-1] > _NO_BUCKLING * np.abs(values).max() else np.inf
+
+
+_shapes_of = lru_cache(_KEPT)(_Shapes)
+
+
+@lru_cache(_KEPT)
+def uniform_moment(member: Unbraced) -> float:
+    """The critical one."""
+    return critical_factor(member, UNIFORM)
 
 
 def critical_factor(member: Unbraced, diagram: Diagram) -> float:
@@ -112,7 +132,7 @@ def critical_factor(member: Unbraced, diagram: Diagram) -> float:
     >>> round(critical_factor(Unbraced(np.pi, bending=4.0, torsion=9.0, warping=0.0), UNIFORM), 6)
     6.0
     """
-    shapes = _Shapes(member)
+    shapes = _shapes_of(member)
     u, twist = shapes.u, shapes.twist
     moments, leverages = diagram.along(_quadrature()[0])
     softening = (
@@ -128,7 +148,7 @@ def critical_factor(member: Unbraced, diagram: Diagram) -> float:
 
 def critical_force(member: Unbraced) -> float:
     """The compression at which it bends sideways, twists, or both."""
-    shapes = _Shapes(member)
+    shapes = _shapes_of(member)
     u, twist = shapes.u[1], shapes.twist[1]
     return shapes.critical(
         shapes.integral(u, 1.0, u)

@@ -8,7 +8,7 @@ from fereliab.model.failures.beams import Beams
 from fereliab.model.failures.elements import BENDING
 from fereliab.model.failures.unbraced import Length
 from fereliab.model.structure.members import BoundMember
-from fereliab.steel.critical_loads import UNIFORM, Diagram, Unbraced, critical_factor, critical_force
+from fereliab.steel.critical_loads import Diagram, Unbraced, critical_factor, critical_force, uniform_moment
 from fereliab.steel.struts import SHEAR_OVER_YOUNG, polar_radius
 
 _NO_MOMENT = 1e-6  # of the moment that the likely compression has about the far end
@@ -158,7 +158,7 @@ class CriticalLoads:
         at_centre = critical_factor(symmetric, Diagram(lambda parts: (moments_at(parts), 0 * parts)))
         largest, quarters = np.abs(ends).max(), np.abs(moments_at(np.array([0.25, 0.5, 0.75])))
         by_aisc = 12.5 * largest / (2.5 * largest + quarters @ [3, 4, 3])
-        return Critical(factor * peak, at_centre * largest / critical_factor(symmetric, UNIFORM), by_aisc)
+        return Critical(factor * peak, at_centre * largest / uniform_moment(symmetric), by_aisc)
 
     def _leverage(self, loads: np.ndarray) -> np.ndarray:
         """Loads towards −y times their height. On an upright member they act on whichever face is worse."""
