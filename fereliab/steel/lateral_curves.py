@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-from scipy.optimize import brentq
-
 from fereliab.expressions.column_curves import IMPERFECTIONS
 from fereliab.expressions.parser import Tree
 from fereliab.steel.shapes import IShape, Shape
@@ -25,6 +23,8 @@ def by_aisc(shape: IShape, modulus: float, stress: Tree, length: float, critical
 
     Where the `critical` moment is not the code's, the length is that for which it would be.
     """
+    from scipy.optimize import brentq
+
     elastic, inertia = shape.elastic_modulus("z"), shape.bending("y").I
     radius = (inertia * shape.warping) ** 0.25 / math.sqrt(elastic)  # rts
     torsion = shape.torsion / (elastic * (shape.h - shape.tf))

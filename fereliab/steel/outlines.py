@@ -1,7 +1,6 @@
 """Integrals over a cross-section that is given by its outline: (corner, y and z), anticlockwise or not."""
 
 import numpy as np
-from scipy.optimize import brentq
 
 _ARC_POINTS = 9
 # Where to sample a triangle so that cubics come out exact: parts of the way to two of its corners, and weights.
@@ -47,6 +46,7 @@ def _beyond(outline: np.ndarray, column: int, level: float) -> np.ndarray:
 
 def plastic_modulus(outlines: list[np.ndarray], column: int) -> float:
     """For lever arms in this `column`. The outlines are about their centroid."""
+    from scipy.optimize import brentq
 
     def part_beyond(level: float) -> tuple[np.ndarray, np.ndarray]:
         return samples([_beyond(outline, column, level) for outline in outlines])

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from fereliab.model.failures.beams import Beams
+from fereliab.model.structure.connected import connected_groups
 from fereliab.model.structure.members import BoundMember
 from fereliab.model.structure.spans import SHORTEST
 from fereliab.steel.critical_loads import Ends
@@ -70,12 +70,8 @@ class _Finder:
         return len(self._meeting[node]) == 1 and node not in self._supported
 
     def lengths(self) -> Iterator[Length]:
-        graph = nx.Graph()
-        graph.add_nodes_from(self._unheld)
-        graph.add_edges_from(
-            tuple(each.id for each in at) for node, at in self._meeting.items() if self._only_joins(node)
-        )
-        for names in nx.connected_components(graph):
+        in_line = ([each.id for each in at] for node, at in self._meeting.items() if self._only_joins(node))
+        for names in connected_groups(self._unheld, in_line):
             outer = sorted(node for name in names for node in self._unheld[name].nodes if not self._only_joins(node))
             for start in sorted(outer, key=self._is_free)[:1]:
                 yield from self._along(start, next(each for each in self._meeting[start] if each.id in names))

@@ -9,12 +9,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 from scipy import sparse
 
 from fereliab.adapters.ties import spring_ties
 from fereliab.model.problem import Mechanics
+from fereliab.model.structure.connected import connected_groups
 
 _IN_LINE = math.cos(math.radians(1.5))  # Coordinates are rounded.
 _STRAIGHT = 1 / 200  # of its length. Members that stray further from their chord are a curve, and each its own run.
@@ -100,10 +100,8 @@ class _Finder:
         return self._axes[member, 0] * (1 if self._ends[member][0] == node else -1)
 
     def runs(self) -> Iterator[Run]:
-        graph = nx.Graph()
-        graph.add_nodes_from((member, plane) for member in self._standing for plane in self._planes)
-        graph.add_edges_from(self._joined_sides())
-        for sides in map(sorted, nx.connected_components(graph)):
+        all_sides = ((member, plane) for member in self._standing for plane in self._planes)
+        for sides in map(sorted, connected_groups(all_sides, self._joined_sides())):
             if len(sides) == 1 or self._is_straight(self._run(sides)):
                 yield self._run(sides)
             else:
