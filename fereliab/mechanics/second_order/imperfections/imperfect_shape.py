@@ -37,6 +37,10 @@ class ImperfectShape:
         """With those of these parts that are free the other way."""
         return self.scaled(np.where(parts & self.free, -1, 1))
 
+    def is_same_as(self, other: "ImperfectShape") -> bool:
+        """For two that come from one shape, by reversing or scaling its parts."""
+        return self.slopes is other.slopes and not (self.sizes != other.sizes).nnz
+
     def __add__(self, other: "ImperfectShape") -> "ImperfectShape":
         return ImperfectShape(
             sparse.hstack([self.offsets, other.offsets], format="csr"),

@@ -48,10 +48,14 @@ class Trials:
 
     def _try(self, shapes: Iterable[ImperfectShape]) -> None:
         """They are pushed over side by side, and count as if each had been tried after the last."""
-        shapes, limit = list(shapes), self._limit
+        shapes = [shape for shape in shapes if not self._has_tried(shape)]
+        limit = self._limit
         tasks = (partial(self._kernel.tried, self._terms, shape, limit, self._on_last_stage) for shape in shapes)
         for shape, (progress, gains) in zip(shapes, side_by_side(tasks), strict=True):
             self.all.append(Trial(shape, min(progress, self._limit), gains * (progress < self._limit)))
+
+    def _has_tried(self, shape: ImperfectShape) -> bool:
+        return any(shape.is_same_as(trial.shape) for trial in self.all)
 
     def _best(self, count: int) -> list[Trial]:
         ranked = sorted(self.all, key=lambda trial: trial.progress)
@@ -91,9 +95,10 @@ class Trials:
         for _ in range(_ROUNDS):
             helping = trial.shape.free & (trial.gains > _NO_EFFECT)
             promised = trial.progress * (1 - 2 * trial.gains @ helping)
-            if promised > (1 - _WORTH_TRYING) * min(each.progress for each in self.all):
+            shape = trial.shape.reversed(helping)
+            if promised > (1 - _WORTH_TRYING) * min(each.progress for each in self.all) or self._has_tried(shape):
                 return
-            self._try([trial.shape.reversed(helping)])
+            self._try([shape])
             trial = self.all[-1]
 
 
