@@ -26,6 +26,8 @@ _SECONDS_PER_FACE = 1e-8
 _SECONDS_PER_DRAW = 5e-7
 _TASK_SECONDS = 0.02
 _DEAR = 0.006  # A second-order pushover that takes longer is worth steering, and keeping.
+# The margin of a draw that stands only shows the way, and is not worth hundreds of failures beyond its load.
+_PATIENCE = 2.0 / SECONDS_PER_OPERATION
 _KEPT_NUMBERS = 30_000_000
 _DEAREST_SHRINKING = 0.005  # for one pushover; shrinking a draw takes a hundred or more
 
@@ -108,7 +110,8 @@ class CollapseEvent:
 
     def _traced_once(self, u: np.ndarray) -> Pushovers:
         """Of one draw, with its log. The search, the sampler and the explanation come to many of the same points."""
-        found = self._kept.get(u.tobytes()) or self.kernel.trace(self.terms.at(u[None]), True)
+        assert isinstance(self.kernel, SecondOrderCollapse)
+        found = self._kept.get(u.tobytes()) or self.kernel.trace(self.terms.at(u[None]), True, _PATIENCE)
         if len(self._kept) * self.kernel.mechanics.layout.supported.size < _KEPT_NUMBERS:
             self._kept[u.tobytes()] = found
         return found

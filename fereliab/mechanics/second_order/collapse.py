@@ -1,5 +1,6 @@
 """The second-order kernel set up for one structure. It answers what `Collapse` does under first order."""
 
+import math
 from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ LARGEST_ROTATION = 0.25  # The theory's own error is 1 % there. A structure that
 # The shortest step, which is how well a collapse factor is known; the usual one; and that in a cascade.
 _FOR_SAMPLING = 2e-3, 0.25, 0.08
 _FOR_A_CURVE = 1e-5, 0.02, 0.02
+_CLEARLY_STANDS = 1.05  # a load factor
 _MOST_STEPS, _PATH_NUMBERS = 5000, 50_000_000
 _BUCKLED = 1e9  # times its capacity: the demand on every face of a draw that has no elastic equilibrium
 # Of a pushover, over that of a factorisation; and what each element adds that may have to shed its strength.
@@ -106,7 +108,7 @@ class SecondOrderCollapse:
         follows_faces = bool(wanted.log or table.is_watched.any())
         settings = Settings(
             *steps, FARTHEST, LARGEST_ROTATION, hanging=False, first_only=self.first_only, follows_faces=follows_faces
-        )
+        )._replace(patience=wanted.patience, safe_beyond=self.loading.earlier_stages + _CLEARLY_STANDS)
         return Job(materials.fibres, table, settings, wanted)
 
     def _run(self, terms: np.ndarray, loading: Loading, limits: np.ndarray | float, wanted: Wanted) -> Iterator[_Chunk]:
@@ -160,9 +162,12 @@ class SecondOrderCollapse:
         gains = virtual.gains(chunk.terms, loading.applied(factors), shape)[0]
         return float(factors[0]) + loading.earlier_stages, gains * (factors[0] < limit * (1 - 1e-12))
 
-    def trace(self, terms: np.ndarray, logs: bool = False) -> SecondOrderPushovers:
-        """Push each draw to collapse and keep its margin and, with `logs`, its events and its mechanism."""
-        chunks = self._run(terms, self.loading, NEVER, Wanted(virtual=True, log=logs))
+    def trace(self, terms: np.ndarray, logs: bool = False, patience: float = math.inf) -> SecondOrderPushovers:
+        """Push each draw to collapse and keep its margin and, with `logs`, its events and its mechanism.
+
+        A draw that clearly carries its load, and has had more work than `patience`, ends in its next cascade.
+        """
+        chunks = self._run(terms, self.loading, NEVER, Wanted(virtual=True, log=logs, patience=patience))
         return SecondOrderPushovers.joined([self._traced(self.loading, chunk) for chunk in chunks])
 
     def _traced(self, loading: Loading, chunk: _Chunk) -> SecondOrderPushovers:

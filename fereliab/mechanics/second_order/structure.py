@@ -1,5 +1,6 @@
 """A structure made ready for the second-order kernel, and the running of draws through it."""
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -35,12 +36,13 @@ def deformable(mechanics: Mechanics) -> "Deformable":
 
 
 class Wanted(NamedTuple):
-    """Which of the `Outcomes` to keep."""
+    """Which of the `Outcomes` to keep. `patience` is that of `Settings`."""
 
     final_state: bool = False
     virtual: bool = False
     log: bool = False
     steps: int = 0
+    patience: float = math.inf
 
 
 class Job(NamedTuple):

@@ -274,6 +274,18 @@ def test_a_brittle_bar_whose_strength_is_drawn_below_zero_settles(seed):
     assert np.all((found > 0.75 * expected - nothing) & (found < 1.1 * expected + nothing))
 
 
+def test_a_cascade_is_given_up_only_in_a_draw_that_carries_its_load():
+    mechanics = mechanics_of(random_truss(1, E=1e7, residual=0.8) | {"mechanics": {"order": 2}})
+    kernel, terms = SecondOrderCollapse(mechanics), draws(mechanics, 40)
+    is_load = abs(mechanics.loads).sum(axis=0) > 0
+    terms[is_load] *= kernel.factors(terms)[0] / np.linspace(0.7, 1.5, 40)
+    whole, impatient = (kernel.trace(terms, patience=patience).factors for patience in (math.inf, 0))
+    given_up = impatient < whole
+    assert given_up.any()
+    assert np.all(impatient[given_up] > 1)
+    assert impatient[whole < 1].tolist() == whole[whole < 1].tolist() != []
+
+
 def test_a_draw_that_stalls_gets_no_verdict(monkeypatch):
     """A cancelled run leaves its draws unsettled, as a stalled iteration does."""
 

@@ -94,9 +94,12 @@ def _push_one(p: Pushover, limit: float) -> float:
     """The progress at collapse."""
     now = p.now
     tracing = p.outcomes.deciding_motion.size > 0
+    most_work = now.work + p.settings.patience
     for _ in range(_TRIALS_PER_ELEMENT * len(p.events.failed) + _SPARE_TRIALS):
         if now.cancelled:
             break
+        if now.shedding and now.work > most_work and now.progress > p.settings.safe_beyond:
+            return now.progress
         end = 1.0 if now.shedding else min(limit, now.leg + 1.0 if now.leg + 1 < len(p.draw.loads) else math.inf)
         left = end - (now.shed if now.shedding else now.progress)
         shortest = p.settings.tolerance * (_OF_A_LOSS if now.shedding else max(now.progress, _NO_LOAD))

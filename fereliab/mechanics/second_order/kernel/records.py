@@ -5,6 +5,7 @@ flat, section after section. The kernel works on eight members at once, so it ke
 *place* is 8 × row + lane. Of a symmetric matrix, the upper triangle is kept, row by row.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -192,6 +193,8 @@ class Settings(NamedTuple):
     hanging: bool  # whether the g of a beam in tension grows too
     first_only: bool
     follows_faces: bool
+    patience: float = math.inf  # the work after which a cascade is taken to end in collapse,
+    safe_beyond: float = math.inf  # if it starts beyond this progress
 
 
 class Outcomes(NamedTuple):
