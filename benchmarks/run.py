@@ -1,4 +1,4 @@
-"""fereliab beside its peers, as rows of a table: python benchmarks/run.py [--truss FILE] [--model FILE] [NAME ...]
+"""fereliab beside its peers, as rows of a table: python benchmarks/run.py [OPTIONS] [NAME ...]
 
 Needs the `benchmark` extra, a Unix system and idle cores.
 """
@@ -55,7 +55,7 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
 def command(*words: object, **environment: str) -> tuple[float, float, str]:
     """Seconds, peak megabytes and output of one whole command."""
     start = time.perf_counter()
-    line = [sys.executable, "-m", "fereliab", *map(str, words)]
+    line = [sys.executable, "-P", "-m", "fereliab", *map(str, words)]
     with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=os.environ | environment) as run:
         assert run.stdout
         output = run.stdout.read().decode()
@@ -212,7 +212,10 @@ def fibres(_: Arguments) -> Rows:
 
 
 def whole(label: str, model: object, *options: object) -> tuple[str, str]:
-    seconds, megabytes, output = command("analyze", model, "--json", *options)
+    return described(label, *command("analyze", model, "--json", *options))
+
+
+def described(label: str, seconds: float, megabytes: float, output: str) -> tuple[str, str]:
     result = json.loads(output)
     doubt = "" if result["converged"] else ", not converged"
     return label, f"{seconds:.1f} s, {megabytes:.0f} MB, pf {result['pf']:.3g}, c.o.v. {result['cov']:.1%}{doubt}"
@@ -223,9 +226,30 @@ def commands(arguments: Arguments) -> Rows:
         yield whole(f"{Path(model).stem} to 2 %, whole command", model)
 
 
-def ordinary(_: Arguments) -> Rows:
+def versions(arguments: Arguments) -> dict[str, dict[str, str]]:
+    """The environment that runs each, by what its rows end in."""
+    return {"": {}} | ({", the other version": {"PYTHONPATH": arguments.against}} if arguments.against else {})
+
+
+def ordinary(arguments: Arguments) -> Rows:
+    """The versions take turns, since the machine's speed drifts."""
+    totals = dict.fromkeys(versions(arguments), 0.0)
+    for environment in versions(arguments).values():
+        command("analyze", "example:jacket", **environment)  # This compiles both orders.
     for path in sorted(ORDINARY.glob("*.json")):
-        yield whole(f"{path.stem} to 2 %, whole command", path)
+        for name, environment in versions(arguments).items():
+            seconds, megabytes, output = command("analyze", path, "--json", **environment)
+            totals[name] += seconds
+            yield described(f"{path.stem} to 2 %{name}", seconds, megabytes, output)
+    for name, seconds in totals.items():
+        yield f"Together{name}", f"{seconds:.1f} s"
+
+
+def imported(arguments: Arguments) -> Rows:
+    for path, case in arguments.imported:
+        seconds, megabytes, _ = command("pushover", path, "--case", case)
+        yield f"{Path(path).stem}: one pushover, whole command", f"{seconds:.1f} s, {megabytes:.0f} MB"
+        yield whole("The same analysed to second order, to 5 %", path, "--set", "mechanics.order=2", "--cov", 0.05)
 
 
 def halls(_: Arguments) -> Rows:
@@ -239,14 +263,15 @@ def workers(_: Arguments) -> Rows:
         yield f"Two workers, {model.title}", f"{one:.1f} s against {two:.1f} s: {one / two:.2f} ×"
 
 
-def start(_: Arguments) -> Rows:
+def start(arguments: Arguments) -> Rows:
     small = ("analyze", "example:portal_frame")
     for label, words in (("--help", ["--help"]), ("A small example", small)):
         yield label, f"{statistics.median(command(*words)[0] for _ in range(5)):.2f} s"
-    for name in ("portal_frame", "steel_portal", "jacket"):
-        with tempfile.TemporaryDirectory() as empty:
-            seconds = command("analyze", f"example:{name}", NUMBA_CACHE_DIR=empty)[0]
-        yield f"{name} on the first run, which compiles", f"{seconds:.1f} s"
+    for example in ("portal_frame", "steel_portal", "jacket"):
+        for name, environment in versions(arguments).items():
+            with tempfile.TemporaryDirectory() as empty:
+                seconds = command("analyze", f"example:{example}", NUMBA_CACHE_DIR=empty, **environment)[0]
+            yield f"{example} on the first run, which compiles{name}", f"{seconds:.1f} s"
 
 
 def generated(label: str, model: fereliab.Model, *options: object) -> tuple[str, str]:
@@ -278,6 +303,7 @@ BENCHMARKS = {
         commands,
         ordinary,
         halls,
+        imported,
         buildings,
         slender_buildings,
         grids,
@@ -300,6 +326,10 @@ def main() -> None:
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; all by default")
     parser.add_argument("--truss", help="a large truss for state and form; by default a grid of 968 bars")
     parser.add_argument("--model", action="append", default=[], help="one more model to time as a whole command")
+    parser.add_argument(
+        "--imported", nargs=2, action="append", default=[], metavar=("FILE", "CASE"), help="a large model to push over"
+    )
+    parser.add_argument("--against", metavar="FOLDER", help="another version, as pip install --target leaves it")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - BENCHMARKS.keys():
         parser.error(f"there is no benchmark {unknown.pop()}")
