@@ -164,6 +164,14 @@ def second_order(_: Arguments) -> Rows:
     yield whole("six_storey to 2 %, whole command", "example:six_storey")
 
 
+def pushed_in(opensees: OpenSeesJudge, values: np.ndarray, expected: float, timeout: float) -> float:
+    """A run that stalls is tried again with the judge's more careful settings, as a user's would be."""
+    for attempt in range(opensees.attempts - 1):
+        with suppress(fereliab.SolverError):
+            return opensees.factor(values, expected, attempt, timeout)
+    return opensees.factor(values, expected, opensees.attempts - 1, timeout)
+
+
 def judge(_: Arguments) -> Rows:
     """Both sides count pushovers of the same OpenSees model. The peer's are scaled by the square of the c.o.v."""
     model = fereliab.load("example:vogel_portal")
@@ -175,10 +183,7 @@ def judge(_: Arguments) -> Rows:
 
         def load_factor(u: np.ndarray) -> float:
             calls.append(u)
-            for attempt in range(opensees.attempts - 1):
-                with suppress(fereliab.SolverError):
-                    return opensees.factor(variables.to_physical(u), 1.3, attempt, 60)
-            return opensees.factor(variables.to_physical(u), 1.3, opensees.attempts - 1, 60)
+            return pushed_in(opensees, variables.to_physical(u), 1.3, 60)
 
         pf, cov = subset_simulation(load_factor, variables.dimension, 1000)
     agree(np.log(pf), np.log(result.pf), 5 * cov)
@@ -204,9 +209,9 @@ def fibres(_: Arguments) -> Rows:
     pf, cov = subset_simulation(load_factor, variables.dimension, 1000)
     agree(np.log(pf), np.log(result.pf), 5 * cov)
     with closing(OpenSeesJudge(mechanics)) as opensees:
-        some = calls[:: len(calls) // 5]
-        seconds, _ = timed(lambda: [opensees.factor(variables.to_physical(u), own, 0, 300) for u, own in some])
-    each = seconds / len(some)
+        some = [(variables.to_physical(u), own) for u, own in calls[:: len(calls) // 10]]
+        # The median, so that one stall does not flatter the ratio.
+        each = statistics.median(timed(lambda draw=draw: pushed_in(opensees, *draw, 300))[0] for draw in some)
     yield "Tied arch, the peer", f"pf {pf:.3g}, c.o.v. {cov:.1%} in {len(calls):,} pushovers of {each:.2g} s"
     yield "The same to 2 %", ratio(len(calls) * each * (cov / 0.02) ** 2, ours)
 
