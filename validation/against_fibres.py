@@ -66,7 +66,7 @@ def row(label: str, group: list[Comparison]) -> str:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=1002, help="the generator's first seed")
+    parser.add_argument("--first", type=int, default=2004, help="the generator's first seed")
     parser.add_argument("--count", type=int, default=108)
     options = parser.parse_args()
     with ProcessPoolExecutor() as pool:

@@ -104,7 +104,7 @@ def trial(seed: int) -> Trial:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=8000, help="the generator's first seed")
+    parser.add_argument("--first", type=int, default=12000, help="the generator's first seed")
     parser.add_argument("--count", type=int, default=100)
     options = parser.parse_args()
     with ProcessPoolExecutor() as pool:

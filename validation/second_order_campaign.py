@@ -95,7 +95,7 @@ def errors(seed: int, with_joints: bool = False) -> list[float]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=100, help="the generator's first seed")
+    parser.add_argument("--first", type=int, default=400, help="the generator's first seed")
     parser.add_argument("--count", type=int, default=24)
     parser.add_argument("--joints", action="store_true", help="structures with lateral restraints and joints")
     options = parser.parse_args()
