@@ -48,6 +48,18 @@ def test_the_examples_of_aisc(stays, strength):
     assert pushover(model).collapse_factor == pytest.approx(strength, rel=0.01)
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("curve", [{}, {"buckling_curve": "aisc"}])
+def test_a_lightly_loaded_column_buckles_alike_in_one_segment_and_in_many(curve):
+    """One segment has no moment at its ends. A leaning column under its own weight is such a member."""
+    loads = [{"node": "B", "fx": -1}, {"wy": -1e-6}]
+    one, many = (
+        pushover(simple_beam("IPE300", 6, loads, lateral_restraint="ends", segments=count, **curve)).collapse_factor
+        for count in (1, 16)
+    )
+    assert one == pytest.approx(many, rel=1e-3)
+
+
 @pytest.mark.parametrize(("order", "pieces"), [(1, 1), (1, 3), (2, 1), (2, 3)])
 def test_a_column_buckles_out_of_the_plane(order, pieces):
     model = simple_beam("IPE300", 6, [{"node": "B", "fx": -1}], order, pieces, lateral_restraint="ends")

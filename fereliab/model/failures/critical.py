@@ -156,7 +156,8 @@ class CriticalLoads:
             return Critical(factor * peak)
         symmetric = self.unbraced._replace(monosymmetry=0.0)
         at_centre = critical_factor(symmetric, Diagram(lambda parts: (moments_at(parts), 0 * parts)))
-        largest, quarters = np.abs(ends).max(), np.abs(moments_at(np.array([0.25, 0.5, 0.75])))
+        quarters = np.abs(moments_at(np.array([0.25, 0.5, 0.75])))
+        largest = max(np.abs(ends).max(), quarters.max())  # A length in one piece has its peak between the ends.
         by_aisc = 12.5 * largest / (2.5 * largest + quarters @ [3, 4, 3])
         return Critical(factor * peak, at_centre * largest / uniform_moment(symmetric), by_aisc)
 
