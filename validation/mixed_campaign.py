@@ -149,7 +149,7 @@ def row(label: str, group: list[Comparison]) -> str:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=6000, help="the generator's first seed")
+    parser.add_argument("--first", type=int, default=14000, help="the generator's first seed")
     parser.add_argument("--count", type=int, default=200)
     parser.add_argument("--only-redrawn", action="store_true", help="leave OpenSees out")
     parser.add_argument("--joints", action="store_true", help="add lateral restraints and joints, without OpenSees")
